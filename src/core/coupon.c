@@ -1,0 +1,69 @@
+/*
+ * What follows from a choice of parameters.
+ */
+#include "coupon.h"
+
+#include <assert.h>
+#include <math.h>
+
+bool
+uc_params_are_valid(int index_bits, int minhash_bits)
+{
+	if (index_bits < UC_MIN_INDEX_BITS || index_bits > UC_MAX_INDEX_BITS)
+		return false;
+	return minhash_bits == 0 ||
+		   (minhash_bits >= UC_MIN_MINHASH_BITS && minhash_bits <= UC_MAX_MINHASH_BITS &&
+			index_bits + minhash_bits <= UC_MAX_TOTAL_BITS);
+}
+
+/* The narrowest of 1, 2, 4 and 8 bytes that holds this many bits. */
+static uint8_t
+width_for(int bits)
+{
+	uint8_t width = 1;
+
+	while (8 * width < bits)
+		width *= 2;
+	return width;
+}
+
+UcParams
+uc_params(int index_bits, int minhash_bits)
+{
+	UcParams params = {
+		.index_bits = (uint8_t) index_bits,
+		.minhash_bits = (uint8_t) minhash_bits,
+		.width = width_for(6 + index_bits + minhash_bits),
+		.minhash_width = minhash_bits > 0 ? width_for(minhash_bits) : 0,
+	};
+
+	assert(uc_params_are_valid(index_bits, minhash_bits));
+
+	/*
+	 * About where coupons take the room of the registers. The limit must never
+	 * rise when either parameter falls: a dense sketch cannot be folded back
+	 * into coupons.
+	 */
+	params.sparse_max = (1U << index_bits) / (minhash_bits > 0 ? 2 : params.width);
+	return params;
+}
+
+UcParams
+uc_params_common(UcParams a, UcParams b)
+{
+	return uc_params((int) uc_min(a.index_bits, b.index_bits),
+					 (int) uc_min(a.minhash_bits, b.minhash_bits));
+}
+
+/*
+ * The sum of the squared chances of all coupons. Two levels agree one time in
+ * three. Of the 16-bit coupons, 31 * 1024 have a chance of 2^-15 each, and the
+ * levels above 4 together weigh as much as a third of one more code.
+ */
+double
+uc_collision_chance(unsigned width)
+{
+	if (width == 2)
+		return (31 + 1.0 / 3) / (1 << 20);
+	return ldexp(1.0 / 3, 6 - 8 * (int) width);
+}

@@ -1,0 +1,123 @@
+/*
+ * Parameters, and the way from an id to a coupon. Stored values cannot be
+ * rehashed, so nothing here may ever change its results.
+ *
+ * XXH3-128 of the id's canonical bytes gives
+ *
+ *     high half:  000001...    leading zeros, at most 36: the level
+ *     low half:   [ address | minhash | ... ]             the bit string
+ *
+ * A coupon is a 6-bit code above a prefix of the bit string:
+ *
+ *     16 bits:  [ code | 10 bits ]    the code also holds bits 11 to 14
+ *     32 bits:  [ level + 1 | 26 bits ]
+ *     64 bits:  [ level + 1 | 58 bits ]
+ *
+ * The 16-bit codes 1-16, 17-24, 25-28 and 29-30 are levels 0 to 3 with their
+ * next 4, 3, 2 and 1 bits, and 31-63 are levels 4 to 36. No code is 0, so a
+ * zero word is never a coupon and marks an empty place everywhere.
+ */
+#ifndef UC_COUPON_H
+#define UC_COUPON_H
+
+#include <stdbool.h>
+
+#include "bytes.h"
+
+#define UC_MIN_INDEX_BITS 4
+#define UC_MAX_INDEX_BITS 21
+#define UC_DEFAULT_INDEX_BITS 10
+#define UC_MIN_MINHASH_BITS 4
+#define UC_MAX_MINHASH_BITS 51
+#define UC_MAX_TOTAL_BITS 58
+#define UC_MAX_LEVEL 36
+
+typedef uint64_t UcCoupon;
+
+typedef struct UcParams
+{
+	uint8_t index_bits;
+	uint8_t minhash_bits;
+
+	/* These follow from the two above. */
+	uint8_t width;		   /* bytes of a coupon: 2, 4 or 8 */
+	uint8_t minhash_width; /* bytes of a minhash in memory: 0, 1, 2, 4 or 8 */
+	uint32_t sparse_max;   /* a sketch with more distinct coupons is dense */
+} UcParams;
+
+/* What is known of an id's hash. Bits that a coupon dropped read as zeros. */
+typedef struct UcHash
+{
+	uint64_t bits;
+	unsigned level;
+} UcHash;
+
+bool uc_params_are_valid(int index_bits, int minhash_bits);
+UcParams uc_params(int index_bits, int minhash_bits);
+
+/* The smaller of each: the most precise parameters that both can fold to. */
+UcParams uc_params_common(UcParams a, UcParams b);
+
+static inline bool
+uc_params_equal(UcParams a, UcParams b)
+{
+	return a.index_bits == b.index_bits && a.minhash_bits == b.minhash_bits;
+}
+
+/* The chance that two ids have the same coupon. */
+double uc_collision_chance(unsigned width);
+
+/* Whether a word is a coupon of this width. */
+static inline bool
+uc_coupon_is_valid(UcCoupon coupon, unsigned width)
+{
+	uint64_t code = coupon >> (8 * width - 6);
+
+	return code >= 1 && code <= (width == 2 ? 63 : UC_MAX_LEVEL + 1);
+}
+
+UC_ALWAYS_INLINE UcCoupon
+uc_coupon_from_hash(UcHash hash, unsigned width)
+{
+	unsigned prefix_bits = 8 * width - 6;
+	uint64_t code = hash.level + 1;
+
+	if (width == 2)
+	{
+		unsigned dropped = (unsigned) uc_min(hash.level, 4);
+		uint64_t extra = ((hash.bits >> 50) & 15) >> dropped;
+
+		code = 33 - (32U >> dropped) + (hash.level - dropped) + extra;
+	}
+	return code << prefix_bits | hash.bits >> (64 - prefix_bits);
+}
+
+/*
+ * The inverse, for filling registers and making narrower coupons. Neither needs
+ * the extra bits in a 16-bit code, so they are left out.
+ */
+UC_ALWAYS_INLINE UcHash
+uc_coupon_to_hash(UcCoupon coupon, unsigned width)
+{
+	unsigned prefix_bits = 8 * width - 6;
+	unsigned code = (unsigned) (coupon >> prefix_bits);
+	UcHash hash = {.bits = coupon << (64 - prefix_bits), .level = code - 1};
+
+	if (width == 2)
+	{
+		unsigned shared = (unsigned) uc_min(code, 31);
+
+		hash.level = 4 - uc_highest_bit(32 - shared) + (code - shared);
+	}
+	return hash;
+}
+
+static inline UcCoupon
+uc_coupon_narrow(UcCoupon coupon, unsigned from_width, unsigned to_width)
+{
+	if (from_width == to_width)
+		return coupon;
+	return uc_coupon_from_hash(uc_coupon_to_hash(coupon, from_width), to_width);
+}
+
+#endif

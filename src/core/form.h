@@ -1,0 +1,156 @@
+/*
+ * The forms of a growing sketch, in memory that the caller provides.
+ *
+ * A size class names a form and its size. Memory of zeros is empty in each.
+ *
+ *     list   8, 16, 24, 32, 48 or 64 bytes: coupons in order of arrival, then
+ *            zeros
+ *     set    96, 128, 192, 256, ... bytes in groups of 32, then a count. A
+ *            coupon is in its home group or, if that was full, in the next one
+ *            with room. At most 7/8 full
+ *     dense  see dense.h
+ *
+ * A sparse form refuses its coupon number sparse_max + 1, so a sketch is dense
+ * exactly when it has seen more distinct coupons than that.
+ */
+#ifndef UC_FORM_H
+#define UC_FORM_H
+
+#include "buffer.h"
+#include "dense.h"
+#include "match.h"
+#include "view.h"
+
+#define UC_FIRST_SET_CLASS 6
+#define UC_DENSE_CLASS 41 /* class 40 holds the largest sparse sketch */
+#define UC_CLASSES (UC_DENSE_CLASS + 1)
+
+#define UC_GROUP_BYTES 32
+#define UC_SET_COUNT_BYTES 4
+
+/* The bytes for coupons in a list or set. */
+static inline uint32_t
+uc_form_coupon_bytes(unsigned size_class)
+{
+	if (size_class < 2)
+		return 8U << size_class;
+	return (3U + size_class % 2) << (size_class / 2 + 2);
+}
+
+static inline size_t
+uc_form_bytes(UcParams params, unsigned size_class)
+{
+	if (size_class == UC_DENSE_CLASS)
+		return uc_dense_bytes(params);
+	return uc_form_coupon_bytes(size_class) +
+		   (size_class >= UC_FIRST_SET_CLASS ? UC_SET_COUNT_BYTES : 0);
+}
+
+/* Places fill in order, so the first hit is the coupon or else the first gap. */
+UC_ALWAYS_INLINE uint64_t
+uc_form_places(const uint8_t *coupons, unsigned bytes, UcCoupon coupon, unsigned width)
+{
+	return uc_match_run(coupons, bytes, coupon, width) | uc_match_run(coupons, bytes, 0, width);
+}
+
+UC_ALWAYS_INLINE bool
+uc_list_add(uint8_t *list, unsigned bytes, UcCoupon coupon, unsigned width)
+{
+	uint64_t places = uc_form_places(list, bytes, coupon, width);
+
+	if (places == 0)
+		return false;
+	uc_store(list + uc_lowest_bit(places), coupon, width);
+	return true;
+}
+
+/*
+ * The offset of a coupon's home group. The multiplier is secret (see
+ * uc_form_seed) because anyone can compute coupons, and could crowd one group.
+ */
+extern uint64_t uc_form_multiplier;
+
+static inline uint32_t
+uc_set_home(uint32_t bytes, UcCoupon coupon)
+{
+	return UC_GROUP_BYTES *
+		   uc_scale((uint32_t) ((coupon * uc_form_multiplier) >> 32), bytes / UC_GROUP_BYTES);
+}
+
+UC_ALWAYS_INLINE bool
+uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsigned width)
+{
+	uint64_t limit = uc_min(bytes / width / 8 * 7, params.sparse_max);
+	uint64_t count = uc_load(set + bytes, UC_SET_COUNT_BYTES);
+	uint32_t group = uc_set_home(bytes, coupon);
+	uint64_t places;
+	uint8_t *place;
+
+	while ((places = uc_form_places(set + group, UC_GROUP_BYTES, coupon, width)) == 0)
+		group = group + UC_GROUP_BYTES < bytes ? group + UC_GROUP_BYTES : 0;
+
+	place = set + group + uc_lowest_bit(places);
+	count += uc_load(place, width) == 0;
+	if (count > limit)
+		return false;
+	uc_store(place, coupon, width);
+	uc_store(set + bytes, count, UC_SET_COUNT_BYTES);
+	return true;
+}
+
+/*
+ * Adds a coupon, or returns false if it is new and the form is full. "width" is
+ * params.width, passed apart so that hot callers can make it a constant.
+ */
+UC_ALWAYS_INLINE bool
+uc_form_add(UcParams params, unsigned size_class, uint8_t *form, UcCoupon coupon, unsigned width)
+{
+	if (size_class < UC_FIRST_SET_CLASS)
+		return uc_list_add(form, uc_form_coupon_bytes(size_class), coupon, width);
+	if (size_class < UC_DENSE_CLASS)
+		return uc_set_add(params, form, uc_form_coupon_bytes(size_class), coupon, width);
+	uc_dense_add(params, form, uc_coupon_to_hash(coupon, width));
+	return true;
+}
+
+/* Starts loading what uc_form_add will touch. */
+UC_ALWAYS_INLINE void
+uc_form_prefetch(UcParams params, unsigned size_class, const uint8_t *form, UcCoupon coupon,
+				 unsigned width)
+{
+	if (size_class < UC_FIRST_SET_CLASS)
+	{
+		uc_prefetch(form);
+		uc_prefetch(form + uc_form_coupon_bytes(size_class) - 1);
+	}
+	else if (size_class < UC_DENSE_CLASS)
+	{
+		uint32_t bytes = uc_form_coupon_bytes(size_class);
+		const uint8_t *group = form + uc_set_home(bytes, coupon);
+
+		uc_prefetch(group);
+		uc_prefetch(group + UC_GROUP_BYTES - 1);
+		uc_prefetch(form + bytes);
+	}
+	else
+		uc_prefetch(form + uc_dense_address(params, uc_coupon_to_hash(coupon, width)));
+}
+
+/* Call at most once, before any form exists. No result depends on the seed. */
+void uc_form_seed(uint64_t seed);
+
+/* Distinct coupons; sparse_max + 1 if dense. */
+uint32_t uc_form_count(UcParams params, unsigned size_class, const uint8_t *form);
+
+/* The class that a full form moves to. */
+unsigned uc_form_next_class(UcParams params, unsigned size_class, const uint8_t *form);
+
+/* Copies a sparse form into the zeroed memory of a larger class. */
+void uc_form_promote(UcParams params, unsigned size_class, const uint8_t *form, unsigned to_class,
+					 uint8_t *to);
+
+/* The view is valid until the form or "scratch" changes. */
+UcView uc_form_view(UcHost *host, UcParams params, unsigned size_class, const uint8_t *form,
+					UcBuffer *scratch);
+
+#endif

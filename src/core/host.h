@@ -1,0 +1,71 @@
+/*
+ * What the engine needs from the program around it: memory, a way to fail and
+ * a way to be interrupted.
+ *
+ * Any of the three may leave by longjmp, so no engine function returns an error
+ * code. After such an exit the objects involved are unusable, and the host
+ * reclaims their memory wholesale, as a PostgreSQL memory context does.
+ */
+#ifndef UC_HOST_H
+#define UC_HOST_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef enum UcError
+{
+	UC_ERROR_MALFORMED,	 /* the bytes are not a value */
+	UC_ERROR_VERSION,	 /* a format version that this build does not know */
+	UC_ERROR_VALUE_SIZE, /* a value would pass UC_MAX_VALUE_BYTES */
+	UC_ERROR_STATE_SIZE	 /* a table has run out of references */
+} UcError;
+
+typedef struct UcHost UcHost;
+
+typedef struct UcHostMethods
+{
+	/*
+	 * Allocates if "memory" is NULL, frees if "size" is 0, and otherwise
+	 * reallocates. Never returns NULL for a size above 0. host->used already
+	 * includes the change, so this is the place to enforce a limit.
+	 */
+	void *(*resize)(UcHost *host, void *memory, size_t size);
+
+	/* Must not return. "detail" is a sentence, valid only during the call. */
+	void (*fail)(UcHost *host, UcError error, const char *detail);
+
+	/* Called at least every few milliseconds of work. */
+	void (*poll)(UcHost *host);
+} UcHostMethods;
+
+struct UcHost
+{
+	const UcHostMethods *methods;
+	void *context; /* the host's own */
+	size_t used;   /* bytes that the engine holds now */
+};
+
+void *uc_alloc(UcHost *host, size_t size);
+void *uc_alloc_zero(UcHost *host, size_t size);
+void *uc_resize(UcHost *host, void *memory, size_t old_size, size_t size);
+void uc_free(UcHost *host, void *memory, size_t size);
+
+_Noreturn void uc_fail(UcHost *host, UcError error, const char *detail);
+_Noreturn void uc_malformed(UcHost *host, const char *detail);
+
+static inline void
+uc_poll(UcHost *host)
+{
+	host->methods->poll(host);
+}
+
+/* For loops whose steps take nanoseconds. */
+static inline void
+uc_poll_at(UcHost *host, size_t step)
+{
+	if (step % 1024 == 1023)
+		uc_poll(host);
+}
+
+#endif

@@ -1,0 +1,130 @@
+/*
+ * The key table: every key once, with its sketch.
+ *
+ * Keys take one of two lanes, each a hash table (slots.h) with a queue in front:
+ *
+ *     narrow  ints, IPv4 addresses and dates. The tag is a reversible scramble
+ *             of the key, and the value is the key's word (pool.h)
+ *     wide    all others. The tag is a hash, and the value refers to the key
+ *             and its word in the arena (arena.h)
+ *
+ * An update is a cache miss or two and a few branches that no processor can
+ * predict. So a row only joins a queue and starts its bucket loading; full
+ * queues are applied in stages that overlap the misses and sort the branches.
+ */
+#ifndef UC_TABLE_H
+#define UC_TABLE_H
+
+#include "arena.h"
+#include "family.h"
+#include "slots.h"
+
+typedef struct UcQueued
+{
+	UcCoupon coupon;
+	uint32_t tag;
+	uint32_t key_end; /* wide lane: where its key ends in queued_keys */
+} UcQueued;
+
+typedef struct UcLane
+{
+	UcSlots slots;
+	UcQueued *queue;
+	uint32_t queued;
+	uint32_t capacity; /* grows with use, so that a small table stays small */
+} UcLane;
+
+typedef struct UcTable
+{
+	UcPool pool; /* has the host and the parameters too */
+	UcNarrowKeys narrow_keys;
+	UcLane narrow;
+	UcLane wide;
+	UcBuffer queued_keys;
+	UcArena arena;
+} UcTable;
+
+/*
+ * Keys come from outside, so their hashes are secret. Call at most once, before
+ * any table or sketch exists. No result depends on the seed.
+ */
+void uc_table_seed(uint64_t seed);
+extern uint64_t uc_table_secret;
+
+void uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family);
+void uc_table_free(UcTable *table);
+
+/* Applies all queued rows. */
+void uc_table_flush(UcTable *table);
+
+/* Unites a key's sketch with a non-empty view of the same or more bits. */
+void uc_table_merge(UcTable *table, const UcKey *key, const UcView *view);
+
+/*
+ * A key's word, past the queue. It is 0 for a new key, and the caller must then
+ * add to it before the next call on the table.
+ */
+UcWord *uc_table_word(UcTable *table, const UcKey *key);
+
+/* The scramble uses MurmurHash3's multipliers; the inverse, theirs mod 2^32. */
+static inline uint32_t
+uc_narrow_to_tag(uint32_t x)
+{
+	x ^= (uint32_t) uc_table_secret;
+	x = (x ^ x >> 16) * UINT32_C(0x85EBCA6B);
+	x ^= (uint32_t) (uc_table_secret >> 32);
+	return (x ^ x >> 16) * UINT32_C(0xC2B2AE35);
+}
+
+static inline uint32_t
+uc_narrow_from_tag(uint32_t x)
+{
+	x *= UINT32_C(0x7ED1B41D);
+	x = (x ^ x >> 16) ^ (uint32_t) (uc_table_secret >> 32);
+	x *= UINT32_C(0xA5CB9243);
+	return (x ^ x >> 16) ^ (uint32_t) uc_table_secret;
+}
+
+/* Sets the tag and returns true if the key takes the narrow lane. */
+static inline bool
+uc_table_narrow_tag(const UcTable *table, const UcKey *key, uint32_t *tag)
+{
+	uint64_t offset = key->head - table->narrow_keys.base;
+	uint32_t narrow = (uint32_t) (offset >> table->narrow_keys.shift);
+
+	*tag = uc_narrow_to_tag(narrow);
+	return key->length == table->narrow_keys.length &&
+		   (uint64_t) narrow << table->narrow_keys.shift == offset;
+}
+
+/* The slow paths of uc_table_add. */
+void uc_table_make_room(UcTable *table, UcLane *lane);
+void uc_table_add_wide(UcTable *table, const UcKey *key, UcCoupon coupon);
+
+static inline void
+uc_lane_push(UcLane *lane, UcQueued row)
+{
+	lane->queue[lane->queued++] = row;
+	if (lane->slots.buckets > 0)
+		uc_prefetch(uc_slots_bucket(&lane->slots, uc_slots_home(&lane->slots, row.tag)));
+}
+
+/* The key must be of the table's family, and is copied. */
+UC_ALWAYS_INLINE void
+uc_table_add(UcTable *table, const UcKey *key, UcCoupon coupon)
+{
+	uint32_t tag;
+
+	if (!uc_table_narrow_tag(table, key, &tag))
+	{
+		UcKey copy = *key; /* lets the caller's stay in registers */
+
+		uc_table_add_wide(table, &copy, coupon);
+		return;
+	}
+	if (uc_unlikely(table->narrow.queued == table->narrow.capacity))
+		uc_table_make_room(table, &table->narrow);
+	uc_lane_push(&table->narrow, (UcQueued){.coupon = coupon, .tag = tag});
+}
+
+#endif

@@ -1,0 +1,125 @@
+/*
+ * Laying out the leaves, the directory and the header of a map.
+ */
+#include "writer.h"
+
+#include "payload.h"
+
+void
+uc_writer_init(UcWriter *writer, UcHost *host, UcIdentity identity)
+{
+	writer->header = (UcHeader){.kind = UC_KIND_MAP, .identity = identity};
+	writer->out = writer->block_starts = (UcBuffer){0};
+	uc_block_writer_init(&writer->block, host);
+	uc_buffer_extend(host, &writer->out, UC_HEADROOM + UC_MAP_HEADER_BYTES);
+}
+
+static uint32_t
+written(const UcWriter *writer)
+{
+	return (uint32_t) (writer->out.size - UC_HEADROOM);
+}
+
+static void
+note_block_start(UcWriter *writer)
+{
+	uint32_t start = written(writer);
+
+	uc_buffer_append(writer->block.host, &writer->block_starts, &start, sizeof(start));
+}
+
+static void
+flush_block(UcWriter *writer, UcBlockRules rules)
+{
+	uc_poll(writer->block.host);
+	uc_block_flush(&writer->block, rules, &writer->out);
+	if (written(writer) > UC_MAX_VALUE_BYTES)
+		uc_fail(writer->block.host, UC_ERROR_VALUE_SIZE, NULL);
+}
+
+static void
+flush_leaf(UcWriter *writer)
+{
+	writer->header.count += writer->block.count;
+	writer->header.payload_bytes += (uint32_t) writer->block.payloads.size;
+	note_block_start(writer);
+	flush_block(writer, uc_leaf_rules(writer->header.identity.params));
+}
+
+void
+uc_writer_add(UcWriter *writer, const UcKey *key, const UcView *view)
+{
+	uc_payload_write(writer->block.host, &writer->block.payloads, view);
+	if (uc_block_add(&writer->block, key, view->count))
+		flush_leaf(writer);
+}
+
+void
+uc_writer_copy(UcWriter *writer, const UcEntry *entry)
+{
+	uc_buffer_append(writer->block.host, &writer->block.payloads, entry->payload.data,
+					 entry->payload.size);
+	if (uc_block_add(&writer->block, &entry->key, entry->number))
+		flush_leaf(writer);
+}
+
+/* Writes a level of directory over the blocks in block_starts, and replaces them. */
+static void
+write_level(UcWriter *writer)
+{
+	UcHost *host = writer->block.host;
+	bool over_leaves = writer->header.depth == 0;
+	UcBlockRules rules =
+		over_leaves ? uc_leaf_rules(writer->header.identity.params) : uc_directory_rules();
+	size_t skip = over_leaves ? 0 : UC_CHILD_OFFSET_BYTES;
+	size_t count = writer->block_starts.size / sizeof(uint32_t);
+	UcBlockReader child = {0};
+	UcBuffer children;
+	const uint32_t *starts;
+
+	note_block_start(writer); /* the end of the last child */
+	children = writer->block_starts;
+	starts = (const uint32_t *) children.data;
+	writer->block_starts = (UcBuffer){0};
+
+	for (size_t i = 0; i < count; i++)
+	{
+		uint32_t size = starts[i + 1] - starts[i];
+
+		if (writer->block.count == 0)
+		{
+			note_block_start(writer);
+			uc_store(uc_buffer_extend(host, &writer->out, UC_CHILD_OFFSET_BYTES), starts[i],
+					 UC_CHILD_OFFSET_BYTES);
+		}
+		uc_block_open(&child, host, rules,
+					  (UcSpan){uc_value_span(&writer->out).data + starts[i] + skip, size - skip});
+		uc_block_next(&child);
+		if (uc_block_add(&writer->block, &child.entry.key, size) || i + 1 == count)
+			flush_block(writer, uc_directory_rules());
+	}
+	uc_block_reader_free(&child, host);
+	uc_buffer_free(host, &children);
+	writer->header.depth++;
+}
+
+UcBuffer
+uc_writer_finish(UcWriter *writer)
+{
+	UcHost *host = writer->block.host;
+
+	if (writer->block.count > 0)
+		flush_leaf(writer);
+	while (writer->block_starts.size > sizeof(uint32_t))
+		write_level(writer);
+
+	writer->header.size = written(writer);
+	writer->header.root = writer->header.depth > 0 ? *(const uint32_t *) writer->block_starts.data
+												   : UC_MAP_HEADER_BYTES;
+	uc_header_write(&writer->header, writer->out.data + UC_HEADROOM);
+
+	uc_buffer_free(host, &writer->block_starts);
+	uc_block_writer_free(&writer->block);
+	uc_buffer_trim(host, &writer->out);
+	return writer->out;
+}

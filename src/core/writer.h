@@ -1,0 +1,36 @@
+/*
+ * Writes a stored map from entries in ascending key order.
+ *
+ * The directory is a tree of blocks, written level by level after the leaves
+ * and ending in its root, so nothing written has to move. The blocks under one
+ * directory block are adjacent, and the offset of the first precedes it.
+ */
+#ifndef UC_WRITER_H
+#define UC_WRITER_H
+
+#include "block.h"
+#include "header.h"
+#include "view.h"
+
+#define UC_CHILD_OFFSET_BYTES 4
+
+typedef struct UcWriter
+{
+	UcHeader header;
+	UcBuffer out;
+	UcBuffer block_starts; /* of uint32_t: those of the level being written */
+	UcBlockWriter block;
+} UcWriter;
+
+void uc_writer_init(UcWriter *writer, UcHost *host, UcIdentity identity);
+
+/* Adds a key with a non-empty view of the writer's parameters. */
+void uc_writer_add(UcWriter *writer, const UcKey *key, const UcView *view);
+
+/* Adds an entry of another map with the same parameters, without decoding it. */
+void uc_writer_copy(UcWriter *writer, const UcEntry *entry);
+
+/* Frees the writer and returns the value, after UC_HEADROOM spare bytes. */
+UcBuffer uc_writer_finish(UcWriter *writer);
+
+#endif
