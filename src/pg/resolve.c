@@ -1,0 +1,166 @@
+/*
+ * Which family an argument belongs to, and the errors when it has none.
+ */
+#include "encode.h"
+
+#include "nodes/nodeFuncs.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+
+static UcFamily
+FamilyOfType(Oid type)
+{
+	switch (type)
+	{
+		case INT2OID:
+		case INT4OID:
+		case INT8OID:
+			return UC_FAMILY_INTEGER;
+		case TEXTOID:
+		case VARCHAROID:
+		case BPCHAROID:
+		case NAMEOID:
+		case UNKNOWNOID:
+		case ANYENUMOID:
+			return UC_FAMILY_TEXT;
+		case INETOID:
+		case CIDROID:
+			return UC_FAMILY_INET;
+		case FLOAT4OID:
+		case FLOAT8OID:
+			return UC_FAMILY_FLOAT;
+		case UUIDOID:
+			return UC_FAMILY_UUID;
+		case BYTEAOID:
+			return UC_FAMILY_BYTEA;
+		case BOOLOID:
+			return UC_FAMILY_BOOLEAN;
+		case NUMERICOID:
+			return UC_FAMILY_NUMERIC;
+		case DATEOID:
+			return UC_FAMILY_DATE;
+		case TIMESTAMPOID:
+			return UC_FAMILY_TIMESTAMP;
+		case TIMESTAMPTZOID:
+			return UC_FAMILY_TIMESTAMPTZ;
+		case MACADDROID:
+			return UC_FAMILY_MACADDR;
+		case MACADDR8OID:
+			return UC_FAMILY_MACADDR8;
+		case RECORDOID:
+			return UC_FAMILY_ROW;
+		default:
+			return UC_FAMILY_NONE;
+	}
+}
+
+static int
+HintCast(Oid type, const char *name)
+{
+	char category;
+	bool preferred;
+
+	get_type_category_preferred(type, &category, &preferred);
+	if (category == TYPCATEGORY_STRING)
+		return errhint("Cast it so that equal values are spelled alike, as in lower(%s::text).",
+					   name);
+	if (type == INTERVALOID)
+		return errhint("Convert it to a number, as in extract(epoch FROM %s).", name);
+	return errhint("Cast it to a supported type, as in %s::text.", name);
+}
+
+Encoder
+EncoderForType(Oid type, Oid collation, Role role, MemoryContext context)
+{
+	static const char *const names[] = {
+		[ROLE_KEY] = "key", [ROLE_ID] = "id", [ROLE_FIELD] = "field"};
+	Encoder encoder = {.type = getBaseType(type), .context = context};
+
+	if (type_is_enum(encoder.type))
+		encoder.type = ANYENUMOID;
+	else if (role == ROLE_ID && type_is_rowtype(encoder.type))
+		encoder.type = RECORDOID;
+	encoder.family = FamilyOfType(encoder.type);
+
+	if (encoder.family == UC_FAMILY_NONE || (encoder.family == UC_FAMILY_ROW && role != ROLE_ID))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("type %s is not supported as %s", format_type_be(type),
+					   role == ROLE_KEY	 ? "a key"
+					   : role == ROLE_ID ? "an id"
+										 : "a field of an id"),
+				HintCast(encoder.type, names[role]));
+
+	/* Such a collation calls different bytes equal, and they would count twice. */
+	if (type_is_collatable(encoder.type) && OidIsValid(collation) &&
+		!get_collation_isdeterministic(collation))
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("text under nondeterministic collation \"%s\" is not supported",
+					   get_collation_name(collation)),
+				errhint("Spell equal values alike, as in lower(%s) COLLATE \"C\".", names[role]));
+	return encoder;
+}
+
+/*
+ * The expression behind an argument. The call's own collation will not do: it
+ * is one for the key and the id together.
+ */
+static Node *
+ArgExpression(FunctionCallInfo fcinfo, int argno)
+{
+	Aggref *aggref = AggGetAggref(fcinfo);
+	Node *call = fcinfo->flinfo->fn_expr;
+
+	/* A transition function's first argument is the state. */
+	if (aggref != NULL)
+		return (Node *) list_nth_node(TargetEntry, aggref->args, argno - 1)->expr;
+	if (call != NULL && IsA(call, FuncExpr))
+		return list_nth(((FuncExpr *) call)->args, argno);
+	if (call != NULL && IsA(call, OpExpr))
+		return list_nth(((OpExpr *) call)->args, argno);
+	if (call != NULL && IsA(call, WindowFunc))
+		return list_nth(((WindowFunc *) call)->args, argno);
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("could not determine input data type"));
+}
+
+Encoder
+EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role)
+{
+	Node *arg = ArgExpression(fcinfo, argno);
+	Oid collation = exprCollation(arg);
+	Encoder encoder = EncoderForType(exprType(arg), collation, role, fcinfo->flinfo->fn_mcxt);
+
+	/* citext reaches the text overloads by an implicit cast; refuse it there too. */
+	if (IsA(arg, RelabelType) && ((RelabelType *) arg)->relabelformat == COERCE_IMPLICIT_CAST)
+		EncoderForType(exprType((Node *) ((RelabelType *) arg)->arg), collation, role, NULL);
+
+	if (!OidIsValid(collation) && type_is_collatable(encoder.type))
+		ereport(ERROR, errcode(ERRCODE_INDETERMINATE_COLLATION),
+				errmsg("could not determine which collation to use for counting"),
+				errhint("Use the COLLATE clause to set the collation explicitly."));
+	return encoder;
+}
+
+Encoder
+EncoderForElements(FunctionCallInfo fcinfo, int argno)
+{
+	Node *arg = ArgExpression(fcinfo, argno);
+	Oid element = get_base_element_type(exprType(arg));
+
+	/* The statistics catalogs have columns that are declared as anyarray. */
+	return EncoderForType(OidIsValid(element) ? element : exprType(arg), exprCollation(arg),
+						  ROLE_ID, CurrentMemoryContext);
+}
+
+Encoders *
+MakeEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno)
+{
+	Encoders *encoders = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(Encoders));
+
+	if (key_argno >= 0)
+		encoders->key = EncoderForArg(fcinfo, key_argno, ROLE_KEY);
+	if (id_argno >= 0)
+		encoders->id = EncoderForArg(fcinfo, id_argno, ROLE_ID);
+	fcinfo->flinfo->fn_extra = encoders;
+	return encoders;
+}

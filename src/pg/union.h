@@ -1,0 +1,42 @@
+/*
+ * A union of sketches in progress, under SQL's rules: families must agree,
+ * parameters must unless folding is allowed, and an empty sketch is neutral.
+ */
+#ifndef UCMAP_UNION_H
+#define UCMAP_UNION_H
+
+#include "compat.h"
+
+#include "core/sketch.h"
+#include "datum.h"
+#include "params.h"
+#include "pghost.h"
+
+typedef struct SketchUnion
+{
+	PgHost host;
+	Mismatch mismatch;
+	UcFamily id_family;
+	UcSketch sketch;
+} SketchUnion;
+
+/* An empty union, in the host's memory context, that takes ids of this identity. */
+SketchUnion *CreateUnion(PgHost host, UcIdentity identity, Mismatch mismatch);
+
+/* Adds to a union, or if that is NULL to a new one with this host. Returns it. */
+SketchUnion *AddToUnion(SketchUnion *united, PgHost host, const Sketch *sketch, Mismatch mismatch);
+
+static inline void
+AddHash(SketchUnion *united, UcHash id)
+{
+	uc_sketch_add(&united->sketch, uc_coupon_from_hash(id, united->sketch.params.width));
+}
+
+/* The view is valid until the union changes. */
+Sketch UnionGetSketch(SketchUnion *united);
+
+/* These two take NULL for the union of nothing. */
+Datum UnionGetDatum(SketchUnion *united);
+int64 UnionEstimate(SketchUnion *united);
+
+#endif
