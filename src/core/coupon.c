@@ -1,10 +1,19 @@
 /*
- * What follows from a choice of parameters.
+ * The 16-bit codes, and what follows from a choice of parameters.
  */
 #include "coupon.h"
 
 #include <assert.h>
 #include <math.h>
+
+const uint8_t uc_first_code[UC_MAX_LEVEL + 1] = {1,	 17, 25, 29, 31, 32, 33, 34, 35, 36, 37, 38, 39,
+												 40, 41, 42, 43, 44, 45, 46, 47, 48, 49, 50, 51, 52,
+												 53, 54, 55, 56, 57, 58, 59, 60, 61, 62, 63};
+
+const uint8_t uc_code_level[64] = {0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,  0,
+								   0,  1,  1,  1,  1,  1,  1,  1,  1,  2,  2,  2,  2,  3,  3,  4,
+								   5,  6,  7,  8,  9,  10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20,
+								   21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32, 33, 34, 35, 36};
 
 bool
 uc_params_are_valid(int index_bits, int minhash_bits)

@@ -76,6 +76,10 @@ uc_coupon_is_valid(UcCoupon coupon, unsigned width)
 	return code >= 1 && code <= (width == 2 ? 63 : UC_MAX_LEVEL + 1);
 }
 
+/* The 16-bit codes: the first of each level, and the level of each. */
+extern const uint8_t uc_first_code[UC_MAX_LEVEL + 1];
+extern const uint8_t uc_code_level[64];
+
 UC_ALWAYS_INLINE UcCoupon
 uc_coupon_from_hash(UcHash hash, unsigned width)
 {
@@ -83,12 +87,7 @@ uc_coupon_from_hash(UcHash hash, unsigned width)
 	uint64_t code = hash.level + 1;
 
 	if (width == 2)
-	{
-		unsigned dropped = (unsigned) uc_min(hash.level, 4);
-		uint64_t extra = ((hash.bits >> 50) & 15) >> dropped;
-
-		code = 33 - (32U >> dropped) + (hash.level - dropped) + extra;
-	}
+		code = uc_first_code[hash.level] + (((hash.bits >> 50) & 15) >> hash.level);
 	return code << prefix_bits | hash.bits >> (64 - prefix_bits);
 }
 
@@ -101,15 +100,9 @@ uc_coupon_to_hash(UcCoupon coupon, unsigned width)
 {
 	unsigned prefix_bits = 8 * width - 6;
 	unsigned code = (unsigned) (coupon >> prefix_bits);
-	UcHash hash = {.bits = coupon << (64 - prefix_bits), .level = code - 1};
 
-	if (width == 2)
-	{
-		unsigned shared = (unsigned) uc_min(code, 31);
-
-		hash.level = 4 - uc_highest_bit(32 - shared) + (code - shared);
-	}
-	return hash;
+	return (UcHash){.bits = coupon << (64 - prefix_bits),
+					.level = width == 2 ? uc_code_level[code] : code - 1};
 }
 
 static inline UcCoupon

@@ -23,7 +23,12 @@ static inline void
 prefetch_sketch(const UcPool *pool, UcWord word)
 {
 	if (uc_word_is_reference(word))
-		uc_prefetch(uc_pool_form(pool, word));
+	{
+		const uint8_t *form = uc_pool_form(pool, word);
+
+		uc_prefetch(form);
+		uc_prefetch(form + uc_min(uc_pool_page(pool, word)->entry_bytes - 1, 64));
+	}
 }
 
 static inline void
@@ -89,7 +94,9 @@ uc_drain(UcTable *table, UcFamily key_family, UcFamily id_family)
 	drain.wide = (const uint64_t *) wide.data;
 	drain.wide_count = wide.size / sizeof(uint64_t);
 
-	uc_writer_init(&drain.writer, host, (UcIdentity){table->pool.params, key_family, id_family});
+	/* A stored map takes about half the memory of its table. */
+	uc_writer_init(&drain.writer, host, (UcIdentity){table->pool.params, key_family, id_family},
+				   host->used / 2);
 	uc_order_narrow(table, write_narrow, &drain);
 	write_wide(&drain, NULL);
 

@@ -27,7 +27,7 @@ uc_form_count(UcParams params, unsigned size_class, const uint8_t *form)
 	bytes = uc_form_coupon_bytes(size_class);
 	if (size_class >= UC_FIRST_SET_CLASS)
 		return (uint32_t) uc_load(form + bytes, UC_SET_COUNT_BYTES);
-	gaps = uc_match_run(form, bytes, 0, params.width);
+	gaps = uc_form_places(form, bytes, 0, params.width);
 	return (gaps != 0 ? uc_lowest_bit(gaps) : bytes) >> uc_lowest_bit(params.width);
 }
 
@@ -41,31 +41,68 @@ uc_form_next_class(UcParams params, unsigned size_class, const uint8_t *form)
 	return count == params.sparse_max ? UC_DENSE_CLASS : size_class + 1;
 }
 
+/* The coupons are distinct, so counting each group's bytes replaces all searching. */
 UC_ALWAYS_INLINE void
-add_all(UcParams params, const uint8_t *from, uint32_t bytes, unsigned to_class, uint8_t *to,
-		unsigned width)
+fill_set(UcHost *host, const uint8_t *from, uint32_t from_bytes, uint8_t *set, uint32_t bytes,
+		 unsigned width)
 {
-	for (uint32_t at = 0; at < bytes; at += width)
+	uint8_t *fill = uc_alloc_zero(host, bytes / UC_GROUP_BYTES);
+	uint32_t count = 0;
+
+	for (uint32_t at = 0; at < from_bytes; at += width)
 	{
 		UcCoupon coupon = uc_load(from + at, width);
+		uint32_t group = uc_set_home(bytes, coupon);
 
-		if (coupon != 0)
-			uc_form_add(params, to_class, to, coupon, width);
+		if (coupon == 0)
+			continue;
+		while (fill[group / UC_GROUP_BYTES] == UC_GROUP_BYTES)
+			group = uc_set_after(bytes, group);
+		uc_store(set + group + fill[group / UC_GROUP_BYTES], coupon, width);
+		fill[group / UC_GROUP_BYTES] += (uint8_t) width;
+		count++;
 	}
+	uc_store(set + bytes, count, UC_SET_COUNT_BYTES);
+	uc_free(host, fill, bytes / UC_GROUP_BYTES);
 }
 
 void
-uc_form_promote(UcParams params, unsigned size_class, const uint8_t *form, unsigned to_class,
-				uint8_t *to)
+uc_form_promote(UcHost *host, UcParams params, unsigned size_class, const uint8_t *form,
+				unsigned to_class, uint8_t *to)
 {
 	uint32_t bytes = uc_form_coupon_bytes(size_class);
 
 	if (to_class < UC_FIRST_SET_CLASS)
 		memcpy(to, form, bytes);
+	else if (to_class == UC_DENSE_CLASS)
+	{
+		for (uint32_t at = 0; at < bytes; at += params.width)
+		{
+			UcCoupon coupon = uc_load(form + at, params.width);
+
+			if (coupon != 0)
+				uc_dense_add(params, to, uc_coupon_to_hash(coupon, params.width));
+		}
+	}
 	else if (params.width == 2)
-		add_all(params, form, bytes, to_class, to, 2);
+		fill_set(host, form, bytes, to, uc_form_coupon_bytes(to_class), 2);
 	else
-		add_all(params, form, bytes, to_class, to, params.width);
+		fill_set(host, form, bytes, to, uc_form_coupon_bytes(to_class), params.width);
+}
+
+UC_ALWAYS_INLINE uint32_t
+gather(const uint8_t *form, uint32_t bytes, UcCoupon *coupons, unsigned width)
+{
+	uint32_t count = 0;
+
+	for (uint32_t at = 0; at < bytes; at += width)
+	{
+		UcCoupon coupon = uc_load(form + at, width);
+
+		coupons[count] = coupon;
+		count += coupon != 0;
+	}
+	return count;
 }
 
 UcView
@@ -73,7 +110,7 @@ uc_form_view(UcHost *host, UcParams params, unsigned size_class, const uint8_t *
 			 UcBuffer *scratch)
 {
 	uint32_t bytes;
-	uint32_t count = 0;
+	uint32_t count;
 	UcCoupon *coupons;
 
 	if (size_class == UC_DENSE_CLASS)
@@ -82,10 +119,7 @@ uc_form_view(UcHost *host, UcParams params, unsigned size_class, const uint8_t *
 	/* Room for every place twice over, at the narrowest width. */
 	bytes = uc_form_coupon_bytes(size_class);
 	coupons = uc_buffer_reserve(host, scratch, bytes * sizeof(UcCoupon));
-	for (uint32_t at = 0; at < bytes; at += params.width)
-	{
-		coupons[count] = uc_load(form + at, params.width);
-		count += coupons[count] != 0;
-	}
+	count = params.width == 2 ? gather(form, bytes, coupons, 2)
+							  : gather(form, bytes, coupons, params.width);
 	return uc_view_sparse(params, uc_sort(host, coupons, coupons + count, count, 0), count);
 }

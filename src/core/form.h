@@ -50,7 +50,7 @@ uc_form_bytes(UcParams params, unsigned size_class)
 UC_ALWAYS_INLINE uint64_t
 uc_form_places(const uint8_t *coupons, unsigned bytes, UcCoupon coupon, unsigned width)
 {
-	return uc_match_run(coupons, bytes, coupon, width) | uc_match_run(coupons, bytes, 0, width);
+	return uc_match(coupons, coupons, bytes, coupon, width);
 }
 
 UC_ALWAYS_INLINE bool
@@ -77,6 +77,12 @@ uc_set_home(uint32_t bytes, UcCoupon coupon)
 		   uc_scale((uint32_t) ((coupon * uc_form_multiplier) >> 32), bytes / UC_GROUP_BYTES);
 }
 
+static inline uint32_t
+uc_set_after(uint32_t bytes, uint32_t group)
+{
+	return group + UC_GROUP_BYTES < bytes ? group + UC_GROUP_BYTES : 0;
+}
+
 UC_ALWAYS_INLINE bool
 uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsigned width)
 {
@@ -87,7 +93,7 @@ uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsig
 	uint8_t *place;
 
 	while ((places = uc_form_places(set + group, UC_GROUP_BYTES, coupon, width)) == 0)
-		group = group + UC_GROUP_BYTES < bytes ? group + UC_GROUP_BYTES : 0;
+		group = uc_set_after(bytes, group);
 
 	place = set + group + uc_lowest_bit(places);
 	count += uc_load(place, width) == 0;
@@ -146,8 +152,8 @@ uint32_t uc_form_count(UcParams params, unsigned size_class, const uint8_t *form
 unsigned uc_form_next_class(UcParams params, unsigned size_class, const uint8_t *form);
 
 /* Copies a sparse form into the zeroed memory of a larger class. */
-void uc_form_promote(UcParams params, unsigned size_class, const uint8_t *form, unsigned to_class,
-					 uint8_t *to);
+void uc_form_promote(UcHost *host, UcParams params, unsigned size_class, const uint8_t *form,
+					 unsigned to_class, uint8_t *to);
 
 /* The view is valid until the form or "scratch" changes. */
 UcView uc_form_view(UcHost *host, UcParams params, unsigned size_class, const uint8_t *form,

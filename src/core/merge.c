@@ -8,15 +8,19 @@
 #include "sketch.h"
 #include "writer.h"
 
+/* Merging lists costs their length for each input, so only short ones are. */
+#define LIST_COUPONS 256
+
 typedef struct Merge
 {
 	UcHost *host;
 	UcParams params;
 	UcScan **heap; /* the unfinished inputs, least key first */
 	size_t live;
-	UcBuffer key;	  /* the current key, if it is long */
-	UcBuffer scratch; /* an input's sketch */
-	UcSketch united;
+	UcBuffer key;	/* the current key, if it is long */
+	UcBuffer first; /* its first sketch */
+	UcBuffer other; /* any other */
+	UcSketch sketch;
 	UcWriter writer;
 } Merge;
 
@@ -53,33 +57,94 @@ advance(Merge *merge)
 	sift_down(merge, 0);
 }
 
-static inline bool
-has_key(const Merge *merge, size_t at, const UcKey *key)
+/* An input's entry, after the input has moved on. */
+typedef struct Taken
 {
-	return at < merge->live && uc_key_compare(key_of(merge->heap[at]), key) == 0;
+	UcParams params;
+	UcEntry entry;
+} Taken;
+
+static inline Taken
+take(Merge *merge)
+{
+	const UcScan *least = merge->heap[0];
+	Taken taken = {least->header.identity.params, least->block.entry};
+	UcKey *key = &taken.entry.key;
+
+	if (key->length > UC_HEAD_BYTES)
+		key->bytes = memcpy(uc_buffer_reserve(merge->host, &merge->key, key->length), key->bytes,
+							key->length);
+	advance(merge);
+	return taken;
 }
 
-/* Unites, and folds if need be, the sketches of all inputs that are at the least key. */
-static void
-unite(Merge *merge)
+static inline bool
+next_has_key(const Merge *merge, const UcKey *key)
 {
-	UcKey key = *key_of(merge->heap[0]);
-	UcView view;
+	return merge->live > 0 && uc_key_compare(key_of(merge->heap[0]), key) == 0;
+}
 
-	if (key.length > UC_HEAD_BYTES)
-		key.bytes =
-			memcpy(uc_buffer_reserve(merge->host, &merge->key, key.length), key.bytes, key.length);
+/* The union of two ascending lists, without a branch on their order. */
+static UcView
+unite_lists(const UcView *a, const UcView *b, UcCoupon *out)
+{
+	uint32_t i = 0;
+	uint32_t j = 0;
+	uint32_t count = 0;
 
-	uc_sketch_clear(&merge->united);
-	do
+	while (i < a->count || j < b->count)
 	{
-		view = uc_scan_view(merge->heap[0], &merge->scratch);
-		uc_sketch_merge(&merge->united, &view);
-		advance(merge);
-	} while (has_key(merge, 0, &key));
+		UcCoupon from_a = i < a->count ? a->coupons[i] : UINT64_MAX;
+		UcCoupon from_b = j < b->count ? b->coupons[j] : UINT64_MAX;
 
-	view = uc_sketch_view(&merge->united);
-	uc_writer_add(&merge->writer, &key, &view);
+		out[count++] = uc_min(from_a, from_b);
+		i += from_a <= from_b;
+		j += from_b <= from_a;
+	}
+	return uc_view_sparse(a->params, out, count);
+}
+
+/*
+ * Unites the sketches of all inputs that have this key. Short lists are merged
+ * as they are; anything else goes through the forms.
+ */
+static void
+unite(Merge *merge, const Taken *first)
+{
+	uint32_t list_max = (uint32_t) uc_min(merge->params.sparse_max, LIST_COUPONS);
+	UcCoupon lists[2][LIST_COUPONS];
+	UcView united = uc_payload_read(merge->host, first->params, first->entry.number,
+									first->entry.payload, &merge->first);
+	bool as_list = uc_params_equal(first->params, merge->params);
+
+	for (unsigned turn = 0; as_list && next_has_key(merge, &first->entry.key); turn ^= 1)
+	{
+		const UcScan *next = merge->heap[0];
+
+		as_list = uc_params_equal(next->header.identity.params, merge->params) &&
+				  united.count + next->block.entry.number <= list_max;
+		if (as_list)
+		{
+			UcView view = uc_scan_view(next, &merge->other);
+
+			united = unite_lists(&united, &view, lists[turn]);
+			advance(merge);
+		}
+	}
+
+	if (!as_list)
+	{
+		uc_sketch_clear(&merge->sketch);
+		uc_sketch_merge(&merge->sketch, &united);
+		for (; next_has_key(merge, &first->entry.key); advance(merge))
+		{
+			UcView view = uc_scan_view(merge->heap[0], &merge->other);
+
+			uc_sketch_merge(&merge->sketch, &view);
+		}
+		united = uc_sketch_view(&merge->sketch);
+	}
+	uc_writer_add(&merge->writer, &first->entry.key, &united);
 }
 
 static void
@@ -87,19 +152,14 @@ merge_all(Merge *merge, const UcKey *without)
 {
 	while (merge->live > 0)
 	{
-		const UcScan *least = merge->heap[0];
-		const UcKey *key = key_of(least);
+		Taken taken = take(merge);
 
-		if (without != NULL && uc_key_compare(key, without) == 0)
-			advance(merge);
-		else if (has_key(merge, 1, key) || has_key(merge, 2, key) ||
-				 !uc_params_equal(least->header.identity.params, merge->params))
-			unite(merge);
+		if (without != NULL && uc_key_compare(&taken.entry.key, without) == 0)
+			continue;
+		if (next_has_key(merge, &taken.entry.key) || !uc_params_equal(taken.params, merge->params))
+			unite(merge, &taken);
 		else
-		{
-			uc_writer_copy(&merge->writer, &least->block.entry);
-			advance(merge);
-		}
+			uc_writer_copy(&merge->writer, &taken.entry);
 	}
 }
 
@@ -109,10 +169,14 @@ uc_merge(UcHost *host, UcIdentity identity, const UcSpan *inputs, size_t count,
 {
 	UcScan *scans = uc_alloc(host, count * sizeof(UcScan));
 	Merge merge = {.host = host, .params = identity.params};
+	size_t total_bytes = 0;
+	size_t largest_bytes = 0;
 
 	merge.heap = uc_alloc(host, count * sizeof(UcScan *));
 	for (size_t i = 0; i < count; i++)
 	{
+		total_bytes += inputs[i].size;
+		largest_bytes = uc_max(largest_bytes, inputs[i].size);
 		uc_scan_open(&scans[i], host, inputs[i]);
 		if (uc_scan_next_block(&scans[i]) != NULL)
 			merge.heap[merge.live++] = &scans[i];
@@ -120,8 +184,8 @@ uc_merge(UcHost *host, UcIdentity identity, const UcSpan *inputs, size_t count,
 	for (size_t at = merge.live / 2; at-- > 0;)
 		sift_down(&merge, at);
 
-	uc_sketch_init(&merge.united, host, identity.params);
-	uc_writer_init(&merge.writer, host, identity);
+	uc_sketch_init(&merge.sketch, host, identity.params);
+	uc_writer_init(&merge.writer, host, identity, uc_min(total_bytes, 2 * largest_bytes));
 	merge_all(&merge, without);
 
 	for (size_t i = 0; i < count; i++)
@@ -129,7 +193,8 @@ uc_merge(UcHost *host, UcIdentity identity, const UcSpan *inputs, size_t count,
 	uc_free(host, scans, count * sizeof(UcScan));
 	uc_free(host, merge.heap, count * sizeof(UcScan *));
 	uc_buffer_free(host, &merge.key);
-	uc_buffer_free(host, &merge.scratch);
-	uc_sketch_free(&merge.united);
+	uc_buffer_free(host, &merge.first);
+	uc_buffer_free(host, &merge.other);
+	uc_sketch_free(&merge.sketch);
 	return uc_writer_finish(&merge.writer);
 }

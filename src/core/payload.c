@@ -11,18 +11,6 @@
 #define MAX_RICE_ORDER 4
 
 static void
-write_plain(UcHost *host, UcBuffer *out, const UcView *view)
-{
-	unsigned width = view->params.width;
-	uint8_t *to = uc_buffer_reserve(host, out, (size_t) view->count * width + sizeof(UcCoupon));
-
-	/* Whole words, each overwriting the zeros of the last, need no switch on width. */
-	for (uint32_t i = 0; i < view->count; i++)
-		uc_store(to + (size_t) i * width, view->coupons[i], 8);
-	out->size += (size_t) view->count * width;
-}
-
-static void
 write_gapped(UcHost *host, UcBuffer *out, const UcView *view)
 {
 	unsigned width = view->params.width;
@@ -112,13 +100,8 @@ write_dense(UcHost *host, UcBuffer *out, const UcView *view)
 }
 
 void
-uc_payload_write(UcHost *host, UcBuffer *out, const UcView *view)
+uc_payload_write_coded(UcHost *host, UcBuffer *out, const UcView *view)
 {
-	if (view->count <= uc_payload_plain_max(view->params))
-	{
-		write_plain(host, out, view);
-		return;
-	}
 	uc_poll(host);
 	if (view->dense == NULL)
 		write_gapped(host, out, view);

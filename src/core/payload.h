@@ -23,8 +23,29 @@ uc_payload_plain_max(UcParams params)
 	return (uint32_t) uc_min(UC_PLAIN_COUPONS, params.sparse_max);
 }
 
+void uc_payload_write_coded(UcHost *host, UcBuffer *out, const UcView *view);
+
 /* Appends a view's payload. */
-void uc_payload_write(UcHost *host, UcBuffer *out, const UcView *view);
+static inline void
+uc_payload_write(UcHost *host, UcBuffer *out, const UcView *view)
+{
+	const UcCoupon *coupons = view->coupons;
+	size_t count = view->count;
+	size_t width = view->params.width;
+	uint8_t *to;
+
+	if (uc_unlikely(count > uc_payload_plain_max(view->params)))
+	{
+		uc_payload_write_coded(host, out, view);
+		return;
+	}
+
+	/* Whole words, each overwriting the zeros of the last, need no switch on width. */
+	to = uc_buffer_reserve(host, out, count * width + sizeof(UcCoupon));
+	out->size += count * width;
+	for (size_t i = 0; i < count; i++)
+		uc_store(to + i * width, coupons[i], sizeof(UcCoupon));
+}
 
 /*
  * Fails unless the payload is a well-formed sketch, though not necessarily a

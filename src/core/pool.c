@@ -87,7 +87,7 @@ move_form(UcPool *pool, UcWord *word, unsigned to_class)
 	unsigned size_class = uc_pool_page(pool, *word)->size_class;
 	uint8_t *form = uc_pool_form(pool, *word);
 
-	uc_form_promote(pool->params, size_class, form, to_class, uc_pool_form(pool, to));
+	uc_form_promote(pool->host, pool->params, size_class, form, to_class, uc_pool_form(pool, to));
 	uc_store(form, pool->classes[size_class].freed, sizeof(UcWord));
 	pool->classes[size_class].freed = *word;
 	*word = to;

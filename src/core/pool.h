@@ -3,7 +3,7 @@
  *
  *     0                           no coupon yet
  *     [ 0 | coupon ]              one coupon, if it fits
- *     [ 0 | coupon | coupon ]     two of 16 bits, if the second fits
+ *     [ 0 | coupon | coupon ]     two of 16 bits, if the first fits
  *     [ 1 | page:20 | entry:11 ]  a reference to a form (see form.h)
  *
  * A coupon's top bit is set only at high levels, so nearly all fit. A page holds
@@ -62,22 +62,27 @@ uc_pool_form(const UcPool *pool, UcWord reference)
 }
 
 /*
- * Adds a coupon to the word itself if it can. Whether it can is as good as
- * random, so this is arithmetic and has no branch to mispredict.
+ * Adds a coupon to the word itself if that has room. Whether it has is as good
+ * as random, so this is arithmetic and has no branch to mispredict.
  */
 UC_ALWAYS_INLINE bool
 uc_word_add(UcWord *word, UcCoupon coupon, unsigned width)
 {
-	uint64_t old = *word;
-	uint64_t placed = width == 2 ? coupon << (16 * (old != 0)) : coupon;
-	bool has_room = width == 2 ? old <= UINT16_MAX : old == 0;
-	bool equal =
-		width == 2 ? ((old & UINT16_MAX) == coupon) | (old >> 16 == coupon) : old == coupon;
-	bool present = equal & (old < UC_WORD_REFERENCE);
-	bool fits = has_room & !present & (placed < UC_WORD_REFERENCE);
+	UcWord old = *word;
+	UcWord joined =
+		width == 2 ? (old << 16 & -(UcWord) (old != coupon)) | (UcWord) coupon : (UcWord) coupon;
+	bool fits = width == 2 ? old < UC_WORD_REFERENCE >> 16
+						   : (coupon < UC_WORD_REFERENCE) & ((old == 0) | (old == coupon));
 
-	*word = (UcWord) (old | (placed & -(uint64_t) fits));
-	return present | fits;
+	*word = old ^ ((old ^ joined) & -(UcWord) fits);
+	return fits;
+}
+
+/* Whether a word that is not a reference, and has no room, holds a coupon already. */
+UC_ALWAYS_INLINE bool
+uc_word_holds(UcWord word, UcCoupon coupon, unsigned width)
+{
+	return width == 2 && ((word & UINT16_MAX) == coupon || word >> 16 == coupon);
 }
 
 /* Moves a full word or form to the next class. */
@@ -89,7 +94,7 @@ uc_pool_add(UcPool *pool, UcWord *word, UcCoupon coupon, unsigned width)
 	while (uc_word_is_reference(*word)
 			   ? !uc_form_add(pool->params, uc_pool_page(pool, *word)->size_class,
 							  uc_pool_form(pool, *word), coupon, width)
-			   : !uc_word_add(word, coupon, width))
+			   : !uc_word_add(word, coupon, width) && !uc_word_holds(*word, coupon, width))
 		uc_pool_promote(pool, word);
 }
 

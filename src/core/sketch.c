@@ -37,7 +37,7 @@ promote(UcSketch *sketch, unsigned to_class)
 {
 	UcBuffer old = sketch->form;
 
-	uc_form_promote(sketch->params, sketch->size_class, old.data, to_class,
+	uc_form_promote(sketch->host, sketch->params, sketch->size_class, old.data, to_class,
 					empty_form(sketch, &sketch->scratch, to_class));
 	sketch->size_class = to_class;
 	sketch->form = sketch->scratch;

@@ -3,7 +3,7 @@
  */
 #include "slots.h"
 
-#define MAX_LOAD_PERCENT 90
+#define MAX_LOAD_PERCENT 93
 #define MAX_SLOTS (UINT64_C(1) << 31)
 
 /* Small tables grow fast to save time, large ones slowly to save memory. */

@@ -64,19 +64,23 @@ uc_slots_bucket(const UcSlots *slots, uint32_t bucket)
 	return slots->pages[bucket / UC_PAGE_BUCKETS] + bucket % UC_PAGE_BUCKETS;
 }
 
-/* Bit 4 * i is set if slot i has this tag or is empty. */
+/* Bits 4 * i to 4 * i + 3 are set if slot i has this tag or is empty. */
 static inline uint32_t
 uc_bucket_candidates(const UcBucket *bucket, uint32_t tag)
 {
-	return (uint32_t) (uc_match_run(bucket->tags, sizeof(bucket->tags), tag, 4) |
-					   uc_match_run(bucket->values, sizeof(bucket->values), 0, 4)) &
-		   UINT32_C(0x11111111);
+	return (uint32_t) uc_match(bucket->tags, bucket->values, sizeof(bucket->tags), tag, 4);
 }
 
 static inline unsigned
 uc_bucket_first(uint32_t candidates)
 {
 	return uc_lowest_bit(candidates) / 4;
+}
+
+static inline uint32_t
+uc_bucket_without_first(uint32_t candidates)
+{
+	return candidates & ~(UINT32_C(15) << uc_lowest_bit(candidates));
 }
 
 /* Takes a candidate slot. If it was empty, the caller must give it a value next. */

@@ -7,17 +7,22 @@
 
 #define RANK_SORT_MAX 24
 #define MAX_DIGIT_BITS 11
+#define POLL_WORDS 65536
 
-/* A word belongs after all smaller words and all earlier equal ones. */
+/* A word belongs in the first free place after all smaller words. */
 static void
-rank_sort(const uint64_t *from, uint64_t *to, size_t count)
+rank_sort(const uint64_t *restrict from, uint64_t *restrict to, size_t count)
 {
+	uint64_t free_places = UINT64_MAX;
+
 	for (size_t i = 0; i < count; i++)
 	{
 		size_t rank = 0;
 
 		for (size_t j = 0; j < count; j++)
-			rank += (from[j] < from[i]) | ((from[j] == from[i]) & (j < i));
+			rank += from[j] < from[i];
+		rank += uc_lowest_bit(free_places >> rank);
+		free_places ^= UINT64_C(1) << rank;
 		to[rank] = from[i];
 	}
 }
@@ -40,10 +45,12 @@ sort_by_digit(UcHost *host, const uint64_t *from, uint64_t *to, size_t count, un
 		starts[digit] = total;
 		total += size;
 	}
-	for (size_t i = 0; i < count; i++)
+	for (size_t i = 0; i < count;)
 	{
-		uc_poll_at(host, i);
-		to[starts[(from[i] >> shift) & mask]++] = from[i];
+		for (size_t pause = uc_min(i + POLL_WORDS, count); i < pause; i++)
+			to[starts[(from[i] >> shift) & mask]++] = from[i];
+		if (i < count)
+			uc_poll(host);
 	}
 }
 

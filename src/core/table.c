@@ -5,20 +5,12 @@
 
 #include <assert.h>
 
+#include "backlog.h"
+
 #define FIRST_QUEUE_ROWS 4
-#define MAX_QUEUE_ROWS 256 /* their buckets fill a third of a level 1 cache */
+#define MAX_QUEUE_ROWS UC_BACKLOG_ROWS
+#define BURST_ROWS 32
 #define MAX_QUEUED_KEY_BYTES 32768
-
-/* Rows whose word is full sort after all size classes. */
-#define FULL_WORD UC_CLASSES
-
-/* The rows of a flush that could not be added to the word itself. */
-typedef struct Backlog
-{
-	uint32_t count;
-	UcWord *words[MAX_QUEUE_ROWS];
-	UcCoupon coupons[MAX_QUEUE_ROWS];
-} Backlog;
 
 uint64_t uc_table_secret = 0;
 
@@ -59,9 +51,20 @@ uc_table_free(UcTable *table)
 	uc_pool_free(&table->pool);
 }
 
-/* Finding a key's word. Both lanes must have room for a new key. */
+/* Makes room for every queued row, and "more", to be a new key. */
+static void
+reserve_slots(UcTable *table, UcLane *lane, uint32_t more)
+{
+	uint32_t buckets = lane->slots.buckets;
 
-UC_ALWAYS_INLINE UcWord *
+	uc_slots_reserve(table->pool.host, &lane->slots, lane->queued + more);
+	if (lane->slots.buckets != buckets)
+		lane->requested = 0;
+}
+
+/* Finding a key's word. The lane must have room for a new key. */
+
+static UcWord *
 narrow_word(UcSlots *slots, uint32_t tag)
 {
 	for (uint32_t number = uc_slots_home(slots, tag);; number = uc_slots_after(slots, number))
@@ -89,7 +92,8 @@ wide_word(UcTable *table, uint32_t tag, UcSpan key)
 	{
 		UcBucket *bucket = uc_slots_bucket(slots, number);
 
-		for (uint32_t left = uc_bucket_candidates(bucket, tag); left != 0; left &= left - 1)
+		for (uint32_t left = uc_bucket_candidates(bucket, tag); left != 0;
+			 left = uc_bucket_without_first(left))
 		{
 			uint32_t *reference = uc_slots_claim(slots, bucket, uc_bucket_first(left), tag);
 			UcSpan found;
@@ -115,142 +119,144 @@ uc_table_word(UcTable *table, const UcKey *key)
 
 	if (uc_table_narrow_tag(table, key, &tag))
 	{
-		uc_slots_reserve(table->pool.host, &table->narrow.slots, 1);
+		reserve_slots(table, &table->narrow, 1);
 		return narrow_word(&table->narrow.slots, tag);
 	}
-	uc_slots_reserve(table->pool.host, &table->wide.slots, 1);
+	reserve_slots(table, &table->wide, 1);
 	return wide_word(table, wide_tag(bytes), bytes);
 }
 
 /* The stages of a flush. */
 
-UC_ALWAYS_INLINE void
-add_or_defer(UcPool *pool, Backlog *backlog, UcWord *word, UcCoupon coupon, unsigned width)
+/*
+ * Starts loading the buckets of the latest rows. A prefetch that misses the TLB
+ * holds up the processor; in a burst, many such misses are served at once.
+ */
+static void
+request_buckets(UcLane *lane)
 {
-	backlog->words[backlog->count] = word;
-	backlog->coupons[backlog->count] = coupon;
-	backlog->count += !uc_word_add(word, coupon, width);
+	UcSlots slots = lane->slots;
+	UcQueued *end = lane->queue + lane->queued;
 
-	/* A slot whose word is still 0 would be taken for an empty one. */
-	if (uc_unlikely(*word == 0))
-		uc_pool_promote(pool, word);
+	if (slots.buckets == 0)
+		return;
+	for (UcQueued *row = lane->queue + lane->requested; row < end; row++)
+	{
+		row->bucket = uc_slots_home(&slots, row->tag);
+		uc_prefetch(uc_slots_bucket(&slots, row->bucket));
+	}
+	lane->requested = lane->queued;
 }
 
 /*
- * Applies the backlog in order of size class, so that the same branches are
- * taken many times in a row. The order is only a hint: a row may find that an
- * earlier one has promoted its key.
+ * A row whose bucket is full stays in the queue to try the next one, which has
+ * time to load meanwhile. That is what makes a table this full affordable.
  */
 UC_ALWAYS_INLINE void
-apply_backlog(UcPool *pool, const Backlog *backlog, unsigned width)
+apply_narrow(UcTable *table, unsigned width)
 {
-	uint8_t classes[MAX_QUEUE_ROWS];
-	uint16_t order[MAX_QUEUE_ROWS];
-	uint16_t starts[FULL_WORD + 2] = {0};
-	uint32_t references;
+	UcLane *lane = &table->narrow;
+	UcSlots slots = lane->slots; /* a copy can live in registers */
+	const UcQueued *end = lane->queue + lane->queued;
+	UcQueued *kept = lane->queue;
+	UcBacklogRow backlog[UC_BACKLOG_ROWS];
+	UcBacklogRow *deferred = backlog;
 
-	for (uint32_t i = 0; i < backlog->count; i++)
+	for (const UcQueued *row = lane->queue; row < end; row++)
 	{
-		UcWord word = *backlog->words[i];
+		UcBucket *bucket = uc_slots_bucket(&slots, row->bucket);
+		uint32_t candidates = uc_bucket_candidates(bucket, row->tag);
 
-		classes[i] = uc_word_is_reference(word) ? uc_pool_page(pool, word)->size_class : FULL_WORD;
-		starts[classes[i] + 1]++;
+		if (uc_likely(candidates != 0))
+			deferred = uc_backlog_offer(
+				&table->pool, deferred,
+				uc_slots_claim(&slots, bucket, uc_bucket_first(candidates), row->tag), row->coupon,
+				width);
+		else
+		{
+			*kept = *row;
+			kept->bucket = uc_slots_after(&slots, kept->bucket);
+			uc_prefetch(uc_slots_bucket(&slots, kept++->bucket));
+		}
 	}
-	for (unsigned size_class = 0; size_class < FULL_WORD; size_class++)
-		starts[size_class + 1] += starts[size_class];
-	references = starts[FULL_WORD];
-	for (uint32_t i = 0; i < backlog->count; i++)
-		order[starts[classes[i]]++] = (uint16_t) i;
-
-	for (uint32_t n = 0; n < references; n++)
-		uc_form_prefetch(pool->params, classes[order[n]],
-						 uc_pool_form(pool, *backlog->words[order[n]]), backlog->coupons[order[n]],
-						 width);
-	for (uint32_t n = 0; n < backlog->count; n++)
-		uc_pool_add(pool, backlog->words[order[n]], backlog->coupons[order[n]], width);
+	lane->slots = slots;
+	lane->queued = (uint32_t) (kept - lane->queue);
+	uc_backlog_apply(&table->pool, backlog, (size_t) (deferred - backlog));
 }
 
+/* Reads the key at *cursor in queued_keys, and moves past it. */
 static UcSpan
-queued_key(const UcTable *table, uint32_t row)
+next_queued_key(const uint8_t **cursor)
 {
-	uint32_t start = row > 0 ? table->wide.queue[row - 1].key_end : 0;
+	UcSpan key = {*cursor + sizeof(uint32_t), uc_load(*cursor, sizeof(uint32_t))};
 
-	return (UcSpan){table->queued_keys.data + start, table->wide.queue[row].key_end - start};
+	*cursor = key.data + key.size;
+	return key;
 }
 
 /* Starts loading the record that each queued wide key most likely has. */
 static void
-prefetch_records(const UcTable *table)
+request_records(const UcTable *table)
 {
 	const UcLane *lane = &table->wide;
+	const uint8_t *keys = table->queued_keys.data;
 
-	for (uint32_t i = 0; i < lane->queued; i++)
+	for (const UcQueued *row = lane->queue; row < lane->queue + lane->queued; row++)
 	{
-		uint32_t tag = lane->queue[i].tag;
-		uint32_t home = uc_slots_home(&lane->slots, tag);
-		const UcBucket *bucket = uc_slots_bucket(&lane->slots, home);
-		uint32_t candidates = uc_bucket_candidates(bucket, tag);
+		const UcBucket *bucket = uc_slots_bucket(&lane->slots, row->bucket);
+		uint32_t candidates = uc_bucket_candidates(bucket, row->tag);
+		size_t length = next_queued_key(&keys).size;
 
 		if (candidates == 0)
-			uc_prefetch(uc_slots_bucket(&lane->slots, uc_slots_after(&lane->slots, home)));
+			uc_prefetch(uc_slots_bucket(&lane->slots, uc_slots_after(&lane->slots, row->bucket)));
 		else if (bucket->values[uc_bucket_first(candidates)] != 0)
-			uc_arena_prefetch(&table->arena, bucket->values[uc_bucket_first(candidates)],
-							  queued_key(table, i).size);
+			uc_arena_prefetch(&table->arena, bucket->values[uc_bucket_first(candidates)], length);
 	}
-}
-
-UC_ALWAYS_INLINE void
-apply_queue(UcTable *table, UcLane *lane, unsigned width)
-{
-	const UcQueued *rows = lane->queue;
-	uint32_t count = lane->queued;
-	Backlog backlog;
-
-	backlog.count = 0;
-	if (lane == &table->narrow)
-	{
-		UcSlots slots = lane->slots; /* a copy can live in registers */
-
-		for (uint32_t i = 0; i < count; i++)
-			add_or_defer(&table->pool, &backlog, narrow_word(&slots, rows[i].tag), rows[i].coupon,
-						 width);
-		lane->slots = slots;
-	}
-	else
-	{
-		prefetch_records(table);
-		for (uint32_t i = 0; i < count; i++)
-			add_or_defer(&table->pool, &backlog,
-						 wide_word(table, rows[i].tag, queued_key(table, i)), rows[i].coupon,
-						 width);
-		table->queued_keys.size = 0;
-	}
-	apply_backlog(&table->pool, &backlog, width);
 }
 
 static void
+apply_wide(UcTable *table)
+{
+	UcLane *lane = &table->wide;
+	const uint8_t *keys = table->queued_keys.data;
+	UcBacklogRow backlog[UC_BACKLOG_ROWS];
+	UcBacklogRow *deferred = backlog;
+
+	request_records(table);
+	for (const UcQueued *row = lane->queue; row < lane->queue + lane->queued; row++)
+		deferred = uc_backlog_offer(&table->pool, deferred,
+									wide_word(table, row->tag, next_queued_key(&keys)), row->coupon,
+									table->pool.params.width);
+	lane->queued = 0;
+	table->queued_keys.size = 0;
+	uc_backlog_apply(&table->pool, backlog, (size_t) (deferred - backlog));
+}
+
+/* Applies the queue, though narrow rows may be left for another time. */
+static void
 flush_lane(UcTable *table, UcLane *lane)
 {
-	if (lane->queued == 0)
-		return;
 	uc_poll(table->pool.host);
 
 	/* The backlog points into the slots, so they must not move meanwhile. */
-	uc_slots_reserve(table->pool.host, &lane->slots, lane->queued);
-	if (table->pool.params.width == 2)
-		apply_queue(table, lane, 2);
-	else if (table->pool.params.width == 4)
-		apply_queue(table, lane, 4);
+	reserve_slots(table, lane, 0);
+	request_buckets(lane);
+	if (lane == &table->wide)
+		apply_wide(table);
+	else if (table->pool.params.width == 2)
+		apply_narrow(table, 2);
 	else
-		apply_queue(table, lane, 8);
-	lane->queued = 0;
+		apply_narrow(table, table->pool.params.width);
+	lane->requested = lane->pause_at = lane->queued;
 }
 
 void
 uc_table_flush(UcTable *table)
 {
-	flush_lane(table, &table->narrow);
-	flush_lane(table, &table->wide);
+	while (table->narrow.queued > 0)
+		flush_lane(table, &table->narrow);
+	if (table->wide.queued > 0)
+		flush_lane(table, &table->wide);
 }
 
 /* Queueing. */
@@ -258,16 +264,18 @@ uc_table_flush(UcTable *table)
 void
 uc_table_make_room(UcTable *table, UcLane *lane)
 {
-	uint32_t capacity = (uint32_t) uc_max(2 * (uint64_t) lane->capacity, FIRST_QUEUE_ROWS);
-
-	if (capacity > MAX_QUEUE_ROWS)
-	{
+	while (lane->queued == MAX_QUEUE_ROWS)
 		flush_lane(table, lane);
-		return;
+	if (lane->queued == lane->capacity)
+	{
+		uint32_t capacity = (uint32_t) uc_max(2 * (uint64_t) lane->capacity, FIRST_QUEUE_ROWS);
+
+		lane->queue = uc_resize(table->pool.host, lane->queue, lane->capacity * sizeof(UcQueued),
+								capacity * sizeof(UcQueued));
+		lane->capacity = capacity;
 	}
-	lane->queue = uc_resize(table->pool.host, lane->queue, lane->capacity * sizeof(UcQueued),
-							capacity * sizeof(UcQueued));
-	lane->capacity = capacity;
+	request_buckets(lane);
+	lane->pause_at = (uint32_t) uc_min(lane->queued + BURST_ROWS, lane->capacity);
 }
 
 void
@@ -275,19 +283,19 @@ uc_table_add_wide(UcTable *table, const UcKey *key, UcCoupon coupon)
 {
 	uint8_t room[UC_HEAD_BYTES];
 	UcSpan bytes = {uc_key_bytes(key, room), key->length};
+	uint8_t *copy;
 
 	assert(key->length <= UC_MAX_KEY_BYTES);
 
 	if (table->queued_keys.size > MAX_QUEUED_KEY_BYTES)
 		flush_lane(table, &table->wide);
-	if (table->wide.queued == table->wide.capacity)
+	if (table->wide.queued == table->wide.pause_at)
 		uc_table_make_room(table, &table->wide);
 
-	memcpy(uc_buffer_extend(table->pool.host, &table->queued_keys, bytes.size), bytes.data,
-		   bytes.size);
-	uc_lane_push(&table->wide, (UcQueued){.coupon = coupon,
-										  .tag = wide_tag(bytes),
-										  .key_end = (uint32_t) table->queued_keys.size});
+	copy = uc_buffer_extend(table->pool.host, &table->queued_keys, sizeof(uint32_t) + bytes.size);
+	uc_store(copy, bytes.size, sizeof(uint32_t));
+	memcpy(copy + sizeof(uint32_t), bytes.data, bytes.size);
+	table->wide.queue[table->wide.queued++] = (UcQueued){.coupon = coupon, .tag = wide_tag(bytes)};
 }
 
 void

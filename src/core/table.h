@@ -23,7 +23,7 @@ typedef struct UcQueued
 {
 	UcCoupon coupon;
 	uint32_t tag;
-	uint32_t key_end; /* wide lane: where its key ends in queued_keys */
+	uint32_t bucket; /* where to look next; set when it is requested */
 } UcQueued;
 
 typedef struct UcLane
@@ -31,7 +31,9 @@ typedef struct UcLane
 	UcSlots slots;
 	UcQueued *queue;
 	uint32_t queued;
-	uint32_t capacity; /* grows with use, so that a small table stays small */
+	uint32_t requested; /* rows whose buckets are on their way to the cache */
+	uint32_t pause_at;	/* when to request more, grow or flush */
+	uint32_t capacity;	/* grows with use, so that a small table stays small */
 } UcLane;
 
 typedef struct UcTable
@@ -40,7 +42,7 @@ typedef struct UcTable
 	UcNarrowKeys narrow_keys;
 	UcLane narrow;
 	UcLane wide;
-	UcBuffer queued_keys;
+	UcBuffer queued_keys; /* of the wide lane's rows, each after its length */
 	UcArena arena;
 } UcTable;
 
@@ -101,14 +103,6 @@ uc_table_narrow_tag(const UcTable *table, const UcKey *key, uint32_t *tag)
 void uc_table_make_room(UcTable *table, UcLane *lane);
 void uc_table_add_wide(UcTable *table, const UcKey *key, UcCoupon coupon);
 
-static inline void
-uc_lane_push(UcLane *lane, UcQueued row)
-{
-	lane->queue[lane->queued++] = row;
-	if (lane->slots.buckets > 0)
-		uc_prefetch(uc_slots_bucket(&lane->slots, uc_slots_home(&lane->slots, row.tag)));
-}
-
 /* The key must be of the table's family, and is copied. */
 UC_ALWAYS_INLINE void
 uc_table_add(UcTable *table, const UcKey *key, UcCoupon coupon)
@@ -122,9 +116,9 @@ uc_table_add(UcTable *table, const UcKey *key, UcCoupon coupon)
 		uc_table_add_wide(table, &copy, coupon);
 		return;
 	}
-	if (uc_unlikely(table->narrow.queued == table->narrow.capacity))
+	if (uc_unlikely(table->narrow.queued == table->narrow.pause_at))
 		uc_table_make_room(table, &table->narrow);
-	uc_lane_push(&table->narrow, (UcQueued){.coupon = coupon, .tag = tag});
+	table->narrow.queue[table->narrow.queued++] = (UcQueued){.coupon = coupon, .tag = tag};
 }
 
 #endif

@@ -16,7 +16,7 @@ uc_value_empty(UcHost *host, UcKind kind, UcParams params)
 
 	if (kind == UC_KIND_SKETCH)
 		return uc_value_from_view(host, UC_FAMILY_NONE, &view);
-	uc_writer_init(&writer, host, (UcIdentity){.params = params});
+	uc_writer_init(&writer, host, (UcIdentity){.params = params}, 0);
 	return uc_writer_finish(&writer);
 }
 
@@ -68,7 +68,7 @@ rewrite_map(UcHost *host, UcSpan value, UcBuffer *scratch)
 	const UcEntry *entry;
 
 	uc_scan_open(&scan, host, value);
-	uc_writer_init(&writer, host, scan.header.identity);
+	uc_writer_init(&writer, host, scan.header.identity, value.size);
 	while ((entry = uc_scan_next(&scan)) != NULL)
 	{
 		UcView view = uc_scan_view(&scan, scratch);

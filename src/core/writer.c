@@ -3,15 +3,16 @@
  */
 #include "writer.h"
 
-#include "payload.h"
-
 void
-uc_writer_init(UcWriter *writer, UcHost *host, UcIdentity identity)
+uc_writer_init(UcWriter *writer, UcHost *host, UcIdentity identity, size_t expected_bytes)
 {
 	writer->header = (UcHeader){.kind = UC_KIND_MAP, .identity = identity};
 	writer->out = writer->block_starts = (UcBuffer){0};
 	uc_block_writer_init(&writer->block, host);
-	uc_buffer_extend(host, &writer->out, UC_HEADROOM + UC_MAP_HEADER_BYTES);
+	uc_buffer_reserve(host, &writer->out,
+					  UC_HEADROOM + UC_MAP_HEADER_BYTES +
+						  uc_min(expected_bytes, UC_MAX_VALUE_BYTES));
+	writer->out.size = UC_HEADROOM + UC_MAP_HEADER_BYTES;
 }
 
 static uint32_t
@@ -37,30 +38,13 @@ flush_block(UcWriter *writer, UcBlockRules rules)
 		uc_fail(writer->block.host, UC_ERROR_VALUE_SIZE, NULL);
 }
 
-static void
-flush_leaf(UcWriter *writer)
+void
+uc_writer_flush_leaf(UcWriter *writer)
 {
 	writer->header.count += writer->block.count;
 	writer->header.payload_bytes += (uint32_t) writer->block.payloads.size;
 	note_block_start(writer);
 	flush_block(writer, uc_leaf_rules(writer->header.identity.params));
-}
-
-void
-uc_writer_add(UcWriter *writer, const UcKey *key, const UcView *view)
-{
-	uc_payload_write(writer->block.host, &writer->block.payloads, view);
-	if (uc_block_add(&writer->block, key, view->count))
-		flush_leaf(writer);
-}
-
-void
-uc_writer_copy(UcWriter *writer, const UcEntry *entry)
-{
-	uc_buffer_append(writer->block.host, &writer->block.payloads, entry->payload.data,
-					 entry->payload.size);
-	if (uc_block_add(&writer->block, &entry->key, entry->number))
-		flush_leaf(writer);
 }
 
 /* Writes a level of directory over the blocks in block_starts, and replaces them. */
@@ -109,7 +93,7 @@ uc_writer_finish(UcWriter *writer)
 	UcHost *host = writer->block.host;
 
 	if (writer->block.count > 0)
-		flush_leaf(writer);
+		uc_writer_flush_leaf(writer);
 	while (writer->block_starts.size > sizeof(uint32_t))
 		write_level(writer);
 

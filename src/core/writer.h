@@ -10,7 +10,7 @@
 
 #include "block.h"
 #include "header.h"
-#include "view.h"
+#include "payload.h"
 
 #define UC_CHILD_OFFSET_BYTES 4
 
@@ -22,13 +22,29 @@ typedef struct UcWriter
 	UcBlockWriter block;
 } UcWriter;
 
-void uc_writer_init(UcWriter *writer, UcHost *host, UcIdentity identity);
+/* "expected_bytes" is a guess at the size, which saves copies as the value grows. */
+void uc_writer_init(UcWriter *writer, UcHost *host, UcIdentity identity, size_t expected_bytes);
+
+void uc_writer_flush_leaf(UcWriter *writer);
 
 /* Adds a key with a non-empty view of the writer's parameters. */
-void uc_writer_add(UcWriter *writer, const UcKey *key, const UcView *view);
+UC_ALWAYS_INLINE void
+uc_writer_add(UcWriter *writer, const UcKey *key, const UcView *view)
+{
+	uc_payload_write(writer->block.host, &writer->block.payloads, view);
+	if (uc_block_add(&writer->block, key, view->count))
+		uc_writer_flush_leaf(writer);
+}
 
 /* Adds an entry of another map with the same parameters, without decoding it. */
-void uc_writer_copy(UcWriter *writer, const UcEntry *entry);
+static inline void
+uc_writer_copy(UcWriter *writer, const UcEntry *entry)
+{
+	uc_buffer_append(writer->block.host, &writer->block.payloads, entry->payload.data,
+					 entry->payload.size);
+	if (uc_block_add(&writer->block, &entry->key, entry->number))
+		uc_writer_flush_leaf(writer);
+}
 
 /* Frees the writer and returns the value, after UC_HEADROOM spare bytes. */
 UcBuffer uc_writer_finish(UcWriter *writer);

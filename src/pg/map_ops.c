@@ -69,7 +69,7 @@ ucmap_add(PG_FUNCTION_ARGS)
 								 identity.params.width);
 	view = uc_view_sparse(identity.params, &coupon, 1);
 
-	uc_writer_init(&writer, &host.base, identity);
+	uc_writer_init(&writer, &host.base, identity, 0);
 	uc_writer_add(&writer, &key, &view);
 	pair = uc_writer_finish(&writer);
 	maps[1] = uc_value_span(&pair);

@@ -1,0 +1,178 @@
+/*
+ * Times the engine alone on the distribution of workload.sql.
+ *
+ *     core KEYS...
+ *
+ * For each number of keys, prints the medians of several runs as one CSV row.
+ */
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#include "core/builder.h"
+#include "core/header.h"
+#include "core/merge.h"
+#include "testhost.h"
+
+#define RUNS 5
+
+typedef struct Row
+{
+	int32_t key;
+	uint32_t id; /* within the key */
+} Row;
+
+typedef struct Run
+{
+	double update_ns; /* for each row */
+	double write_ns;  /* for each key */
+	double merge_ns;  /* for each key, from the maps of two halves of the rows */
+	double state_bytes;
+	double stored_bytes;
+} Run;
+
+static double
+now_ns(void)
+{
+	struct timespec time;
+
+	clock_gettime(CLOCK_MONOTONIC, &time);
+	return (double) time.tv_sec * 1e9 + (double) time.tv_nsec;
+}
+
+/* A bijection, so that keys are distinct and have no pattern to compress. */
+static uint32_t
+stir(uint32_t x)
+{
+	return (x ^ x >> 16) * 1540483477U;
+}
+
+static uint32_t
+ids_of(uint32_t rank, uint32_t keys)
+{
+	double share = (rank + 0.5) / keys;
+
+	if (share > 0.25)
+		return 1;
+	return (uint32_t) (share > 0.01 ? 2 * pow(0.25 / share, 1 / log10(25)) : fmin(0.2 / share, 20000));
+}
+
+static UcBuffer
+make_rows(UcHost *host, uint32_t keys)
+{
+	UcBuffer buffer = {0};
+	uint64_t random = 1;
+
+	for (uint32_t rank = 0; rank < keys; rank++)
+	{
+		uint32_t ids = ids_of(rank, keys);
+
+		for (uint32_t id = 0; id < ids; id++)
+		{
+			Row row = {(int32_t) stir(stir(stir(rank))), id};
+
+			for (uint64_t copies = 1 + test_random(&random) % 2; copies > 0; copies--)
+				uc_buffer_append(host, &buffer, &row, sizeof(row));
+		}
+	}
+	for (size_t left = buffer.size / sizeof(Row); left > 1; left--)
+	{
+		Row *last = (Row *) buffer.data + left - 1;
+		Row *other = (Row *) buffer.data + test_random(&random) % left;
+		Row swapped = *last;
+
+		*last = *other;
+		*other = swapped;
+	}
+	return buffer;
+}
+
+static void
+add_rows(UcBuilder *builder, UcHost *host, const Row *rows, size_t count)
+{
+	UcIdentity identity = {uc_params(UC_DEFAULT_INDEX_BITS, 0), UC_FAMILY_INTEGER, UC_FAMILY_INTEGER};
+
+	uc_builder_init(builder, host, identity);
+	for (size_t i = 0; i < count; i++)
+	{
+		UcKey key = uc_key_from_signed(rows[i].key, 8);
+
+		uc_builder_add(builder, &key, test_hash((uint64_t) rows[i].key * 32768 + rows[i].id));
+	}
+	uc_table_flush(&builder->table);
+}
+
+static Run
+run_once(const Row *rows, size_t count, uint32_t keys)
+{
+	TestHost host;
+	UcBuilder builders[2];
+	UcSpan halves[2];
+	Run run;
+	double start = now_ns();
+
+	test_host_init(&host);
+	add_rows(&builders[0], &host.base, rows, count);
+	run.update_ns = (now_ns() - start) / (double) count;
+	run.state_bytes = (double) host.base.used / keys;
+
+	start = now_ns();
+	run.stored_bytes = (double) uc_value_span(uc_builder_result(&builders[0])).size / keys;
+	run.write_ns = (now_ns() - start) / keys;
+	test_host_reset(&host);
+
+	for (size_t half = 0; half < 2; half++)
+	{
+		add_rows(&builders[half], &host.base, rows + half * (count / 2), count / 2);
+		halves[half] = uc_value_span(uc_builder_result(&builders[half]));
+	}
+	start = now_ns();
+	uc_merge(&host.base, builders[0].identity, halves, 2, NULL);
+	run.merge_ns = (now_ns() - start) / keys;
+	test_host_reset(&host);
+	return run;
+}
+
+static int
+compare_doubles(const void *a, const void *b)
+{
+	return (*(const double *) a > *(const double *) b) - (*(const double *) a < *(const double *) b);
+}
+
+static double
+median(double *values)
+{
+	qsort(values, RUNS, sizeof(double), compare_doubles);
+	return values[RUNS / 2];
+}
+
+int
+main(int argc, char **argv)
+{
+	TestHost host;
+
+	test_host_init(&host);
+	uc_table_seed((uint64_t) now_ns());
+	for (int arg = 1; arg < argc; arg++)
+	{
+		uint32_t keys = (uint32_t) strtoul(argv[arg], NULL, 10);
+		UcBuffer rows = make_rows(&host.base, keys);
+		double update[RUNS];
+		double write[RUNS];
+		double merge[RUNS];
+		Run run;
+
+		for (int i = 0; i < RUNS; i++)
+		{
+			run = run_once((const Row *) rows.data, rows.size / sizeof(Row), keys);
+			update[i] = run.update_ns;
+			write[i] = run.write_ns;
+			merge[i] = run.merge_ns;
+		}
+		printf("%u,%.1f,%.1f,%.1f,%.2f,%.2f\n", keys, median(update), median(write), median(merge),
+			   run.state_bytes, run.stored_bytes);
+		test_host_reset(&host);
+	}
+	return 0;
+}

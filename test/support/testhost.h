@@ -1,0 +1,58 @@
+/*
+ * A host for the engine outside any server, and a seeded source of randomness:
+ * shared by the unit tests, the fuzzers and the benchmarks.
+ */
+#ifndef TESTHOST_H
+#define TESTHOST_H
+
+#include <setjmp.h>
+
+#include "core/family.h"
+
+typedef struct TestHost
+{
+	UcHost base;
+	struct Allocation *allocations; /* all that are live */
+	size_t peak;					/* of base.used */
+	size_t polls;
+
+	/* Set by test_host_try. At other times a failure aborts the program. */
+	jmp_buf *on_failure;
+	UcError error;
+	char detail[200];
+} TestHost;
+
+void test_host_init(TestHost *host);
+
+/* Frees whatever is left, as resetting a memory context would. */
+void test_host_reset(TestHost *host);
+
+/* Calls work(host, argument), and returns false if the engine failed in it. */
+bool test_host_try(TestHost *host, void (*work)(UcHost *, void *), void *argument);
+
+/* The next of a sequence that depends only on the first state. */
+static inline uint64_t
+test_random(uint64_t *state)
+{
+	uint8_t counter[8];
+
+	uc_store(counter, ++*state, 8);
+	return XXH3_64bits(counter, sizeof(counter));
+}
+
+/* The hash that the extension gives an integer id. */
+static inline UcHash
+test_hash(uint64_t id)
+{
+	UcKey key = uc_key_from_signed((int64_t) id, 8);
+
+	return uc_hash_id(&key);
+}
+
+static inline UcCoupon
+test_coupon(uint64_t id, UcParams params)
+{
+	return uc_coupon_from_hash(test_hash(id), params.width);
+}
+
+#endif
