@@ -1,0 +1,87 @@
+# Tasks for trying, testing and releasing ucmap. Each installs what it lacks, and
+# none installs ucmap outside a throwaway copy of PostgreSQL. "make help" lists them.
+
+export PG_CONFIG
+JOBS := $(shell getconf _NPROCESSORS_ONLN)
+DEPS = @tools/deps build
+BUILD = @$(MAKE) -s -j$(JOBS) all
+PROGRAMS = @$(MAKE) -s -j$(JOBS) -f test/programs.mk
+
+FUZZ_SECONDS ?= 600
+
+.PHONY: $(TASKS)
+.NOTPARALLEL:
+
+help: ## list the tasks
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' tools/tasks.mk | awk -F'|' '{ printf "%-14s %s\n", $$1, $$2 }'
+
+deps: ## install what building needs
+	$(DEPS)
+
+built: deps ## install what building needs, and build
+	@echo "Building ucmap..."
+	$(BUILD)
+
+demo: built ## count users per address in a throwaway cluster
+	@test/with-cluster psql -f tools/demo.sql
+
+psql: built ## open psql on a throwaway cluster with the extension
+	@test/with-cluster psql
+
+test: built ## run the unit, accuracy, corpus, regression and TAP tests
+	$(DEPS) test
+	$(PROGRAMS) tests
+	@test/run
+
+lint: ## run the formatter's check, the linters and both compilers
+	$(DEPS) test lint
+	@tools/lint
+
+format: ## lay out the C code
+	$(DEPS) lint
+	clang-format -i $(shell find src test bench -name '*.[ch]')
+
+fuzz: ## fuzz each parser for FUZZ_SECONDS
+	$(DEPS) fuzz
+	$(PROGRAMS) fuzzers
+	@test/fuzz/run $(FUZZ_SECONDS)
+
+valgrind: built ## run the regression tests with the server under Valgrind
+	$(DEPS) valgrind
+	@test/valgrind
+
+test-trixie: built ## test on PostgreSQL 17, in a scratch Debian 13 (needs root or sudo)
+	$(DEPS) chroot
+	@test/trixie
+
+test-cross: ## run the unit tests on emulated AArch64 and big-endian s390x
+	$(DEPS) cross
+	@test/cross
+
+test-limits: built ## dump and restore a value of nearly 750 MB
+	@test/limits
+
+test-packages: dist deb ## install from the archive, the .deb and a clone, and try each
+	@test/packages
+
+bench: built ## compare speed and size with count(DISTINCT) and postgresql-hll
+	$(DEPS) bench
+	$(PROGRAMS) build/bench-core
+	@bench/run
+
+bench-large: built ## build one map of 100 million keys
+	@bench/large
+
+accuracy: built ## run the accuracy study and draw its plots
+	$(DEPS) bench
+	$(PROGRAMS) build/accuracy
+	@bench/accuracy/run
+
+dist: ## make the PGXN archive of the last commit, in build/
+	@tools/deps dist
+	@mkdir -p build
+	git archive --format zip --prefix ucmap-$(VERSION).0/ -o build/ucmap-$(VERSION).0.zip HEAD
+
+deb: ## make the Debian package of the last commit, in build/
+	$(DEPS) dist deb
+	@tools/deb

@@ -1,0 +1,92 @@
+# shellcheck shell=bash
+# A private copy of PostgreSQL with this checkout's ucmap in it, and a throwaway
+# cluster on a Unix socket. Source this file. Nothing outside $SANDBOX is written,
+# no other server is ever contacted, and all is removed when the shell exits.
+
+ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+PG_CONFIG=$(command -v "${PG_CONFIG:-pg_config}")
+
+# PostgreSQL refuses to run as root.
+as_server() {
+	if ((EUID == 0)); then
+		(cd "$SANDBOX" && setpriv --reuid nobody --regid "$(id -g nobody)" --clear-groups \
+			env HOME="$SANDBOX" PATH="$PATH" "$@")
+	else
+		(cd "$SANDBOX" && "$@")
+	fi
+}
+
+give_to_server() {
+	((EUID != 0)) || chown -hR nobody "$SANDBOX"
+}
+
+sandbox_remove() {
+	local pid_file
+	for pid_file in "$SANDBOX"/data/postmaster.pid "$SANDBOX"/tmp_check/*/pgdata/postmaster.pid; do
+		[[ ! -f $pid_file ]] || as_server pg_ctl stop -s -m immediate -D "${pid_file%/*}" || true
+	done
+	rm -rf "$SANDBOX"
+}
+
+# Links a directory's entries into the sandbox, leaving out any installed ucmap.
+link_entries() {
+	local entry
+	mkdir -p "$SANDBOX$1"
+	for entry in "$1"/*; do
+		[[ ${entry##*/} == ucmap* || -e $SANDBOX$entry ]] || ln -s "$entry" "$SANDBOX$entry"
+	done
+}
+
+# PostgreSQL finds its files relative to its binaries, so only those are copied.
+sandbox_create() {
+	local bindir program
+	bindir=$("$PG_CONFIG" --bindir)
+
+	# Any of these could lead a client to someone's real server.
+	for program in $(compgen -e PG); do
+		[[ $program == PG_CONFIG ]] || unset "$program"
+	done
+	export PSQLRC=/dev/null LC_ALL=C
+
+	SANDBOX=$(mktemp -d /tmp/ucmap.XXXXXX)
+	trap sandbox_remove EXIT
+	trap 'exit 130' INT TERM
+
+	mkdir -p "$SANDBOX$bindir"
+	for program in postgres initdb psql pgbench pg_{ctl,config,dump,restore,basebackup,isready}; do
+		cp -L "$bindir/$program" "$SANDBOX$bindir/"
+	done
+	link_entries "$("$PG_CONFIG" --sharedir)/extension"
+	link_entries "$("$PG_CONFIG" --sharedir)"
+	link_entries "$("$PG_CONFIG" --pkglibdir)"
+	export PATH=$SANDBOX$bindir:$PATH
+}
+
+sandbox_install() { # [SOURCE_DIRECTORY]
+	MAKEFLAGS='' make -s -C "${1:-$ROOT}" install DESTDIR="$SANDBOX" PG_CONFIG="$PG_CONFIG" >/dev/null
+}
+
+# Starts the cluster with these settings, and points clients at it. SERVER_WRAPPER
+# is a command to run the server under.
+cluster_start() { # [NAME=VALUE...]
+	give_to_server
+	as_server initdb -D data -U postgres -A trust -E UTF8 --no-locale --no-sync >/dev/null
+	printf '%s\n' "listen_addresses=''" "unix_socket_directories='$SANDBOX'" "$@" \
+		>>"$SANDBOX/data/postgresql.conf"
+
+	printf '#!/bin/sh\nexec %s postgres "$@"\n' "${SERVER_WRAPPER:-}" >"$SANDBOX/server"
+	chmod +x "$SANDBOX/server"
+	if ! as_server pg_ctl start -s -t 300 -D data -l server.log -p "$SANDBOX/server"; then
+		cat "$SANDBOX/server.log" >&2
+		return 1
+	fi
+	export PGHOST=$SANDBOX PGPORT=5432 PGUSER=postgres PGDATABASE=postgres
+}
+
+# All of the above, with the extension created.
+sandbox_start() { # [NAME=VALUE...]
+	sandbox_create
+	sandbox_install
+	cluster_start "$@"
+	psql -qc 'CREATE EXTENSION ucmap'
+}
