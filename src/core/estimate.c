@@ -17,9 +17,6 @@
 #define MAX_NEWTON_STEPS 64
 #define NEWTON_TOLERANCE 1e-6 /* the step's; what is left is about its square */
 
-/* The chance that the truth lies beyond one bound, by std_devs. */
-static const double tail_chance[UC_MAX_STD_DEVS + 1] = {0.5, 0.158655, 0.022750, 0.001350};
-
 /* Above this mean a Poisson distribution is close enough to normal. */
 #define POISSON_EXACT_MAX 100.0
 
@@ -58,16 +55,18 @@ sparse_estimate(uint32_t count, unsigned width)
 	return count <= PLAIN_COUNT ? count : whole(round(uc_ids_for_coupons(count, width)));
 }
 
-/* The least k with P(X <= k) >= chance; "z" is that chance as a normal score. */
+/* The least k with P(X <= k) at least the chance of a normal score below z. */
 static int64_t
-poisson_quantile(double mean, double chance, double z)
+poisson_quantile(double mean, int z)
 {
+	static const double tails[] = {0.5, 0.158655, 0.022750, 1.350e-3, 3.167e-5, 2.867e-7};
+	double chance = z < 0 ? tails[-z] : 1 - tails[z];
 	double term;
 	double sum;
 	int64_t k = 0;
 
 	if (mean > POISSON_EXACT_MAX)
-		return (int64_t) ceil(mean + z * sqrt(mean) + (z * z - 1) / 6 - 0.5);
+		return (int64_t) ceil(mean + z * sqrt(mean) + (z * z - 1) / 6.0 - 0.5);
 	term = sum = exp(-mean);
 	while (sum < chance)
 	{
@@ -82,14 +81,20 @@ poisson_quantile(double mean, double chance, double z)
  * that would bring the next; the repeats before each are Poisson.
  */
 static void
-sparse_bounds(uint32_t count, unsigned width, int std_devs, UcCount *result)
+sparse_bounds(uint32_t count, UcParams params, int std_devs, UcCount *result)
 {
-	double tail = tail_chance[std_devs];
-	double before_last = fmax(uc_ids_for_coupons(count, width) - count, 0);
-	double before_next = fmax(uc_ids_for_coupons(count + 1.0, width) - (count + 1.0), 0);
+	double before_last = fmax(uc_ids_for_coupons(count, params.width) - count, 0);
+	double before_next = fmax(uc_ids_for_coupons(count + 1.0, params.width) - (count + 1.0), 0);
 
-	result->lower = count + poisson_quantile(before_last, tail, -std_devs);
-	result->upper = count + poisson_quantile(before_next, 1 - tail, std_devs);
+	result->lower = count + poisson_quantile(before_last, -std_devs);
+	result->upper = count + poisson_quantile(before_next, std_devs);
+
+	/*
+	 * At counts where most sketches have turned dense, those use up the allowed
+	 * misses, and the few still sparse are the very ones with the most repeats.
+	 */
+	if (result->upper >= params.sparse_max)
+		result->upper = count + poisson_quantile(before_next, std_devs + 2);
 }
 
 /* Dense: maximum likelihood over the cells. */
@@ -228,17 +233,24 @@ dense_error(double count, UcParams params)
 	return sqrt(fmin(fmax(1 / (registers * information) - 1 / count, 0), 1));
 }
 
+/*
+ * The logarithm of the estimate is nearly normal. Its tails are a little heavier,
+ * and more so with few registers, so the scores are widened to keep the stated
+ * confidence; the accuracy study checks that they do, from both sides.
+ */
 static void
 dense_bounds(double estimate, UcParams params, int std_devs, UcCount *result)
 {
-	double error = dense_error(estimate, params);
+	double least = params.sparse_max + 1;
+	double error = dense_error(fmax(estimate, least), params);
+	double score =
+		std_devs * (1.025 + 0.5 * (std_devs - 1) * std_devs / uc_dense_registers(params));
 
 	/* An unbiased estimate has a logarithm that is too low by half its variance. */
 	double middle = estimate * exp(error * error / 2);
-	double factor = exp(std_devs * error);
 
-	result->lower = whole(ceil(middle / factor));
-	result->upper = whole(floor(middle * factor));
+	result->lower = whole(ceil(middle * exp(-score * error)));
+	result->upper = whole(floor(fmax(middle * exp(score * error), least)));
 }
 
 int64_t
@@ -272,7 +284,7 @@ uc_estimate_with_bounds(const UcView *view, int std_devs)
 	else if (view->count > SURE_COUNT)
 	{
 		result.estimate = sparse_estimate(view->count, view->params.width);
-		sparse_bounds(view->count, view->params.width, std_devs, &result);
+		sparse_bounds(view->count, view->params, std_devs, &result);
 	}
 
 	if (result.lower > result.estimate)
