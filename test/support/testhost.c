@@ -6,6 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "core/value.h"
+
 typedef struct Allocation
 {
 	struct Allocation *next;
@@ -54,15 +56,14 @@ fail(UcHost *base, UcError error, const char *detail)
 }
 
 static void
-count_poll(UcHost *base)
+never_interrupt(UcHost *base)
 {
-	((TestHost *) base)->polls++;
 }
 
 void
 test_host_init(TestHost *host)
 {
-	static const UcHostMethods methods = {resize, fail, count_poll};
+	static const UcHostMethods methods = {resize, fail, never_interrupt};
 
 	*host = (TestHost){.base = {.methods = &methods}};
 }
@@ -94,4 +95,47 @@ test_host_try(TestHost *host, void (*work)(UcHost *, void *), void *argument)
 	work(&host->base, argument);
 	host->on_failure = NULL;
 	return true;
+}
+
+typedef struct Input
+{
+	UcKind kind;
+	UcSpan bytes;
+} Input;
+
+static void
+validate(UcHost *host, void *argument)
+{
+	const Input *input = argument;
+
+	uc_value_validate(host, input->kind, input->bytes);
+}
+
+bool
+test_validate(TestHost *host, UcKind kind, UcSpan value)
+{
+	return test_host_try(host, validate, &(Input){kind, value});
+}
+
+typedef struct SpanSource
+{
+	UcSource base;
+	const uint8_t *bytes;
+} SpanSource;
+
+static const uint8_t *
+fetch(UcSource *source, size_t offset, size_t size)
+{
+	if (size == 0 || offset > source->size || size > source->size - offset)
+		abort();
+	return ((SpanSource *) source)->bytes + offset;
+}
+
+UcEntry
+test_lookup(UcHost *host, UcSpan map, const UcKey *key, UcBlockReader *reader)
+{
+	SpanSource source = {{map.size, fetch}, map.data};
+	UcHeader header = uc_source_header(host, UC_KIND_MAP, &source.base);
+
+	return uc_lookup(host, &source.base, &header, key, reader);
 }

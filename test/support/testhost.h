@@ -7,14 +7,14 @@
 
 #include <setjmp.h>
 
-#include "core/family.h"
+#include "core/lookup.h"
 
 typedef struct TestHost
 {
 	UcHost base;
 	struct Allocation *allocations; /* all that are live */
 	size_t peak;					/* of base.used */
-	size_t polls;
+	
 
 	/* Set by test_host_try. At other times a failure aborts the program. */
 	jmp_buf *on_failure;
@@ -29,6 +29,12 @@ void test_host_reset(TestHost *host);
 
 /* Calls work(host, argument), and returns false if the engine failed in it. */
 bool test_host_try(TestHost *host, void (*work)(UcHost *, void *), void *argument);
+
+/* Aborts if the engine asks for bytes outside the map. */
+UcEntry test_lookup(UcHost *host, UcSpan map, const UcKey *key, UcBlockReader *reader);
+
+/* Whether a value passes validation. If not, the host says why. */
+bool test_validate(TestHost *host, UcKind kind, UcSpan value);
 
 /* The next of a sequence that depends only on the first state. */
 static inline uint64_t
