@@ -1,0 +1,28 @@
+-- What the extension declares about its objects.
+CREATE TEMP VIEW members AS
+SELECT classid, objid FROM pg_depend
+WHERE refobjid = (SELECT oid FROM pg_extension WHERE extname = 'ucmap') AND deptype = 'e';
+CREATE TEMP VIEW functions AS SELECT p.* FROM pg_proc AS p JOIN members ON objid = p.oid AND classid = p.tableoid;
+
+-- Each of these must find nothing.
+SELECT pg_describe_object(classid, objid, 0) AS without_comment
+FROM members
+WHERE classid <> 'pg_opfamily'::regclass AND pg_describe_object(classid, objid, 0) NOT LIKE 'type %[]'
+      AND NOT EXISTS (SELECT FROM pg_description WHERE (classoid, objoid) = (classid, objid));
+SELECT oid::regprocedure AS unnamed_arguments FROM functions WHERE proargnames IS NULL OR '' = ANY (proargnames);
+SELECT oid::regprocedure AS not_immutable_and_parallel_safe FROM functions WHERE (provolatile, proparallel) <> ('i', 's');
+SELECT opcname AS invalid_class FROM pg_opclass JOIN members ON objid = oid WHERE NOT amvalidate(oid);
+
+-- The interface. A line here may be added, but never changed or removed.
+\pset format unaligned
+\pset tuples_only
+SELECT format('%s(%s) %s%s', proname, pg_get_function_arguments(oid), pg_get_function_result(oid),
+              CASE WHEN proisstrict THEN ', strict' END) COLLATE "C"
+FROM functions
+WHERE proname !~ '(fn|_support|_in|_out|_recv|_send|_eq|_ne|_lt|_le|_gt|_ge|_cmp|_hash|_hash_extended)$' ORDER BY 1;
+SELECT oid::regoperator::text COLLATE "C" FROM pg_operator JOIN members ON objid = oid ORDER BY 1;
+
+-- The planner knows how many rows a constant map or a constant n gives.
+SELECT plan_has(format('SELECT * FROM ucmap_each(%L)', map), 'rows=3000 '),
+       plan_has('SELECT * FROM ucmap_top((SELECT map FROM whole), 77)', 'rows=77 ')
+FROM whole;

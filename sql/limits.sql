@@ -1,0 +1,22 @@
+-- The limits on keys and on memory.
+SELECT length(key) FROM ucmap_each((SELECT ucmap_agg(repeat('k', n), 1) FROM generate_series(65535, 65536) AS n));
+CALL fails($$SELECT ucmap_agg(repeat('k', 65537), 1)$$);
+CREATE TEMP TABLE huge AS SELECT repeat('k', 5000000) AS string;
+CALL fails('SELECT ucmap_add(NULL, string, 1) FROM huge');
+SELECT ucsketch_count(string) AS ids_have_no_limit FROM huge;
+
+SHOW ucmap.memory_limit;
+SET ucmap.memory_limit = '128kB';
+CALL fails('SELECT ucmap_agg(i, i) FROM generate_series(1, 100000) AS i');
+CALL fails('SELECT ucmap_running(i, i) OVER () FROM generate_series(1, 100000) AS i');
+CALL fails('SELECT ucsketch_agg(i, 21) FROM generate_series(1, 100000) AS i');
+
+-- Groups that are small one by one, but grow together after hashing has admitted them.
+SET work_mem = '64kB';
+SET enable_sort = off;
+CALL fails('SELECT ucmap_agg(i, i) FROM generate_series(1, 80000) AS i GROUP BY i % 20');
+
+-- No limit stops a restore.
+SELECT ucmap_key_count(map::text::ucmap) FROM whole;
+RESET ALL;
+SELECT count(*) FROM (SELECT ucmap_agg(i, i) FROM generate_series(1, 80000) AS i GROUP BY i % 20) AS g;
