@@ -5,7 +5,6 @@
  *
  * For each number of keys, prints the medians of several runs as one CSV row.
  */
-#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
@@ -13,15 +12,10 @@
 #include "core/builder.h"
 #include "core/header.h"
 #include "core/merge.h"
+#include "stream.h"
 #include "testhost.h"
 
 #define RUNS 5
-
-typedef struct Row
-{
-	int32_t key;
-	uint32_t id; /* within the key */
-} Row;
 
 typedef struct Run
 {
@@ -41,51 +35,17 @@ now_ns(void)
 	return (double) time.tv_sec * 1e9 + (double) time.tv_nsec;
 }
 
-/* A bijection, so that keys are distinct and have no pattern to compress. */
-static uint32_t
-stir(uint32_t x)
-{
-	return (x ^ x >> 16) * 1540483477U;
-}
-
-static uint32_t
-ids_of(uint32_t rank, uint32_t keys)
-{
-	double share = (rank + 0.5) / keys;
-
-	if (share > 0.25)
-		return 1;
-	return (uint32_t) (share > 0.01 ? 2 * pow(0.25 / share, 1 / log10(25)) : fmin(0.2 / share, 20000));
-}
-
 static UcBuffer
 make_rows(UcHost *host, uint32_t keys)
 {
-	UcBuffer buffer = {0};
-	uint64_t random = 1;
+	static Stream stream;
+	UcBuffer rows = {0};
+	Row row;
 
-	for (uint32_t rank = 0; rank < keys; rank++)
-	{
-		uint32_t ids = ids_of(rank, keys);
-
-		for (uint32_t id = 0; id < ids; id++)
-		{
-			Row row = {(int32_t) stir(stir(stir(rank))), id};
-
-			for (uint64_t copies = 1 + test_random(&random) % 2; copies > 0; copies--)
-				uc_buffer_append(host, &buffer, &row, sizeof(row));
-		}
-	}
-	for (size_t left = buffer.size / sizeof(Row); left > 1; left--)
-	{
-		Row *last = (Row *) buffer.data + left - 1;
-		Row *other = (Row *) buffer.data + test_random(&random) % left;
-		Row swapped = *last;
-
-		*last = *other;
-		*other = swapped;
-	}
-	return buffer;
+	stream_open(&stream, keys);
+	while (stream_next(&stream, &row))
+		uc_buffer_append(host, &rows, &row, sizeof(row));
+	return rows;
 }
 
 static void
@@ -98,7 +58,7 @@ add_rows(UcBuilder *builder, UcHost *host, const Row *rows, size_t count)
 	{
 		UcKey key = uc_key_from_signed(rows[i].key, 8);
 
-		uc_builder_add(builder, &key, test_hash((uint64_t) rows[i].key * 32768 + rows[i].id));
+		uc_builder_add(builder, &key, test_hash((uint64_t) row_id(rows[i])));
 	}
 	uc_table_flush(&builder->table);
 }

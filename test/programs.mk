@@ -1,7 +1,7 @@
 # The programs that use the engine without a server. tools/tasks.mk calls this.
 
 CORE = $(wildcard src/core/*.c) test/support/testhost.c
-HEADERS = $(wildcard src/core/*.h test/*/*.h bench/*/*.h)
+HEADERS = $(wildcard src/core/*.h test/*/*.h bench/*.h bench/*/*.h)
 FLAGS = -std=gnu11 -g -Wall -Wextra -Wno-unused-parameter -Isrc -Itest/support
 SANITIZE = -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
@@ -44,7 +44,7 @@ build/fuzz-%: $(call objects,fuzz,test/fuzz/check.c) build/fuzz/test/fuzz/%.o
 build/accuracy: $(call objects,fast,$(wildcard bench/accuracy/*.c))
 	$(call compiler,fast) $^ -lm -o $@
 
-build/bench-core: $(call objects,fast,bench/core.c)
+build/bench-%: $(call objects,fast,bench/stream.c) build/fast/bench/%.o
 	$(call compiler,fast) $^ -lm -o $@
 
 build/node_modules/pg: test/drivers/package.json

@@ -66,10 +66,11 @@ test-packages: dist deb ## install from the archive, the .deb and a clone, and t
 
 bench: built ## compare speed and size with count(DISTINCT) and postgresql-hll
 	$(DEPS) bench
-	$(PROGRAMS) build/bench-core
+	$(PROGRAMS) build/bench-core build/bench-rows
 	@bench/run
 
 bench-large: built ## build one map of 100 million keys
+	$(PROGRAMS) build/bench-rows
 	@bench/large
 
 accuracy: built ## run the accuracy study and draw its plots

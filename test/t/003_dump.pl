@@ -1,0 +1,104 @@
+# Moving values: pg_dump, COPY, other encodings, and an extension in its own schema.
+use strict;
+use warnings;
+
+use PostgreSQL::Test::Utils;
+use Test::More;
+use UcmapTest qw(start_node);
+
+my $node = start_node('main');
+my $folder = PostgreSQL::Test::Utils::tempdir();
+
+# The owner is no superuser, and the extension is moved after it is in use.
+$node->safe_psql('postgres', 'CREATE ROLE owner LOGIN; CREATE DATABASE source OWNER owner');
+my @as_owner = (extra_params => [ '--username', 'owner' ]);
+$node->safe_psql(
+	'source', q{
+	CREATE SCHEMA first;
+	CREATE SCHEMA counting;
+	CREATE EXTENSION ucmap SCHEMA first;
+	SET search_path = public, first;
+	CREATE TABLE daily AS
+	SELECT day, ucmap_agg(inet '10.0.0.0' + key, i) AS map, ucsketch_agg(i, 12, 8) AS sketch
+	FROM generate_series(1, 3) AS day, generate_series(1, 3000) AS key,
+	     generate_series(1, day * 1000 / key) AS i
+	GROUP BY day
+	UNION ALL VALUES (4, ucmap_empty(), ucsketch_empty()), (5, NULL, NULL);
+	CREATE INDEX by_estimate ON daily (ucmap_estimate(map, '10.0.0.1'));
+	CREATE INDEX by_sketch ON daily USING hash ((map -> inet '10.0.0.2'));
+	CREATE MATERIALIZED VIEW month AS
+	SELECT ucmap_union_agg(map || map) AS map, ucsketch_union_agg(sketch) AS sketch FROM daily}, @as_owner);
+$node->safe_psql('source', 'ALTER EXTENSION ucmap SET SCHEMA counting');
+
+my $contents = q{
+	SET search_path = '';
+	SET enable_seqscan = off;
+	SELECT day, md5(map::bytea), md5(sketch::bytea) FROM public.daily ORDER BY day;
+	SELECT md5(map::bytea), md5(sketch::bytea) FROM public.month;
+	SELECT day FROM public.daily WHERE counting.ucmap_estimate(map, '10.0.0.1') > 2500;
+	SELECT count(*) FROM pg_index WHERE indrelid = 'public.daily'::regclass AND indisvalid};
+my $expected = $node->safe_psql('source', $contents, @as_owner);
+like($expected, qr/\n3\n2$/, 'an owner who is no superuser can install and use the extension');
+
+for my $format (qw(plain custom))
+{
+	my $file = "$folder/$format";
+	my @restore =
+	  $format eq 'plain' ? ('psql', '-v', 'ON_ERROR_STOP=1', '-f') : ('pg_restore', '--exit-on-error');
+
+	$node->safe_psql('postgres', "CREATE DATABASE $format OWNER owner");
+	$node->command_ok([ 'pg_dump', '-U', 'owner', "--format=$format", '-f', $file, 'source' ],
+		"$format dump");
+	$node->command_ok([ @restore, $file, '-U', 'owner', '-d', $format ], "$format restore");
+	is($node->safe_psql($format, $contents), $expected, "$format keeps values, view and indexes");
+}
+
+for my $format (qw(text csv binary))
+{
+	is( $node->safe_psql(
+			'source', qq{
+			COPY daily TO '$folder/copy' (FORMAT $format);
+			CREATE TEMP TABLE copied (LIKE daily);
+			COPY copied FROM '$folder/copy' (FORMAT $format);
+			SELECT count(*) FROM (TABLE daily INTERSECT TABLE copied) AS same}),
+		5,
+		"COPY in $format");
+}
+
+$node->safe_psql('source', "COPY (SELECT substr(map::bytea, 1, 99) FROM month) TO '$folder/cut' (FORMAT binary)");
+my (undef, undef, $error) = $node->psql('source', "COPY daily (map) FROM '$folder/cut' (FORMAT binary)");
+like($error, qr/invalid ucmap value.*truncated/s, 'binary input is validated');
+
+# Text is hashed and stored as UTF-8, whatever the database's encoding.
+my $old_rows = q{unnest(ARRAY[U&'caf\00E9', U&'\00FCber', 'plain']) AS word};
+my $new_rows = q{unnest(ARRAY[U&'caf\00E9', U&'\20AC']) AS word};
+$node->safe_psql('postgres', "CREATE DATABASE latin ENCODING 'LATIN1' TEMPLATE template0");
+$node->safe_psql('latin',
+	"CREATE EXTENSION ucmap; CREATE TABLE words AS SELECT ucmap_agg(word, word) AS map FROM $old_rows");
+is( $node->safe_psql(
+		'latin', qq{
+		SELECT count(*) FROM words, ucmap_each(map) JOIN $old_rows ON key = word
+		WHERE ucmap_estimate(map, word) = 1}),
+	3,
+	'LATIN1 keys come back');
+
+$node->command_ok([ 'pg_dump', '--table=words', '-f', "$folder/latin", 'latin' ], 'LATIN1 dump');
+$node->command_ok([ 'psql', '-v', 'ON_ERROR_STOP=1', '-f', "$folder/latin", 'postgres' ], 'UTF8 restore');
+my $fresh = "(SELECT ucmap_agg(word, word) FROM $new_rows)";
+is( $node->safe_psql(
+		'postgres', qq{
+		SELECT map || $fresh = (SELECT ucmap_agg(word, word)
+		                        FROM (SELECT * FROM $old_rows UNION SELECT * FROM $new_rows) AS w)
+		FROM words}),
+	't',
+	'and unite with fresh UTF8 data');
+
+my $with_euro = $node->safe_psql('postgres', "SELECT $fresh");
+(undef, undef, $error) = $node->psql('latin', "SELECT ucmap_each('$with_euro')");
+like($error, qr/has no equivalent in encoding "LATIN1"/, 'a key that LATIN1 lacks is an error there');
+
+$node->safe_psql('postgres', "CREATE DATABASE raw ENCODING 'SQL_ASCII' TEMPLATE template0");
+(undef, undef, $error) = $node->psql('raw', q{CREATE EXTENSION ucmap; SELECT ucmap_agg(E'caf\xE9', 1)});
+like($error, qr/invalid byte sequence for encoding "UTF8"/, 'SQL_ASCII text must be UTF-8');
+
+done_testing();

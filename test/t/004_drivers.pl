@@ -1,0 +1,24 @@
+# Real drivers, with bind parameters. The scripts in test/drivers do the asserting.
+use strict;
+use warnings;
+
+use Test::More;
+use UcmapTest qw(start_node);
+
+my $node = start_node('main');
+$node->safe_psql(
+	'postgres', q{
+	CREATE TABLE maps AS
+	SELECT ucmap_agg(inet '10.0.0.0' + key, id) AS by_address, ucmap_agg(key, id) AS by_number,
+	       ucmap_agg(timestamptz '2026-03-01 00:00+00' + key * interval '1 hour', id) AS by_hour,
+	       ucsketch_agg(id) AS sketch
+	FROM generate_series(1, 5) AS key, generate_series(1, key) AS id});
+
+local $ENV{PGDATABASE} = 'postgres';
+local $ENV{PGUSER} = getpwuid $<;
+
+# Debian's packages are for Debian's own Python, which need not be first in PATH.
+$node->command_like([ '/usr/bin/python3', 'test/drivers/with_psycopg.py' ], qr/^all passed$/m, 'psycopg 3');
+$node->command_like([ 'node', 'test/drivers/with_node_postgres.js' ], qr/^all passed$/m, 'node-postgres');
+
+done_testing();

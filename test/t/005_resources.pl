@@ -1,0 +1,96 @@
+# Memory, buffers and cancelling, by the server's own accounts. Time is for bench/.
+use strict;
+use warnings;
+
+use Test::More;
+use UcmapTest qw(start_node explain);
+
+my $node = start_node('main');
+$node->safe_psql(
+	'postgres', q{
+	CREATE UNLOGGED TABLE numbers AS SELECT generate_series(1, 1000000) AS n;
+	ANALYZE numbers;
+	CREATE TABLE large AS SELECT ucmap_agg(hashint4(n), n) AS map FROM numbers;
+	CREATE FUNCTION backend_bytes() RETURNS numeric LANGUAGE sql VOLATILE
+	AS 'SELECT sum(total_bytes) FROM pg_backend_memory_contexts'});
+
+my $plan = explain($node, 'EXPLAIN (FORMAT JSON) SELECT ucmap_agg(n, n) FROM numbers');
+is($plan->{'Partial Mode'}, 'Finalize', 'the planner picks a parallel plan by itself');
+
+# The peak is sampled as groups come out, which is also when they are finalized.
+my $serial = q{SET max_parallel_workers_per_gather = 0; SET work_mem = '4MB'; SET enable_sort = off;};
+for my $aggregate ('ucmap_agg(n, n)', 'ucmap_agg(n::text, n)', 'ucsketch_agg(n)')
+{
+	my $groups = "SELECT n, $aggregate AS v FROM numbers GROUP BY n";
+	my ($count, $peak) = split /[|]/, $node->safe_psql(
+		'postgres', qq{$serial
+		SELECT count(v), max(CASE WHEN n % 1000 = 0 THEN backend_bytes() END) FROM ($groups) AS g});
+
+	is($count, 1_000_000, "a million groups of $aggregate");
+	cmp_ok($peak, '<', 32 << 20, 'stay within a few times work_mem');
+}
+$plan = explain($node,
+	"$serial EXPLAIN (ANALYZE, TIMING OFF, FORMAT JSON) SELECT ucmap_agg(n, n) FROM numbers GROUP BY n");
+cmp_ok($plan->{'HashAgg Batches'}, '>', 1, 'because hash aggregation spills');
+
+# 10,000 values of 3 kB, on the same keys, so that the union itself stays small.
+$node->safe_psql(
+	'postgres', q{
+	CREATE UNLOGGED TABLE toasted AS
+	SELECT n, map, sketch
+	FROM (SELECT ucmap_agg(hashint4(key), v) AS map, ucsketch_agg(key * 100 + v, 12) AS sketch, v
+	      FROM generate_series(0, 9) AS v, generate_series(1, 900) AS key GROUP BY v) AS kinds
+	JOIN generate_series(1, 10000) AS n ON n % 10 = v
+	ORDER BY n});
+is( $node->safe_psql(
+		'postgres', q{
+		SELECT pg_relation_size(reltoastrelid) > 40e6 FROM pg_class WHERE relname = 'toasted'}),
+	't',
+	'the inputs of the unions are toasted');
+for my $aggregate ('ucmap_union_agg(map)', 'ucsketch_union_agg(sketch)', 'ucmap_collect(n % 9, sketch)')
+{
+	my (undef, $early, $late) = split /[|]/, $node->safe_psql(
+		'postgres', qq{$serial
+		SELECT length(${aggregate}::bytea), max(backend_bytes()) FILTER (WHERE n BETWEEN 900 AND 1000),
+		       max(backend_bytes()) FILTER (WHERE n > 9900)
+		FROM toasted});
+
+	cmp_ok($late - $early, '<', 256 << 10, "$aggregate is flat from 1,000 to 10,000 inputs");
+}
+
+# The first statement fills the catalog caches.
+sub buffers
+{
+	my ($call) = @_;
+	my $top = explain(
+		$node, qq{
+		SELECT $call AS warm FROM large \\gset
+		EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) SELECT $call FROM large});
+
+	return $top->{'Shared Hit Blocks'} + $top->{'Shared Read Blocks'};
+}
+cmp_ok(buffers('ucmap_estimate(map, hashint4(77))'), '<=', 40, 'a lookup touches few buffers');
+cmp_ok(buffers('ucmap_key_count(map)'), '<=', 6, 'the key count reads only the header');
+cmp_ok(buffers('ucmap_total(map)'), '>', 400, 'of a map that fills hundreds');
+
+for my $call (
+	'ucmap_agg(n::text, n) FROM numbers',
+	'max(r) FROM (SELECT ucmap_running(n, n) OVER () AS r FROM numbers) AS w',
+	map { "count($_) FROM large, generate_series(1, 100000) AS n" } (
+		'ucmap_add(map, n, n)', 'ucmap_fold(map, 4 + n % 2)',
+		'(map::bytea || substr(\'\'::bytea, n))::ucmap', '(SELECT max(key) FROM ucmap_top(map, n))'))
+{
+	my (undef, $after, $error) = $node->psql(
+		'postgres', qq{
+		BEGIN;
+		SET LOCAL statement_timeout = '20ms';
+		SELECT $call;
+		ROLLBACK;
+		SELECT ucmap_estimate(map, hashint4(77)) FROM large},
+		on_error_stop => 0);
+
+	like($error, qr/canceling statement due to statement timeout/, "a timeout stops $call");
+	is($after, 1, 'and the session works afterwards');
+}
+
+done_testing();
