@@ -2,7 +2,7 @@
 # The targets for trying, testing and releasing it are in tools/tasks.mk.
 
 EXTENSION = ucmap
-VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" ucmap.control)
+UCMAP_VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" ucmap.control)
 
 MODULE_big = ucmap
 OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/core/*.c src/pg/*.c)))
@@ -11,7 +11,7 @@ DATA = $(wildcard sql/ucmap--*.sql)
 REGRESS = setup $(filter-out setup ucmap--%,$(basename $(notdir $(sort $(wildcard sql/*.sql)))))
 REGRESS_OPTS = --encoding=UTF8 --no-locale
 
-PG_CPPFLAGS = -Isrc -DUCMAP_VERSION='"$(VERSION)"'
+PG_CPPFLAGS = -Isrc -DUCMAP_VERSION='"$(UCMAP_VERSION)"'
 PG_CFLAGS = -std=gnu11 -fvisibility=hidden
 SHLIB_LINK = -lm
 EXTRA_CLEAN = build

@@ -51,7 +51,8 @@ make_rows(UcHost *host, uint32_t keys)
 static void
 add_rows(UcBuilder *builder, UcHost *host, const Row *rows, size_t count)
 {
-	UcIdentity identity = {uc_params(UC_DEFAULT_INDEX_BITS, 0), UC_FAMILY_INTEGER, UC_FAMILY_INTEGER};
+	UcIdentity identity = {uc_params(UC_DEFAULT_INDEX_BITS, 0), UC_FAMILY_INTEGER,
+						   UC_FAMILY_INTEGER};
 
 	uc_builder_init(builder, host, identity);
 	for (size_t i = 0; i < count; i++)
@@ -97,7 +98,8 @@ run_once(const Row *rows, size_t count, uint32_t keys)
 static int
 compare_doubles(const void *a, const void *b)
 {
-	return (*(const double *) a > *(const double *) b) - (*(const double *) a < *(const double *) b);
+	return (*(const double *) a > *(const double *) b) -
+		   (*(const double *) a < *(const double *) b);
 }
 
 static double

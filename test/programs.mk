@@ -26,7 +26,7 @@ $(foreach name,checked portable fast fuzz,$(eval $(call variant,$(name))))
 .SECONDARY:
 
 tests: build/unit-checked build/unit-portable build/replay-map build/replay-sketch \
-	build/accuracy build/node_modules/pg
+	build/digest-checked build/digest-portable build/accuracy build/node_modules/pg
 fuzzers: build/fuzz-map build/fuzz-sketch
 
 build/unit-checked: $(call objects,checked,$(wildcard test/unit/*.c))
@@ -34,6 +34,12 @@ build/unit-checked: $(call objects,checked,$(wildcard test/unit/*.c))
 
 build/unit-portable: $(call objects,portable,$(wildcard test/unit/*.c))
 	$(call compiler,portable) $^ -lcmocka -lm -o $@
+
+build/digest-checked: $(call objects,checked,test/digest.c)
+	$(call compiler,checked) $^ -lm -o $@
+
+build/digest-portable: $(call objects,portable,test/digest.c)
+	$(call compiler,portable) $^ -lm -o $@
 
 build/replay-%: $(call objects,checked,test/fuzz/replay.c test/fuzz/check.c) build/checked/test/fuzz/%.o
 	$(call compiler,checked) $^ -lm -o $@

@@ -62,8 +62,8 @@ sandbox_create() {
 	export PATH=$SANDBOX$bindir:$PATH
 }
 
-sandbox_install() { # [SOURCE_DIRECTORY]
-	MAKEFLAGS='' make -s -C "${1:-$ROOT}" install DESTDIR="$SANDBOX" PG_CONFIG="$PG_CONFIG" >/dev/null
+sandbox_install() { # SOURCE_DIRECTORY
+	MAKEFLAGS='' make -s -C "$1" install DESTDIR="$SANDBOX" PG_CONFIG="$PG_CONFIG" >/dev/null
 }
 
 # Starts the cluster with these settings, and points clients at it. SERVER_WRAPPER
@@ -86,7 +86,7 @@ cluster_start() { # [NAME=VALUE...]
 # All of the above, with the extension created.
 sandbox_start() { # [NAME=VALUE...]
 	sandbox_create
-	sandbox_install
+	sandbox_install "$ROOT"
 	cluster_start "$@"
 	psql -qc 'CREATE EXTENSION ucmap'
 }

@@ -54,7 +54,7 @@ test-trixie: built ## test on PostgreSQL 17, in a scratch Debian 13 (needs root 
 	$(DEPS) chroot
 	@test/trixie
 
-test-cross: ## run the unit tests on emulated AArch64 and big-endian s390x
+test-cross: ## check the engine on emulated AArch64 and big-endian s390x
 	$(DEPS) cross
 	@test/cross
 
@@ -81,7 +81,7 @@ accuracy: built ## run the accuracy study and draw its plots
 dist: ## make the PGXN archive of the last commit, in build/
 	@tools/deps dist
 	@mkdir -p build
-	git archive --format zip --prefix ucmap-$(VERSION).0/ -o build/ucmap-$(VERSION).0.zip HEAD
+	git archive --format zip --prefix ucmap-$(UCMAP_VERSION)/ -o build/ucmap-$(UCMAP_VERSION).zip HEAD
 
 deb: ## make the Debian package of the last commit, in build/
 	$(DEPS) dist deb

@@ -4,6 +4,8 @@
 #ifndef UC_BUFFER_H
 #define UC_BUFFER_H
 
+#include <assert.h>
+
 #include "bytes.h"
 #include "host.h"
 
@@ -47,6 +49,7 @@ uc_buffer_extend(UcHost *host, UcBuffer *buffer, size_t more)
 static inline void
 uc_buffer_append(UcHost *host, UcBuffer *buffer, const void *bytes, size_t size)
 {
+	assert(bytes != NULL || size == 0);
 	if (size > 0)
 		memcpy(uc_buffer_extend(host, buffer, size), bytes, size);
 }

@@ -8,6 +8,8 @@
 #ifndef UC_KEY_H
 #define UC_KEY_H
 
+#include <assert.h>
+
 #include "coupon.h"
 #include "hash.h"
 
@@ -60,8 +62,10 @@ uc_key_compare(const UcKey *a, const UcKey *b)
 	shorter = uc_min(a->length, b->length);
 	if (shorter > UC_HEAD_BYTES)
 	{
-		int order = memcmp(a->bytes, b->bytes, shorter);
+		int order;
 
+		assert(a->bytes != NULL && b->bytes != NULL);
+		order = memcmp(a->bytes, b->bytes, shorter);
 		if (order != 0)
 			return order;
 	}

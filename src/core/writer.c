@@ -98,8 +98,9 @@ uc_writer_finish(UcWriter *writer)
 		write_level(writer);
 
 	writer->header.size = written(writer);
-	writer->header.root = writer->header.depth > 0 ? *(const uint32_t *) writer->block_starts.data
-												   : UC_MAP_HEADER_BYTES;
+	writer->header.root = UC_MAP_HEADER_BYTES;
+	if (writer->block_starts.data != NULL)
+		writer->header.root = *(const uint32_t *) writer->block_starts.data;
 	uc_header_write(&writer->header, writer->out.data + UC_HEADROOM);
 
 	uc_buffer_free(host, &writer->block_starts);

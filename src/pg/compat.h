@@ -35,7 +35,7 @@
 		ereport(ERROR, __VA_ARGS__); \
 	} while (0)
 
-PGDLLEXPORT void _PG_init(void);
+PGDLLEXPORT void _PG_init(void); /* NOLINT: the name is PostgreSQL's */
 #endif
 
 /* 18 lets a module tell its name and version, and retyped the base64 routines. */

@@ -11,7 +11,7 @@
 UCMAP_MODULE_MAGIC;
 
 void
-_PG_init(void) /* NOLINT(bugprone-reserved-identifier) */
+_PG_init(void)
 {
 	uint64 seed;
 

@@ -69,7 +69,6 @@ FetchFromPages(UcSource *source, size_t offset, size_t size)
 static void
 SwitchValue(Slices *slices, Datum map, MemoryContext parent)
 {
-	struct varatt_external external;
 	MemoryContext caller;
 
 	memset(slices->pointer, 0, sizeof(slices->pointer));
@@ -80,9 +79,8 @@ SwitchValue(Slices *slices, Datum map, MemoryContext parent)
 	MemoryContextReset(slices->context);
 
 	/* A slice of a compressed value costs as much as all before it. */
-	VARATT_EXTERNAL_GET_POINTER(external, DatumGetPointer(map));
 	caller = MemoryContextSwitchTo(slices->context);
-	if (VARATT_EXTERNAL_IS_COMPRESSED(external))
+	if (toast_datum_size(map) < slices->source.size)
 		slices->inflated = DatumGetValue(map).data;
 	else
 		slices->pages = palloc0((slices->source.size / PAGE_BYTES + 1) * sizeof(uint8 *));

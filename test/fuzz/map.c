@@ -31,8 +31,9 @@ list_keys(UcHost *host, void *map)
 
 		require_sane_count(&view);
 		if (uc_key_is_valid(family, &entry->key) && family == UC_FAMILY_NUMERIC)
-			uc_decimal_to_text(uc_key_bytes(&entry->key, room), entry->key.length,
-							   uc_buffer_reserve(host, &text, UC_DECIMAL_TEXT_BYTES(entry->key.length)));
+			uc_decimal_to_text(
+				uc_key_bytes(&entry->key, room), entry->key.length,
+				uc_buffer_reserve(host, &text, UC_DECIMAL_TEXT_BYTES(entry->key.length)));
 	}
 }
 

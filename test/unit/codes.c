@@ -52,7 +52,8 @@ narrowing_equals_hashing_narrow(void **state)
 
 	for (int i = 0; i < 20000; i++)
 	{
-		UcHash hash = {test_random(&random), (unsigned) (test_random(&random) % (UC_MAX_LEVEL + 1))};
+		UcHash hash = {test_random(&random),
+					   (unsigned) (test_random(&random) % (UC_MAX_LEVEL + 1))};
 
 		for (unsigned from = 2; from <= 8; from *= 2)
 			for (unsigned to = 2; to <= from; to *= 2)
@@ -73,8 +74,10 @@ folding_never_raises_the_sparse_limit(void **state)
 			if (!uc_params_are_valid(index, minhash))
 				continue;
 			params = uc_params(index, minhash);
-			assert_true(uc_params(index, minhash > 4 ? minhash - 1 : 0).sparse_max <= params.sparse_max);
-			assert_true(uc_params(index > 4 ? index - 1 : 4, minhash).sparse_max <= params.sparse_max);
+			assert_true(uc_params(index, minhash > 4 ? minhash - 1 : 0).sparse_max <=
+						params.sparse_max);
+			assert_true(uc_params(index > 4 ? index - 1 : 4, minhash).sparse_max <=
+						params.sparse_max);
 			assert_true(uc_form_coupon_bytes(UC_DENSE_CLASS - 1) / params.width / 8 * 7 >=
 						params.sparse_max);
 		}

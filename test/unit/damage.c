@@ -28,7 +28,8 @@ static void
 every_cut_and_flipped_bit_is_refused(void **state)
 {
 	Row *rows = make_rows(1, 300, 200);
-	UcBuffer map = make_map(host_of(state), make_identity(uc_params(4, 0), UC_FAMILY_TEXT), rows, 300);
+	UcBuffer map =
+		make_map(host_of(state), make_identity(uc_params(4, 0), UC_FAMILY_TEXT), rows, 300);
 	uint8_t *bytes = map.data + UC_HEADROOM;
 	size_t size = map.size - UC_HEADROOM;
 
@@ -96,7 +97,8 @@ crafted_maps_are_refused(void **state)
 		uc_writer_init(&writer, host_of(state), identity, 0);
 		for (int k = 0; k < 2; k++)
 		{
-			UcKey key = uc_key_from_bytes((const uint8_t *) cases[i].keys[k], strlen(cases[i].keys[k]));
+			UcKey key =
+				uc_key_from_bytes((const uint8_t *) cases[i].keys[k], strlen(cases[i].keys[k]));
 
 			uc_writer_add(&writer, &key, &view);
 		}

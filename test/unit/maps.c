@@ -42,9 +42,10 @@ for_each_case(void **state, void (*check)(Case *))
 										UC_FAMILY_BYTEA, UC_FAMILY_UUID};
 
 	for (size_t seed = 0; seed < PARAMS_CASES + 1; seed++)
-		check_case(host_of(state),
-				   make_identity(params_case(seed % PARAMS_CASES), families[seed % COUNT_OF(families)]),
-				   make_rows(seed, ROWS, KEYS), ROWS, check);
+		check_case(
+			host_of(state),
+			make_identity(params_case(seed % PARAMS_CASES), families[seed % COUNT_OF(families)]),
+			make_rows(seed, ROWS, KEYS), ROWS, check);
 }
 
 static UcBuffer
@@ -56,7 +57,8 @@ part_of(const Case *test, size_t first, size_t last)
 static UcBuffer
 unite(const Case *test, const UcBuffer *a, const UcBuffer *b)
 {
-	return uc_merge(test->host, test->identity, (UcSpan[]){uc_value_span(a), uc_value_span(b)}, 2, NULL);
+	return uc_merge(test->host, test->identity, (UcSpan[]){uc_value_span(a), uc_value_span(b)}, 2,
+					NULL);
 }
 
 static int
@@ -102,10 +104,12 @@ check_against_model(Case *test)
 
 		assert_int_equal(entry.number, view.count);
 		assert_int_equal(entry.payload.size, expected.size);
-		assert_true(view.count == 0 || memcmp(entry.payload.data, expected.data, expected.size) == 0);
+		assert_true(view.count == 0 ||
+					memcmp(entry.payload.data, expected.data, expected.size) == 0);
 		keys += view.count > 0;
 	}
-	assert_int_equal(uc_header_verify(test->host, UC_KIND_MAP, uc_value_span(&test->map)).count, keys);
+	assert_int_equal(uc_header_verify(test->host, UC_KIND_MAP, uc_value_span(&test->map)).count,
+					 keys);
 
 	uc_sketch_free(&sketch);
 	uc_buffer_free(test->host, &expected);
@@ -162,7 +166,8 @@ clustered_keys_come_out_in_order(void **state)
 
 	uc_scan_open(&scan, host_of(state), uc_value_span(&map));
 	for (int64_t i = 0; i < (int64_t) 2 * CLUSTER; i++)
-		assert_int_equal(uc_key_to_signed(&uc_scan_next(&scan)->key), i < CLUSTER ? INT32_MIN + i : i);
+		assert_int_equal(uc_key_to_signed(&uc_scan_next(&scan)->key),
+						 i < CLUSTER ? INT32_MIN + i : i);
 	assert_null(uc_scan_next(&scan));
 	uc_scan_close(&scan);
 	uc_buffer_free(host_of(state), &map);
@@ -301,7 +306,8 @@ check_fold_and_delete(Case *test)
 	test->identity.params = uc_params((int) uc_max(test->identity.params.index_bits - 2U, 4),
 									  test->identity.params.minhash_bits > 0 ? 4 : 0);
 	expected = part_of(test, 0, kept);
-	assert_same_and_free(test->host, &expected, uc_merge(test->host, test->identity, &whole, 1, &key));
+	assert_same_and_free(test->host, &expected,
+						 uc_merge(test->host, test->identity, &whole, 1, &key));
 	uc_buffer_free(test->host, &expected);
 }
 

@@ -85,12 +85,13 @@ make_key(UcFamily family, uint32_t number, uint8_t room[KEY_ROOM])
 	switch (family)
 	{
 		case UC_FAMILY_INTEGER:
-			return uc_key_from_signed((int32_t) scattered * (number % 4 == 3 ? INT64_C(1) << 32 : 1), 8);
+			return uc_key_from_signed(
+				(int32_t) scattered * (number % 4 == 3 ? INT64_C(1) << 32 : 1), 8);
 		case UC_FAMILY_INET:
 			return make_address(number, scattered, room);
 		case UC_FAMILY_TEXT:
-			return uc_key_from_bytes(
-				room, (size_t) snprintf((char *) room, KEY_ROOM, "%s%u", prefixes[number % 3], number));
+			return uc_key_from_bytes(room, (size_t) snprintf((char *) room, KEY_ROOM, "%s%u",
+															 prefixes[number % 3], number));
 		case UC_FAMILY_UUID:
 			uc_store(room + (size_t) (number % 4) * 4, scattered, 4);
 			return uc_key_from_bytes(room, 16);
