@@ -26,6 +26,10 @@ CALL fails($$SELECT ucsketch_similarity(VARIADIC sets[1:4]) FROM five WHERE name
 -- Mismatched parameters are folded, and sparse sets stay sparse for it.
 SELECT ucsketch_intersect_count(pg_temp.ids(1, 3000, 14, 12), pg_temp.ids(1, 300, 10, 0),
                                 pg_temp.ids(101, 2000, 16, 0), pg_temp.ids(1, 900, 12, 4));
+
+-- But not one so large that it would hold nearly every narrow coupon, and so seem to hold any set.
+SELECT ucsketch_intersect_count(large, small) = ucsketch_intersect_count(ucsketch_fold(large, 10), small) AS as_if_dense
+FROM pg_temp.ids(1, 100000, 19, 0) AS large, pg_temp.ids(-500, -1, 10, 0) AS small;
 CALL fails($$SELECT ucsketch_union_count(ucsketch_add(NULL, 1), ucsketch_add(NULL, 'a'))$$);
 
 -- NULL, empty and single inputs.

@@ -69,6 +69,25 @@ SELECT ucsketch_count(ROW(a, b)), count(DISTINCT ROW(a, b))
 FROM (VALUES ('ab', 'c'), ('a', 'bc'), ('abc', ''), ('abc', NULL), (NULL, 'abc'), ('', ''), (NULL, NULL), (NULL, NULL)) AS v(a, b);
 SELECT ucsketch_count(r) FROM (VALUES (ROW(1)), (ROW(1, NULL)), (ROW(1::bigint)), (ROW('1')), (ROW())) AS v(r);
 
+-- A call site outlives a change to its row type.
+CREATE FUNCTION pg_temp.sketch_of(r pair) RETURNS ucsketch LANGUAGE plpgsql AS 'BEGIN RETURN ucsketch_add(NULL, r); END';
+BEGIN;
+SELECT pg_temp.sketch_of((1, 'b')) = ucsketch_add(NULL, ROW(1, 'b')) AS before;
+ALTER TYPE pair ALTER ATTRIBUTE b TYPE bigint, ADD ATTRIBUTE c date;
+SELECT pg_temp.sketch_of((1, 2147483644, 'infinity')) = ucsketch_add(NULL, ROW(1, 2147483644, date 'infinity')) AS after;
+ROLLBACK;
+
+-- Users can make aggregates of the plain functions, whose arguments are then not the aggregate's.
+CREATE AGGREGATE pg_temp.with_one_more(int ORDER BY text) (SFUNC = ucsketch_add, STYPE = ucsketch, FINALFUNC = ucsketch_add);
+CREATE AGGREGATE pg_temp.reshard(int) (SFUNC = ucmap_shard, STYPE = int, INITCOND = '42');
+CALL fails($$SELECT pg_temp.with_one_more(1) WITHIN GROUP (ORDER BY 'x'::text)$$);
+SELECT pg_temp.reshard(1000000) = ucmap_shard(42, 1000000) AS same;
+
+-- A key and an id may have different collations, but each must have one.
+CREATE TEMP TABLE collated AS SELECT 'a'::text COLLATE "C" AS c, 'a'::text COLLATE "POSIX" AS posix;
+SELECT ucmap_key_count(ucmap_agg(c, posix) OVER ()), ucmap_running(c, posix) OVER () FROM collated;
+CALL fails('SELECT ucmap_agg(c || posix, 1) FROM collated');
+
 -- Other key types.
 SELECT pg_typeof(key), key FROM ucmap_each(ucmap_add(NULL, 5, 1), NULL::positive);
 SELECT pg_typeof(key), key FROM ucmap_each(ucmap_add(NULL, 'glad', 1), NULL::mood);
@@ -84,4 +103,5 @@ CALL fails('SELECT ucmap_agg(1, ARRAY[1])');
 CALL fails('SELECT ucmap_agg(ROW(1, 2), 1)');
 CALL fails('SELECT ucsketch_agg(ROW(1, ROW(2)))');
 CALL fails($$SELECT ucsketch_agg(interval '1 day')$$);
+DROP FUNCTION pg_temp.sketch_of;
 DROP TYPE mood, positive, pair;

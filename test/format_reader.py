@@ -274,6 +274,7 @@ def golden_inputs():
         maps[f"forms-{params}"] = INTEGER, INTEGER, {signed(n): series(n) for n in sizes}
         sketches |= {f"form-{params}-{n}": (INTEGER, series(n)) for n in sizes}
     maps |= {
+        "boundaries": (INTEGER, INTEGER, {signed(n): series(n) for n in (16, 17, 32, 33)}),
         "empty": (NONE, NONE, {}),
         "directory": (INTEGER, INTEGER, {signed(i * i): [signed(i)] for i in range(1, 151)}),
         "text-directory": (TEXT, INTEGER, {b"key %d" % i: [signed(i)] for i in range(1, 151)}),

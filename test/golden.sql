@@ -34,6 +34,7 @@ GROUP BY index_bits, minhash_bits, ids;
 CREATE VIEW fresh_maps (name, map) AS
 SELECT * FROM golden_families
 UNION ALL SELECT 'forms-' || params, ucmap_collect(ids, sketch) FROM golden_forms GROUP BY params
+UNION ALL SELECT 'boundaries', ucmap_agg(ids, id, 6, 12) FROM unnest(ARRAY[16, 17, 32, 33]) AS ids, generate_series(1, ids) AS id
 UNION ALL SELECT 'empty', ucmap_empty(12, 8)
 UNION ALL SELECT 'directory', ucmap_agg(i * i, i) FROM generate_series(1, 150) AS i
 UNION ALL SELECT 'text-directory', ucmap_agg('key ' || i, i) FROM generate_series(1, 150) AS i

@@ -40,6 +40,7 @@ uc_ids_for_coupons(double coupons, unsigned width)
 {
 	double chance = uc_collision_chance(width);
 
+	/* Only the union of very many sketches can come near to holding every coupon. */
 	return log1p(-fmin(coupons * chance, 0.999)) / log1p(-chance);
 }
 

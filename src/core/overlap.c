@@ -42,15 +42,6 @@ typedef struct Sizes
 	double united;
 } Sizes;
 
-static bool
-all_sparse(const UcView *views, size_t count)
-{
-	for (size_t i = 0; i < count; i++)
-		if (views[i].dense != NULL)
-			return false;
-	return true;
-}
-
 static UcParams
 common_params(const UcView *views, size_t count)
 {
@@ -59,6 +50,21 @@ common_params(const UcView *views, size_t count)
 	for (size_t i = 1; i < count; i++)
 		params = uc_params_common(params, views[i].params);
 	return params;
+}
+
+/*
+ * Whether all are sparse. A large sketch of wide coupons does not count if they
+ * must be narrowed so far that it would hold most of the coupons there are.
+ */
+static bool
+all_sparse(const UcView *views, size_t count)
+{
+	double chance = uc_collision_chance(common_params(views, count).width);
+
+	for (size_t i = 0; i < count; i++)
+		if (views[i].dense != NULL || views[i].count * chance > 0.5)
+			return false;
+	return true;
 }
 
 bool

@@ -98,3 +98,9 @@ uc_sketch_view(UcSketch *sketch)
 	return uc_form_view(sketch->host, sketch->params, sketch->size_class, sketch->form.data,
 						&sketch->scratch);
 }
+
+void
+uc_sketch_drop_view(UcSketch *sketch)
+{
+	uc_buffer_free(sketch->host, &sketch->scratch);
+}

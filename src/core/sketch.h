@@ -36,4 +36,7 @@ void uc_sketch_densify(UcSketch *sketch);
 /* Valid until the next call on the sketch. */
 UcView uc_sketch_view(UcSketch *sketch);
 
+/* Frees the memory behind a view, which is several times that of a sparse form. */
+void uc_sketch_drop_view(UcSketch *sketch);
+
 #endif

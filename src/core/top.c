@@ -50,7 +50,7 @@ release(UcHost *host, const UcRanked *row)
 	uc_free(host, (void *) row->entry.key.bytes, row->entry.key.length);
 }
 
-/* The scan's next entry, which must exist unless false is returned. */
+/* Reads the next entry; false at the end. */
 static bool
 next_row(UcScan *scan, UcBuffer *scratch, UcRanked *row)
 {

@@ -22,8 +22,7 @@
 
 typedef struct RowEncoder
 {
-	Oid type;
-	int32 typmod;
+	uint64 identifier; /* of the row type as it was then; see GetRowEncoder */
 	TupleDesc desc;
 	Encoder fields[FLEXIBLE_ARRAY_MEMBER];
 } RowEncoder;
@@ -135,17 +134,21 @@ EncodeScalar(const Encoder *encoder, Datum value)
 	}
 }
 
-/* Values of type record can differ in their columns from one row to the next. */
+/*
+ * Values of type record can differ in their columns from one row to the next, and
+ * a composite type can be altered while PL/pgSQL keeps a call site.
+ */
 static const RowEncoder *
 GetRowEncoder(Encoder *encoder, HeapTupleHeader tuple)
 {
 	Oid type = HeapTupleHeaderGetTypeId(tuple);
 	int32 typmod = HeapTupleHeaderGetTypMod(tuple);
+	uint64 identifier = assign_record_type_identifier(type, typmod);
 	RowEncoder *row = encoder->row;
 	MemoryContext caller;
 	TupleDesc desc;
 
-	if (row != NULL && row->type == type && row->typmod == typmod)
+	if (row != NULL && row->identifier == identifier)
 		return row;
 	if (row != NULL)
 	{
@@ -159,8 +162,7 @@ GetRowEncoder(Encoder *encoder, HeapTupleHeader tuple)
 	row = palloc0(offsetof(RowEncoder, fields) + desc->natts * sizeof(Encoder));
 	MemoryContextSwitchTo(caller);
 
-	row->type = type;
-	row->typmod = typmod;
+	row->identifier = identifier;
 	row->desc = desc;
 	for (int i = 0; i < desc->natts; i++)
 	{

@@ -1,6 +1,7 @@
 /*
  * Functions that return a row for each key: ucmap_each, ucmap_sketches and
- * ucmap_top. They return one row a call, so a LIMIT can stop them early.
+ * ucmap_top. They return one row a call, so in a select list a LIMIT stops them
+ * early.
  */
 #include "compat.h"
 
@@ -27,7 +28,7 @@ typedef struct Rows
 } Rows;
 
 /*
- * The first call. These functions cannot be strict, because key_type is usually
+ * The first call. The forms with key_type cannot be strict, because it is usually
  * NULL; for a NULL map the result here is NULL, which stands for no rows.
  */
 static Rows *

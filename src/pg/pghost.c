@@ -88,6 +88,10 @@ ResizeWithinLimit(UcHost *base, void *memory, size_t size)
 		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
 				errmsg("%s state exceeds ucmap.memory_limit (%dkB)", KindName(host->kind),
 					   ucmap_memory_limit),
+				base->used <= MemoryLimitBytes()
+					? errdetail("The states of all groups and aggregates that are being built "
+								"count together.")
+					: 0,
 				errhint("Raise ucmap.memory_limit, or aggregate fewer keys at a time with WHERE "
 						"ucmap_shard(key, shards) = n."));
 	return Resize(base, memory, size);

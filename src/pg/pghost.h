@@ -6,10 +6,12 @@
 
 #include "compat.h"
 
+#include "utils/guc.h"
+
 #include "core/header.h"
 
 /* ucmap.memory_limit, in kilobytes. */
-#define DEFAULT_MEMORY_LIMIT (4 * 1024 * 1024)
+#define DEFAULT_MEMORY_LIMIT Min(4 * 1024 * 1024, MAX_KILOBYTES)
 #define MIN_MEMORY_LIMIT 64
 extern int ucmap_memory_limit;
 
@@ -17,7 +19,7 @@ typedef struct PgHost
 {
 	UcHost base;
 	UcKind kind;	/* of the values it reads, for messages */
-	bool aggregate; /* the states of other groups share its memory context */
+	bool aggregate; /* the states of other groups and aggregates share its memory context */
 } PgHost;
 
 /* A host for one function call, in the current memory context. */

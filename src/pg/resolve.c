@@ -3,9 +3,13 @@
  */
 #include "encode.h"
 
+#include "access/htup_details.h"
+#include "catalog/pg_aggregate.h"
+#include "nodes/execnodes.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 static UcFamily
 FamilyOfType(Oid type)
@@ -100,19 +104,12 @@ EncoderForType(Oid type, Oid collation, Role role, MemoryContext context)
 	return encoder;
 }
 
-/*
- * The expression behind an argument. The call's own collation will not do: it
- * is one for the key and the id together.
- */
+/* The expression behind an argument. For an aggregate it is a placeholder of the right type. */
 static Node *
 ArgExpression(FunctionCallInfo fcinfo, int argno)
 {
-	Aggref *aggref = AggGetAggref(fcinfo);
 	Node *call = fcinfo->flinfo->fn_expr;
 
-	/* A transition function's first argument is the state. */
-	if (aggref != NULL)
-		return (Node *) list_nth_node(TargetEntry, aggref->args, argno - 1)->expr;
 	if (call != NULL && IsA(call, FuncExpr))
 		return list_nth(((FuncExpr *) call)->args, argno);
 	if (call != NULL && IsA(call, OpExpr))
@@ -123,22 +120,76 @@ ArgExpression(FunctionCallInfo fcinfo, int argno)
 			errmsg("could not determine input data type"));
 }
 
-Encoder
-EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role)
+static Oid
+TransitionFunction(Oid aggregate)
 {
-	Node *arg = ArgExpression(fcinfo, argno);
+	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate));
+	Oid function;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for aggregate %u", aggregate);
+	function = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
+	ReleaseSysCache(tuple);
+	return function;
+}
+
+/*
+ * An argument as the user wrote it. A placeholder will not do for checking
+ * collations: it has that of the whole call, one for the key and the id together.
+ * Under OVER there is no telling which call this is, so all that share the
+ * transition function are returned; each has to pass the same checks anyway.
+ */
+static List *
+WrittenArgs(FunctionCallInfo fcinfo, int argno)
+{
+	Aggref *aggref = AggGetAggref(fcinfo);
+	List *args = NIL;
+	ListCell *cell;
+
+	/* Only our transition functions take a state of type internal, before the arguments. */
+	if (exprType(ArgExpression(fcinfo, 0)) != INTERNALOID)
+		return list_make1(ArgExpression(fcinfo, argno));
+	if (aggref != NULL)
+		return list_make1(list_nth_node(TargetEntry, aggref->args, argno - 1)->expr);
+	if (AggCheckCallContext(fcinfo, NULL) != AGG_CONTEXT_WINDOW)
+		elog(ERROR, "transition function called in non-aggregate context");
+
+	foreach (cell, ((WindowAggState *) fcinfo->context)->funcs)
+	{
+		WindowFunc *call = ((WindowFuncExprState *) lfirst(cell))->wfunc;
+
+		if (call->winagg && TransitionFunction(call->winfnoid) == fcinfo->flinfo->fn_oid)
+			args = lappend(args, list_nth(call->args, argno - 1));
+	}
+	return args;
+}
+
+static void
+CheckWrittenArg(Node *arg, Role role)
+{
 	Oid collation = exprCollation(arg);
-	Encoder encoder = EncoderForType(exprType(arg), collation, role, fcinfo->flinfo->fn_mcxt);
 
 	/* citext reaches the text overloads by an implicit cast; refuse it there too. */
 	if (IsA(arg, RelabelType) && ((RelabelType *) arg)->relabelformat == COERCE_IMPLICIT_CAST)
-		EncoderForType(exprType((Node *) ((RelabelType *) arg)->arg), collation, role, NULL);
+		arg = (Node *) ((RelabelType *) arg)->arg;
 
-	if (!OidIsValid(collation) && type_is_collatable(encoder.type))
+	if (type_is_collatable(EncoderForType(exprType(arg), collation, role, NULL).type) &&
+		!OidIsValid(collation))
 		ereport(ERROR, errcode(ERRCODE_INDETERMINATE_COLLATION),
 				errmsg("could not determine which collation to use for counting"),
 				errhint("Use the COLLATE clause to set the collation explicitly."));
-	return encoder;
+}
+
+Encoder
+EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role)
+{
+	List *written = WrittenArgs(fcinfo, argno);
+	ListCell *cell;
+
+	foreach (cell, written)
+		CheckWrittenArg(lfirst(cell), role);
+	return EncoderForType(exprType(ArgExpression(fcinfo, argno)), InvalidOid, role,
+						  fcinfo->flinfo->fn_mcxt);
 }
 
 Encoder

@@ -70,8 +70,7 @@ ucsketch_serialfn(PG_FUNCTION_ARGS)
 {
 	PgHost host = CallHost(UC_KIND_SKETCH);
 	SketchUnion *state = GetState(fcinfo, 0);
-	UcView view = uc_sketch_view(&state->sketch);
-	UcBuffer value = uc_value_from_view(&host.base, state->id_family, &view);
+	UcBuffer value = UnionGetValue(state, &host);
 
 	return SerializeState(&host, &value, state->mismatch);
 }

@@ -63,8 +63,8 @@ Measure(PgHost *host, const Inputs *inputs)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("cannot intersect more than %d sketches without minhash bits",
 					   UC_MAX_PLAIN_OVERLAP),
-				errdetail("At least one of the %zu sketches is dense, and at least one has no "
-						  "minhash bits.",
+				errdetail("At least one of the %zu sketches is dense at their common precision, "
+						  "and at least one has no minhash bits.",
 						  inputs->count),
 				errhint("Build all of them with minhash_bits, as in ucsketch_agg(id, 14, 12)."));
 	return uc_overlap(&host->base, inputs->views, inputs->count);

@@ -46,24 +46,36 @@ UnionGetSketch(SketchUnion *united)
 	return (Sketch){UnionIdentity(united), uc_sketch_view(&united->sketch)};
 }
 
+UcBuffer
+UnionGetValue(SketchUnion *united, PgHost *host)
+{
+	UcView view = uc_sketch_view(&united->sketch);
+	UcBuffer value = uc_value_from_view(&host->base, united->id_family, &view);
+
+	uc_sketch_drop_view(&united->sketch);
+	return value;
+}
+
 Datum
 UnionGetDatum(SketchUnion *united)
 {
-	UcView view;
+	PgHost host = CallHost(UC_KIND_SKETCH);
 
 	if (united == NULL)
 		return DefaultEmptyDatum(UC_KIND_SKETCH);
-	view = uc_sketch_view(&united->sketch);
-	return ViewGetDatum(united->id_family, &view);
+	return ValueGetDatum(UnionGetValue(united, &host));
 }
 
 int64
 UnionEstimate(SketchUnion *united)
 {
 	UcView view;
+	int64 estimate;
 
 	if (united == NULL)
 		return 0;
 	view = uc_sketch_view(&united->sketch);
-	return uc_estimate(&view);
+	estimate = uc_estimate(&view);
+	uc_sketch_drop_view(&united->sketch);
+	return estimate;
 }

@@ -35,6 +35,9 @@ AddHash(SketchUnion *united, UcHash id)
 /* The view is valid until the union changes. */
 Sketch UnionGetSketch(SketchUnion *united);
 
+/* The stored form, in the host's memory. The union is left no larger than it was. */
+UcBuffer UnionGetValue(SketchUnion *united, PgHost *host);
+
 /* These two take NULL for the union of nothing. */
 Datum UnionGetDatum(SketchUnion *united);
 int64 UnionEstimate(SketchUnion *united);

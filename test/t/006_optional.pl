@@ -37,8 +37,8 @@ SKIP:
 	refused($_, qr/nondeterministic collation "blind".*HINT:.*COLLATE "C"/s)
 	  for 'ucmap_agg(blind, 1)', 'ucmap_agg(exact, blind)', 'ucsketch_agg(ROW(1, blind))',
 	  'ucmap_running(exact, blind) OVER ()', 'ucmap_add(map, exact, blind)',
-	  'ucsketch_add_all(NULL, ARRAY[blind])', 'ucmap_agg(1, blind) OVER ()';
-	refused('ucmap_agg(exact, blind) OVER ()', qr/could not determine which collation/);
+	  'ucsketch_add_all(NULL, ARRAY[blind])', 'ucmap_agg(exact, blind) OVER ()',
+	  'ucmap_agg(plain COLLATE "C", blind) OVER ()';
 	is($node->safe_psql('postgres', 'SELECT ucsketch_count(lower(blind) COLLATE "C") FROM people'),
 		1, 'the collation that the hint shows works');
 }
