@@ -45,7 +45,7 @@ apply_classes(UcPool *pool, const Classes *classes, unsigned width)
 		unsigned size_class = uc_lowest_bit(left);
 
 		for (const UcBacklogRow *row = classes->rows[size_class]; row != NULL; row = row->next)
-			uc_form_prefetch(params, size_class, row->form, row->coupon, width);
+			uc_touch_prefetch(uc_form_touch(params, size_class, row->form, row->coupon, width));
 	}
 	for (const UcBacklogRow *row = classes->full_words; row != NULL; row = row->next)
 		uc_pool_add(pool, row->word, row->coupon, width);

@@ -13,6 +13,11 @@
 #define UC_ALWAYS_INLINE static inline __attribute__((always_inline))
 #define uc_likely(x) __builtin_expect((x) != 0, 1)
 #define uc_unlikely(x) __builtin_expect((x) != 0, 0)
+
+/*
+ * A prefetch that misses the TLB holds up the processor. So the engine makes them
+ * in bursts, from loops without unpredictable branches, where such misses overlap.
+ */
 #define uc_prefetch(address) __builtin_prefetch(address)
 
 #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__

@@ -6,8 +6,8 @@
 #include "order.h"
 #include "writer.h"
 
-/* Key order is random order in memory, so sketches are requested this far ahead. */
-#define PREFETCH_DISTANCE ((size_t) 24)
+/* Key order is random order in memory, so keys are requested a burst ahead. */
+#define BURST ((size_t) 64)
 
 typedef struct Drain
 {
@@ -19,16 +19,49 @@ typedef struct Drain
 	UcWriter writer;
 } Drain;
 
-static inline void
-prefetch_sketch(const UcPool *pool, UcWord word)
+static void
+request_forms(const UcPool *pool, UcWord words[BURST])
 {
-	if (uc_word_is_reference(word))
+	size_t references = 0;
+
+	for (size_t i = 0; i < BURST; i++)
 	{
-		const uint8_t *form = uc_pool_form(pool, word);
+		words[references] = words[i];
+		references += uc_word_is_reference(words[i]);
+	}
+	for (size_t i = 0; i < references; i++)
+	{
+		const uint8_t *form = uc_pool_form(pool, words[i]);
 
 		uc_prefetch(form);
-		uc_prefetch(form + uc_min(uc_pool_page(pool, word)->entry_bytes - 1, 64));
+		uc_prefetch(form + uc_min(uc_pool_page(pool, words[i])->entry_bytes - 1, 64));
 	}
+}
+
+/* The records two bursts after this item, and the forms of the burst between. */
+static void
+request_wide(const Drain *drain, const uint64_t *item, size_t length)
+{
+	const UcArena *arena = &drain->table->arena;
+	UcWord words[BURST];
+
+	for (size_t i = 0; i < BURST; i++)
+	{
+		uc_arena_prefetch(arena, (uint32_t) item[2 * BURST + i], length);
+		words[i] = *uc_arena_word(arena, (uint32_t) item[BURST + i]);
+	}
+	request_forms(&drain->table->pool, words);
+}
+
+/* The forms of the burst after this item. */
+static void
+request_narrow(const Drain *drain, const uint64_t *item)
+{
+	UcWord words[BURST];
+
+	for (size_t i = 0; i < BURST; i++)
+		words[i] = (UcWord) item[BURST + i];
+	request_forms(&drain->table->pool, words);
 }
 
 static inline void
@@ -53,12 +86,9 @@ write_wide(Drain *drain, const UcKey *limit)
 
 		if (limit != NULL && uc_key_compare(&key, limit) > 0)
 			return;
-		if (drain->wide_written + 2 * PREFETCH_DISTANCE < drain->wide_count)
-		{
-			uc_arena_prefetch(arena, (uint32_t) item[2 * PREFETCH_DISTANCE], key.length);
-			prefetch_sketch(&drain->table->pool,
-							*uc_arena_word(arena, (uint32_t) item[PREFETCH_DISTANCE]));
-		}
+		if (drain->wide_written % BURST == 0 &&
+			drain->wide_written + 3 * BURST <= drain->wide_count)
+			request_wide(drain, item, key.length);
 		write_key(drain, &key, *uc_arena_word(arena, (uint32_t) *item));
 	}
 }
@@ -74,8 +104,8 @@ write_narrow(void *context, const uint64_t *items, size_t count)
 		UcKey key = {.head = keys.base + (items[i] >> UC_ITEM_KEY_BIT << keys.shift),
 					 .length = keys.length};
 
-		if (i + PREFETCH_DISTANCE < count)
-			prefetch_sketch(&drain->table->pool, (UcWord) items[i + PREFETCH_DISTANCE]);
+		if (i % BURST == 0 && i + 2 * BURST <= count)
+			request_narrow(drain, &items[i]);
 		if (drain->wide_written < drain->wide_count)
 			write_wide(drain, &key);
 		write_key(drain, &key, (UcWord) items[i]);

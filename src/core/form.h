@@ -119,27 +119,32 @@ uc_form_add(UcParams params, unsigned size_class, uint8_t *form, UcCoupon coupon
 	return true;
 }
 
-/* Starts loading what uc_form_add will touch. */
-UC_ALWAYS_INLINE void
-uc_form_prefetch(UcParams params, unsigned size_class, const uint8_t *form, UcCoupon coupon,
-				 unsigned width)
+/* The two ends of what uc_form_add will touch, for loading them ahead of it. */
+typedef struct UcTouch
 {
-	if (size_class < UC_FIRST_SET_CLASS)
-	{
-		uc_prefetch(form);
-		uc_prefetch(form + uc_form_coupon_bytes(size_class) - 1);
-	}
-	else if (size_class < UC_DENSE_CLASS)
-	{
-		uint32_t bytes = uc_form_coupon_bytes(size_class);
-		const uint8_t *group = form + uc_set_home(bytes, coupon);
+	const uint8_t *first;
+	const uint8_t *last;
+} UcTouch;
 
-		uc_prefetch(group);
-		uc_prefetch(group + UC_GROUP_BYTES - 1);
-		uc_prefetch(form + bytes);
-	}
-	else
-		uc_prefetch(form + uc_dense_address(params, uc_coupon_to_hash(coupon, width)));
+UC_ALWAYS_INLINE UcTouch
+uc_form_touch(UcParams params, unsigned size_class, const uint8_t *form, UcCoupon coupon,
+			  unsigned width)
+{
+	uint32_t bytes = uc_form_coupon_bytes(size_class);
+
+	if (size_class < UC_FIRST_SET_CLASS)
+		return (UcTouch){form, form + bytes - 1};
+	if (size_class < UC_DENSE_CLASS)
+		return (UcTouch){form + uc_set_home(bytes, coupon) + UC_GROUP_BYTES / 2, form + bytes};
+	form += uc_dense_address(params, uc_coupon_to_hash(coupon, width));
+	return (UcTouch){form, form};
+}
+
+static inline void
+uc_touch_prefetch(UcTouch touch)
+{
+	uc_prefetch(touch.first);
+	uc_prefetch(touch.last);
 }
 
 /* Call at most once, before any form exists. No result depends on the seed. */

@@ -8,7 +8,7 @@
 
 typedef struct Tracker
 {
-	int64_t estimate; /* 0 until the tally has been taken */
+	int64_t estimate;
 	UcTally tally;
 } Tracker;
 
@@ -58,12 +58,10 @@ dense_of(const UcPool *pool, UcWord word)
 	return uc_pool_form(pool, word);
 }
 
-int64_t
-uc_running_add(UcRunning *running, const UcKey *key, UcCoupon coupon)
+static int64_t
+add_row(UcPool *pool, UcWord *word, UcCoupon coupon)
 {
-	UcPool *pool = &running->table.pool;
 	UcParams params = pool->params;
-	UcWord *word = uc_table_word(&running->table, key);
 	uint8_t *dense = dense_of(pool, *word);
 	Tracker *tracker;
 
@@ -73,9 +71,6 @@ uc_running_add(UcRunning *running, const UcKey *key, UcCoupon coupon)
 
 	if (coupon != 0)
 		uc_pool_add(pool, word, coupon, params.width);
-	else if (*word == 0)
-		uc_pool_promote(pool, word); /* an empty list keeps the slot taken */
-
 	dense = dense_of(pool, *word);
 	if (dense == NULL)
 	{
@@ -87,4 +82,36 @@ uc_running_add(UcRunning *running, const UcKey *key, UcCoupon coupon)
 	uc_tally_init(&tracker->tally, params, dense);
 	tracker->estimate = uc_tally_estimate(&tracker->tally, params);
 	return tracker->estimate;
+}
+
+void
+uc_running_add(UcRunning *running, const UcKey *keys, const UcCoupon *coupons, uint32_t count,
+			   int64_t *estimates)
+{
+	UcPool *pool = &running->table.pool;
+	UcWord *words[UC_RUNNING_ROWS];
+	UcTouch touches[UC_RUNNING_ROWS];
+	uint32_t touched = 0;
+
+	assert(count <= UC_RUNNING_ROWS);
+
+	uc_table_expect(&running->table, keys, count);
+	for (uint32_t i = 0; i < count; i++)
+	{
+		UcWord *word = words[i] = uc_table_word(&running->table, &keys[i]);
+
+		/* A new key must not stay empty. This is its first row, so it can go in early. */
+		if (*word == 0 && coupons[i] != 0)
+			uc_pool_add(pool, word, coupons[i], pool->params.width);
+		else if (*word == 0)
+			uc_pool_promote(pool, word);
+		else if (uc_word_is_reference(*word))
+			touches[touched++] =
+				uc_form_touch(pool->params, uc_pool_page(pool, *word)->size_class,
+							  uc_pool_form(pool, *word), coupons[i], pool->params.width);
+	}
+	for (uint32_t i = 0; i < touched; i++)
+		uc_touch_prefetch(touches[i]);
+	for (uint32_t i = 0; i < count; i++)
+		estimates[i] = add_row(pool, words[i], coupons[i]);
 }

@@ -15,7 +15,14 @@ typedef struct UcRunning
 void uc_running_init(UcRunning *running, UcHost *host, UcParams params, UcFamily key_family);
 void uc_running_free(UcRunning *running);
 
-/* Returns the key's estimate after adding the coupon, or as it is if that is 0. */
-int64_t uc_running_add(UcRunning *running, const UcKey *key, UcCoupon coupon);
+/* Rows are taken in batches so that their cache misses overlap. */
+#define UC_RUNNING_ROWS 64
+
+/*
+ * Adds up to UC_RUNNING_ROWS rows in order, and gives each its key's estimate just
+ * after it. A coupon of 0 adds nothing.
+ */
+void uc_running_add(UcRunning *running, const UcKey *keys, const UcCoupon *coupons, uint32_t count,
+					int64_t *estimates);
 
 #endif

@@ -126,12 +126,39 @@ uc_table_word(UcTable *table, const UcKey *key)
 	return wide_word(table, wide_tag(bytes), bytes);
 }
 
+void
+uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count)
+{
+	uint32_t narrow = 0;
+	uint32_t tag;
+
+	for (uint32_t i = 0; i < count; i++)
+		narrow += uc_table_narrow_tag(table, &keys[i], &tag);
+	if (narrow > 0)
+		reserve_slots(table, &table->narrow, narrow);
+	if (narrow < count)
+		reserve_slots(table, &table->wide, count - narrow);
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		const UcSlots *slots = &table->narrow.slots;
+		uint8_t room[UC_HEAD_BYTES];
+		uint32_t home;
+
+		if (!uc_table_narrow_tag(table, &keys[i], &tag))
+		{
+			slots = &table->wide.slots;
+			tag = wide_tag((UcSpan){uc_key_bytes(&keys[i], room), keys[i].length});
+		}
+		home = uc_slots_home(slots, tag);
+		uc_prefetch(uc_slots_bucket(slots, home));
+		uc_prefetch(uc_slots_bucket(slots, uc_slots_after(slots, home)));
+	}
+}
+
 /* The stages of a flush. */
 
-/*
- * Starts loading the buckets of the latest rows. A prefetch that misses the TLB
- * holds up the processor; in a burst, many such misses are served at once.
- */
+/* Starts loading the buckets of the latest rows. */
 static void
 request_buckets(UcLane *lane)
 {

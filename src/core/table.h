@@ -68,6 +68,12 @@ void uc_table_merge(UcTable *table, const UcKey *key, const UcView *view);
  */
 UcWord *uc_table_word(UcTable *table, const UcKey *key);
 
+/*
+ * Starts loading the buckets of these keys, and makes room for all of them, so
+ * that their words stay where they are while uc_table_word is called for each.
+ */
+void uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count);
+
 /* The scramble uses MurmurHash3's multipliers; the inverse, theirs mod 2^32. */
 static inline uint32_t
 uc_narrow_to_tag(uint32_t x)

@@ -325,15 +325,31 @@ check_running(Case *test)
 	UcBlockReader reader = {0};
 	UcBuffer scratch = {0};
 	UcRunning running;
-	uint8_t room[KEY_ROOM];
+	uint64_t random = 0;
 
 	uc_running_init(&running, test->host, params, test->identity.key_family);
-	for (const Row *row = test->rows; row < test->rows + ROWS; row++)
+	for (size_t first = 0, count; first < ROWS; first += count)
 	{
-		UcKey key = make_key(test->identity.key_family, row->key, room);
+		uint8_t rooms[UC_RUNNING_ROWS / 2][KEY_ROOM];
+		UcKey keys[UC_RUNNING_ROWS];
+		UcCoupon coupons[UC_RUNNING_ROWS] = {0};
+		int64_t estimates[UC_RUNNING_ROWS];
+		const Row *rows = test->rows + first;
 
-		assert_int_equal(uc_running_add(&running, &key, 0), last[row->key]);
-		last[row->key] = uc_running_add(&running, &key, test_coupon(row->id, params));
+		/* Before each row comes one that only asks. */
+		count = uc_min(1 + test_random(&random) % (UC_RUNNING_ROWS / 2), ROWS - first);
+		for (size_t i = 0; i < count; i++)
+		{
+			keys[2 * i] = keys[2 * i + 1] =
+				make_key(test->identity.key_family, rows[i].key, rooms[i]);
+			coupons[2 * i + 1] = test_coupon(rows[i].id, params);
+		}
+		uc_running_add(&running, keys, coupons, (uint32_t) (2 * count), estimates);
+		for (size_t i = 0; i < count; i++)
+		{
+			assert_int_equal(estimates[2 * i], last[rows[i].key]);
+			last[rows[i].key] = estimates[2 * i + 1];
+		}
 	}
 	for (uint32_t number = 0; number <= KEYS; number++)
 	{
