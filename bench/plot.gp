@@ -4,7 +4,7 @@ set terminal svg size 760,380 font "DejaVu Sans,Helvetica,Arial,sans-serif,12" b
 set output "docs/img/build.svg"
 
 set title "Counting the distinct ids of 2 million keys in 9.8 million rows, one process"
-set xlabel "type of the key"
+set xlabel "type of the key" offset 0, 0.5
 set ylabel "seconds"
 set yrange [0:*]
 set offsets 0.5, 0.5, graph 0.08, 0

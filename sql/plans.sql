@@ -20,6 +20,11 @@ SET enable_sort = off;
 SELECT same, plan_has('TABLE grouped', 'HashAggregate') AS planned FROM grouped;
 SELECT same, plan_has('TABLE rolled_up', 'MixedAggregate') AS planned FROM rolled_up;
 
+-- A hash table that is read again, so that its states are finalized again.
+SELECT n, (SELECT count(*) FROM (SELECT day, ucmap_agg(key, id) AS map FROM events GROUP BY day OFFSET 0) AS g
+           WHERE g.day >= n AND g.map = (SELECT map FROM daily WHERE day = g.day))
+FROM generate_series(0, 2) AS n;
+
 -- Hash aggregation that spills.
 SET work_mem = '64kB';
 SELECT ucmap_union_agg(map) = (SELECT map FROM whole) AS maps, ucsketch_union_agg(sketch) = (SELECT sketch FROM whole) AS sketches

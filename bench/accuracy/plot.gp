@@ -5,7 +5,7 @@ set output svg
 set datafile separator ","
 
 set title sprintf("Error of the estimate at %d index bits", bits)
-set xlabel "distinct ids"
+set xlabel "distinct ids" offset 0, 0.5
 set ylabel "relative error"
 set logscale x
 set xrange [1:1e7]

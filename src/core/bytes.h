@@ -18,7 +18,14 @@
  * A prefetch that misses the TLB holds up the processor. So the engine makes them
  * in bursts, from loops without unpredictable branches, where such misses overlap.
  */
-#define uc_prefetch(address) __builtin_prefetch(address)
+static inline void
+uc_prefetch(const void *address)
+{
+	__builtin_prefetch(address);
+
+	/* Without this, gcc takes a function that only prefetches for one that does nothing. */
+	__asm__ volatile("");
+}
 
 #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
 #define UC_LITTLE(bits, x) __builtin_bswap##bits(x)

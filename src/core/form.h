@@ -119,11 +119,12 @@ uc_form_add(UcParams params, unsigned size_class, uint8_t *form, UcCoupon coupon
 	return true;
 }
 
-/* The two ends of what uc_form_add will touch, for loading them ahead of it. */
+/* What uc_form_add will touch, for loading it ahead. Nothing is aligned to cache lines. */
 typedef struct UcTouch
 {
 	const uint8_t *first;
 	const uint8_t *last;
+	const uint8_t *count;
 } UcTouch;
 
 UC_ALWAYS_INLINE UcTouch
@@ -131,13 +132,17 @@ uc_form_touch(UcParams params, unsigned size_class, const uint8_t *form, UcCoupo
 			  unsigned width)
 {
 	uint32_t bytes = uc_form_coupon_bytes(size_class);
+	const uint8_t *place;
 
 	if (size_class < UC_FIRST_SET_CLASS)
-		return (UcTouch){form, form + bytes - 1};
+		return (UcTouch){form, form + bytes - 1, form};
 	if (size_class < UC_DENSE_CLASS)
-		return (UcTouch){form + uc_set_home(bytes, coupon) + UC_GROUP_BYTES / 2, form + bytes};
-	form += uc_dense_address(params, uc_coupon_to_hash(coupon, width));
-	return (UcTouch){form, form};
+	{
+		place = form + uc_set_home(bytes, coupon);
+		return (UcTouch){place, place + UC_GROUP_BYTES - 1, form + bytes};
+	}
+	place = form + uc_dense_address(params, uc_coupon_to_hash(coupon, width));
+	return (UcTouch){place, place, place};
 }
 
 static inline void
@@ -145,6 +150,7 @@ uc_touch_prefetch(UcTouch touch)
 {
 	uc_prefetch(touch.first);
 	uc_prefetch(touch.last);
+	uc_prefetch(touch.count);
 }
 
 /* Call at most once, before any form exists. No result depends on the seed. */

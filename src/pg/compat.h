@@ -38,6 +38,27 @@
 PGDLLEXPORT void _PG_init(void); /* NOLINT: the name is PostgreSQL's */
 #endif
 
+/*
+ * Before 16, the executor copies an aggregate's result unless it is in the current
+ * memory context. It may be built there if the state will never be read again:
+ * not by another aggregate, a window's next row, or a rescan of a hash table.
+ */
+#if PG_VERSION_NUM < 160000
+#include "nodes/execnodes.h"
+
+static inline bool
+FinalizeInCurrentContext(FunctionCallInfo fcinfo)
+{
+	const AggState *node = (const AggState *) fcinfo->context;
+
+	return AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_AGGREGATE &&
+		   !AggStateIsShared(fcinfo) &&
+		   (node->aggstrategy == AGG_PLAIN || node->aggstrategy == AGG_SORTED);
+}
+#else
+#define FinalizeInCurrentContext(fcinfo) false
+#endif
+
 /* 18 lets a module tell its name and version, and retyped the base64 routines. */
 #if PG_VERSION_NUM >= 180000
 #define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "ucmap", .version = UCMAP_VERSION)

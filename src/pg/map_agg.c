@@ -176,5 +176,7 @@ ucmap_finalfn(PG_FUNCTION_ARGS)
 
 	if (state == NULL)
 		return DefaultEmptyDatum(UC_KIND_MAP);
+	if (FinalizeInCurrentContext(fcinfo))
+		state->host.base.context = CurrentMemoryContext;
 	return ValueGetDatum(*uc_builder_result(&state->builder));
 }
