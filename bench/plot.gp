@@ -4,7 +4,7 @@ set terminal svg size 760,380 font "DejaVu Sans,Helvetica,Arial,sans-serif,12" b
 set output "docs/img/build.svg"
 
 set title "Counting the distinct ids of 2 million keys in 9.8 million rows, one process"
-set xlabel "type of the key" offset 0, 0.5
+set xlabel "type of the key"
 set ylabel "seconds"
 set yrange [0:*]
 set offsets 0.5, 0.5, graph 0.08, 0
@@ -12,7 +12,8 @@ set xtics nomirror scale 0
 set ytics nomirror
 set grid ytics lc rgb "#dddddd" lt 1
 set border 3 lc rgb "#777777"
-set key below horizontal Left reverse samplen 2
+set bmargin 5.5
+set key at screen 0.5, 0.01 center bottom horizontal Left reverse samplen 2
 set style fill solid noborder
 set boxwidth 0.19
 

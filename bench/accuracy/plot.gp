@@ -5,7 +5,7 @@ set output svg
 set datafile separator ","
 
 set title sprintf("Error of the estimate at %d index bits", bits)
-set xlabel "distinct ids" offset 0, 0.5
+set xlabel "distinct ids"
 set ylabel "relative error"
 set logscale x
 set xrange [1:1e7]
@@ -14,7 +14,8 @@ set format y "%+g%%"
 set ytics nomirror
 set grid lc rgb "#dddddd" lt 1
 set border 3 lc rgb "#777777"
-set key below horizontal Left reverse samplen 2
+set bmargin 6.5
+set key at screen 0.5, 0.01 center bottom horizontal Left reverse samplen 2
 
 rows(file, how) = sprintf("< grep '^%d,%s,' %s", bits, how, file)
 direct = rows(ours, "direct")
