@@ -336,46 +336,46 @@ COMMENT ON AGGREGATE ucmap_collect("any", ucsketch, boolean) IS
 -- -----------------------------------------------------------------------------
 
 CREATE FUNCTION ucmap_estimate(map ucmap, key anyelement) RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 200;
 COMMENT ON FUNCTION ucmap_estimate(ucmap, anyelement) IS
     'estimated distinct ids of a key; 0 if it was never seen';
 
 CREATE FUNCTION ucmap_estimate(map ucmap, key text) RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 200;
 COMMENT ON FUNCTION ucmap_estimate(ucmap, text) IS
     'estimated distinct ids of a key; 0 if it was never seen';
 
 CREATE FUNCTION ucmap_lower_bound(map ucmap, key anyelement, std_devs integer DEFAULT 2)
     RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 200;
 COMMENT ON FUNCTION ucmap_lower_bound(ucmap, anyelement, integer) IS
     'lower confidence bound on the distinct ids of a key';
 
 CREATE FUNCTION ucmap_lower_bound(map ucmap, key text, std_devs integer DEFAULT 2) RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 200;
 COMMENT ON FUNCTION ucmap_lower_bound(ucmap, text, integer) IS
     'lower confidence bound on the distinct ids of a key';
 
 CREATE FUNCTION ucmap_upper_bound(map ucmap, key anyelement, std_devs integer DEFAULT 2)
     RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 200;
 COMMENT ON FUNCTION ucmap_upper_bound(ucmap, anyelement, integer) IS
     'upper confidence bound on the distinct ids of a key';
 
 CREATE FUNCTION ucmap_upper_bound(map ucmap, key text, std_devs integer DEFAULT 2) RETURNS bigint
-    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 200;
 COMMENT ON FUNCTION ucmap_upper_bound(ucmap, text, integer) IS
     'upper confidence bound on the distinct ids of a key';
 
 CREATE FUNCTION ucmap_get(map ucmap, key anyelement) RETURNS ucsketch
-    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 200;
 COMMENT ON FUNCTION ucmap_get(ucmap, anyelement) IS 'sketch of a key; empty if it was never seen';
 
 CREATE OPERATOR -> (LEFTARG = ucmap, RIGHTARG = anyelement, FUNCTION = ucmap_get);
 COMMENT ON OPERATOR -> (ucmap, anyelement) IS 'sketch of a key; empty if it was never seen';
 
 CREATE FUNCTION ucmap_get(map ucmap, key text) RETURNS ucsketch
-    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 100;
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 200;
 COMMENT ON FUNCTION ucmap_get(ucmap, text) IS 'sketch of a key; empty if it was never seen';
 
 CREATE OPERATOR -> (LEFTARG = ucmap, RIGHTARG = text, FUNCTION = ucmap_get);

@@ -12,6 +12,12 @@ FUZZ_SECONDS ?= 600
 .PHONY: $(TASKS)
 .NOTPARALLEL:
 
+# PGXS's goals can be mixed with tasks, as in "make clean test".
+OTHER_GOALS = $(filter-out $(TASKS),$(MAKECMDGOALS))
+.PHONY: $(OTHER_GOALS)
+$(OTHER_GOALS):
+	@$(MAKE) $@
+
 help: ## list the tasks
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' tools/tasks.mk | awk -F'|' '{ printf "%-14s %s\n", $$1, $$2 }'
 
