@@ -12,7 +12,8 @@ REGRESS = setup $(filter-out setup ucmap--%,$(basename $(notdir $(sort $(wildcar
 REGRESS_OPTS = --encoding=UTF8 --no-locale
 
 PG_CPPFLAGS = -Isrc -DUCMAP_VERSION='"$(UCMAP_VERSION)"'
-PG_CFLAGS = -std=gnu11 -fvisibility=hidden
+# Vectorized copies of small structs stall on the stores that have just filled them.
+PG_CFLAGS = -std=gnu11 -fvisibility=hidden -fno-tree-slp-vectorize
 SHLIB_LINK = -lm
 EXTRA_CLEAN = build
 

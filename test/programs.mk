@@ -8,7 +8,7 @@ SANITIZE = -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 # Each variant of the engine is compiled once, into build/VARIANT/.
 FLAGS_checked = $(SANITIZE)
 FLAGS_portable = $(SANITIZE) -DUC_PORTABLE
-FLAGS_fast = -O2 -DNDEBUG
+FLAGS_fast = -O2 -DNDEBUG -fno-tree-slp-vectorize
 FLAGS_fuzz = $(SANITIZE) -fsanitize=fuzzer-no-link
 CC_fuzz = clang
 

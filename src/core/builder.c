@@ -7,7 +7,7 @@
 #include "merge.h"
 #include "value.h"
 
-#define MERGE_GROWTH 4
+#define MERGE_GROWTH 8
 #define MIN_MERGE_BYTES 16384
 
 void

@@ -6,13 +6,18 @@
 
 #include "table.h"
 
+/* In percent. Slots are most of a narrow key's memory, but little of a wide one's. */
+#define UC_NARROW_LOAD 93
+#define UC_WIDE_LOAD 75
+
 /* Makes room for every queued row, and "more", to be a new key. */
 static inline void
 uc_lane_reserve(UcTable *table, UcLane *lane, uint32_t more)
 {
 	uint32_t buckets = lane->slots.buckets;
 
-	uc_slots_reserve(table->pool.host, &lane->slots, lane->queued + more);
+	uc_slots_reserve(table->pool.host, &lane->slots, lane->queued + more,
+					 lane == &table->narrow ? UC_NARROW_LOAD : UC_WIDE_LOAD);
 	if (lane->slots.buckets != buckets)
 		lane->requested = 0;
 }
@@ -45,7 +50,8 @@ uc_wide_word(UcTable *table, uint32_t tag, UcSpan key)
 				return uc_arena_word(&table->arena, *reference);
 			}
 			found = uc_arena_key(&table->arena, *reference);
-			if (found.size == key.size && memcmp(found.data, key.data, key.size) == 0)
+			if (found.size == key.size &&
+				uc_common_prefix(found.data, key.data, key.size) == key.size)
 				return uc_arena_word(&table->arena, *reference);
 		}
 	}

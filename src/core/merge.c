@@ -4,19 +4,19 @@
  */
 #include "merge.h"
 
-#include "scan.h"
 #include "sketch.h"
+#include "tournament.h"
 #include "writer.h"
 
-/* Merging lists costs their length for each input, so only short ones are. */
+/* Merging lists costs their length for each input: two may be long, more must be short. */
 #define LIST_COUPONS 256
+#define SHORT_LIST_COUPONS 16
 
 typedef struct Merge
 {
 	UcHost *host;
 	UcParams params;
-	UcScan **heap; /* the unfinished inputs, least key first */
-	size_t live;
+	UcTournament inputs;
 	UcBuffer key;	/* the current key, if it is long */
 	UcBuffer first; /* its first sketch */
 	UcBuffer other; /* any other */
@@ -24,37 +24,10 @@ typedef struct Merge
 	UcWriter writer;
 } Merge;
 
-static inline const UcKey *
-key_of(const UcScan *scan)
-{
-	return &scan->block.entry.key;
-}
-
-static inline void
-sift_down(Merge *merge, size_t at)
-{
-	UcScan **heap = merge->heap;
-	UcScan *moving = heap[at];
-	size_t child;
-
-	while ((child = 2 * at + 1) < merge->live)
-	{
-		if (child + 1 < merge->live)
-			child += uc_key_compare(key_of(heap[child + 1]), key_of(heap[child])) < 0;
-		if (uc_key_compare(key_of(heap[child]), key_of(moving)) >= 0)
-			break;
-		heap[at] = heap[child];
-		at = child;
-	}
-	heap[at] = moving;
-}
-
 static void
 advance(Merge *merge)
 {
-	if (uc_scan_next(merge->heap[0]) == NULL)
-		merge->heap[0] = merge->heap[--merge->live];
-	sift_down(merge, 0);
+	uc_tournament_advance(&merge->inputs);
 }
 
 /* An input's entry, after the input has moved on. */
@@ -65,9 +38,8 @@ typedef struct Taken
 } Taken;
 
 static inline Taken
-take(Merge *merge)
+take(Merge *merge, const UcScan *least)
 {
-	const UcScan *least = merge->heap[0];
 	Taken taken = {least->header.identity.params, least->block.entry};
 	UcKey *key = &taken.entry.key;
 
@@ -81,7 +53,9 @@ take(Merge *merge)
 static inline bool
 next_has_key(const Merge *merge, const UcKey *key)
 {
-	return merge->live > 0 && uc_key_compare(key_of(merge->heap[0]), key) == 0;
+	const UcScan *least = uc_tournament_least(&merge->inputs);
+
+	return least != NULL && uc_key_compare(&least->block.entry.key, key) == 0;
 }
 
 /* The union of two ascending lists, without a branch on their order. */
@@ -119,7 +93,7 @@ unite(Merge *merge, const Taken *first)
 
 	for (unsigned turn = 0; as_list && next_has_key(merge, &first->entry.key); turn ^= 1)
 	{
-		const UcScan *next = merge->heap[0];
+		const UcScan *next = uc_tournament_least(&merge->inputs);
 
 		as_list = uc_params_equal(next->header.identity.params, merge->params) &&
 				  united.count + next->block.entry.number <= list_max;
@@ -128,6 +102,7 @@ unite(Merge *merge, const Taken *first)
 			UcView view = uc_scan_view(next, &merge->other);
 
 			united = unite_lists(&united, &view, lists[turn]);
+			list_max = (uint32_t) uc_min(list_max, SHORT_LIST_COUPONS);
 			advance(merge);
 		}
 	}
@@ -138,7 +113,7 @@ unite(Merge *merge, const Taken *first)
 		uc_sketch_merge(&merge->sketch, &united);
 		for (; next_has_key(merge, &first->entry.key); advance(merge))
 		{
-			UcView view = uc_scan_view(merge->heap[0], &merge->other);
+			UcView view = uc_scan_view(uc_tournament_least(&merge->inputs), &merge->other);
 
 			uc_sketch_merge(&merge->sketch, &view);
 		}
@@ -150,9 +125,11 @@ unite(Merge *merge, const Taken *first)
 static void
 merge_all(Merge *merge, const UcKey *without)
 {
-	while (merge->live > 0)
+	const UcScan *least;
+
+	while ((least = uc_tournament_least(&merge->inputs)) != NULL)
 	{
-		Taken taken = take(merge);
+		Taken taken = take(merge, least);
 
 		if (without != NULL && uc_key_compare(&taken.entry.key, without) == 0)
 			continue;
@@ -172,18 +149,13 @@ uc_merge(UcHost *host, UcIdentity identity, const UcSpan *inputs, size_t count,
 	size_t total_bytes = 0;
 	size_t largest_bytes = 0;
 
-	merge.heap = uc_alloc(host, count * sizeof(UcScan *));
 	for (size_t i = 0; i < count; i++)
 	{
 		total_bytes += inputs[i].size;
 		largest_bytes = uc_max(largest_bytes, inputs[i].size);
 		uc_scan_open(&scans[i], host, inputs[i]);
-		if (uc_scan_next_block(&scans[i]) != NULL)
-			merge.heap[merge.live++] = &scans[i];
 	}
-	for (size_t at = merge.live / 2; at-- > 0;)
-		sift_down(&merge, at);
-
+	uc_tournament_init(&merge.inputs, host, scans, count);
 	uc_sketch_init(&merge.sketch, host, identity.params);
 	uc_writer_init(&merge.writer, host, identity, uc_min(total_bytes, 2 * largest_bytes));
 	merge_all(&merge, without);
@@ -191,7 +163,7 @@ uc_merge(UcHost *host, UcIdentity identity, const UcSpan *inputs, size_t count,
 	for (size_t i = 0; i < count; i++)
 		uc_scan_close(&scans[i]);
 	uc_free(host, scans, count * sizeof(UcScan));
-	uc_free(host, merge.heap, count * sizeof(UcScan *));
+	uc_tournament_free(&merge.inputs, host);
 	uc_buffer_free(host, &merge.key);
 	uc_buffer_free(host, &merge.first);
 	uc_buffer_free(host, &merge.other);

@@ -82,19 +82,25 @@ static void
 request_records(const UcTable *table)
 {
 	const UcLane *lane = &table->wide;
-	const uint8_t *keys = table->queued_keys.data;
+	size_t usual_length = table->queued_keys.size / lane->queued - sizeof(uint32_t);
+	uint32_t references[MAX_QUEUE_ROWS];
+	uint32_t count = 0;
 
 	for (const UcQueued *row = lane->queue; row < lane->queue + lane->queued; row++)
 	{
 		const UcBucket *bucket = uc_slots_bucket(&lane->slots, row->bucket);
 		uint32_t candidates = uc_bucket_candidates(bucket, row->tag);
-		size_t length = next_queued_key(&keys).size;
 
-		if (candidates == 0)
+		if (uc_unlikely(candidates == 0))
+		{
 			uc_prefetch(uc_slots_bucket(&lane->slots, uc_slots_after(&lane->slots, row->bucket)));
-		else if (bucket->values[uc_bucket_first(candidates)] != 0)
-			uc_arena_prefetch(&table->arena, bucket->values[uc_bucket_first(candidates)], length);
+			continue;
+		}
+		references[count] = bucket->values[uc_bucket_first(candidates)];
+		count += references[count] != 0;
 	}
+	for (uint32_t i = 0; i < count; i++)
+		uc_arena_prefetch(&table->arena, references[i], usual_length);
 }
 
 static void

@@ -4,6 +4,9 @@
  */
 #include "scan.h"
 
+/* A typical leaf's payloads, and the codes of the next. */
+#define PREFETCH_BYTES 512
+
 void
 uc_scan_open(UcScan *scan, UcHost *host, UcSpan value)
 {
@@ -41,6 +44,12 @@ uc_scan_next_block(UcScan *scan)
 	if (block->count > scan->unopened)
 		uc_malformed(scan->host, "The blocks have more keys than the header says.");
 	scan->unopened -= block->count;
+
+	/* A merge follows more streams than the processor's own prefetcher can. */
+	for (size_t ahead = 0;
+		 ahead < PREFETCH_BYTES && ahead < (size_t) (block->end - block->entry.payload.data);
+		 ahead += 64)
+		uc_prefetch(block->entry.payload.data + ahead);
 
 	uc_block_next(block);
 	if (!first && uc_key_compare(&last, &block->entry.key) >= 0)

@@ -24,6 +24,16 @@ void uc_sketch_clear(UcSketch *sketch);
 
 void uc_sketch_add(UcSketch *sketch, UcCoupon coupon);
 
+/* The same from a hash. A dense sketch, which is where most ids end up, needs no coupon. */
+UC_ALWAYS_INLINE void
+uc_sketch_add_hash(UcSketch *sketch, UcHash hash)
+{
+	if (sketch->size_class == UC_DENSE_CLASS)
+		uc_dense_add(sketch->params, sketch->form.data, hash);
+	else
+		uc_sketch_add(sketch, uc_coupon_from_hash(hash, sketch->params.width));
+}
+
 /* Unites with a view of the same or more bits. */
 void uc_sketch_merge(UcSketch *sketch, const UcView *view);
 

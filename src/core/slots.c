@@ -3,7 +3,6 @@
  */
 #include "slots.h"
 
-#define MAX_LOAD_PERCENT 93
 #define MAX_SLOTS (UINT64_C(1) << 31)
 
 /* Small tables grow fast to save time, large ones slowly to save memory. */
@@ -81,9 +80,9 @@ uc_slots_take_page(UcHost *host, UcSlots *slots, uint32_t page, uint64_t *items)
 }
 
 static uint32_t
-grown_buckets(uint32_t buckets, uint64_t slots_needed)
+grown_buckets(uint32_t buckets, uint64_t slots_needed, unsigned max_load)
 {
-	uint64_t needed = slots_needed * 100 / ((uint64_t) MAX_LOAD_PERCENT * UC_BUCKET_SLOTS) + 1;
+	uint64_t needed = slots_needed * 100 / ((uint64_t) max_load * UC_BUCKET_SLOTS) + 1;
 	uint64_t step = buckets < DOUBLE_BELOW_BUCKETS	  ? buckets
 					: buckets < QUARTER_BELOW_BUCKETS ? buckets / 4
 													  : buckets / 8;
@@ -134,13 +133,13 @@ grow(UcHost *host, UcSlots *slots, uint32_t buckets)
 }
 
 void
-uc_slots_reserve(UcHost *host, UcSlots *slots, uint32_t more)
+uc_slots_reserve(UcHost *host, UcSlots *slots, uint32_t more, unsigned max_load)
 {
 	uint64_t needed = (uint64_t) slots->used + more;
 
-	if (needed * 100 <= (uint64_t) slots->buckets * UC_BUCKET_SLOTS * MAX_LOAD_PERCENT)
+	if (needed * 100 <= (uint64_t) slots->buckets * UC_BUCKET_SLOTS * max_load)
 		return;
 	if (needed > MAX_SLOTS)
 		uc_fail(host, UC_ERROR_STATE_SIZE, "The table has no room for more keys.");
-	grow(host, slots, grown_buckets(slots->buckets, needed));
+	grow(host, slots, grown_buckets(slots->buckets, needed, max_load));
 }

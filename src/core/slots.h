@@ -36,8 +36,8 @@ typedef struct UcSlots
 	uint32_t used;
 } UcSlots;
 
-/* Makes room for "more" tags. Only this moves slots. */
-void uc_slots_reserve(UcHost *host, UcSlots *slots, uint32_t more);
+/* Makes room for "more" tags within a load, in percent. Only this moves slots. */
+void uc_slots_reserve(UcHost *host, UcSlots *slots, uint32_t more, unsigned max_load);
 
 uint32_t uc_slots_pages(const UcSlots *slots);
 

@@ -1,20 +1,28 @@
 /*
  * Functions that return a row for each key: ucmap_each, ucmap_sketches and
- * ucmap_top. They return one row a call, so in a select list a LIMIT stops them
- * early.
+ * ucmap_top. In a select list they return one row a call, so a LIMIT stops them.
  */
 #include "compat.h"
 
 #include "access/htup_details.h"
 #include "funcapi.h"
+#include "miscadmin.h"
 #include "nodes/supportnodes.h"
 #include "optimizer/optimizer.h"
+#include "utils/memutils.h"
+#include "utils/tuplestore.h"
 
 #include "core/estimate.h"
 #include "core/top.h"
 #include "datum.h"
 #include "decode.h"
 #include "pghost.h"
+
+/*
+ * In FROM all rows are stored before any is read. They are written once and read
+ * once, so a small buffer and a file do that faster than fresh memory does.
+ */
+#define STORE_KILOBYTES 4096
 
 /* Lives in the multi-call memory context. */
 typedef struct Rows
@@ -57,15 +65,15 @@ StartRows(FunctionCallInfo fcinfo)
 	return rows;
 }
 
-static Datum
+static HeapTuple
 FormRow(const Rows *rows, Datum *values)
 {
 	bool nulls[4] = {false};
 
-	return HeapTupleGetDatum(heap_form_tuple(rows->desc, values, nulls));
+	return heap_form_tuple(rows->desc, values, nulls);
 }
 
-static Datum
+static HeapTuple
 CountRow(Rows *rows, const UcEntry *entry)
 {
 	UcView view = uc_payload_skim(&rows->host.base, rows->scan.header.identity.params,
@@ -77,7 +85,7 @@ CountRow(Rows *rows, const UcEntry *entry)
 	return FormRow(rows, values);
 }
 
-static Datum
+static HeapTuple
 SketchRow(Rows *rows, const UcEntry *entry)
 {
 	UcView view = uc_scan_view(&rows->scan, &rows->scratch);
@@ -87,9 +95,35 @@ SketchRow(Rows *rows, const UcEntry *entry)
 	return FormRow(rows, values);
 }
 
-static Datum
-NextInKeyOrder(FunctionCallInfo fcinfo, Datum (*make_row)(Rows *, const UcEntry *))
+typedef HeapTuple (*MakeRow)(Rows *rows, const UcEntry *entry);
+
+static void
+StoreAll(ReturnSetInfo *result, Rows *rows, MakeRow make_row)
 {
+	MemoryContext per_row =
+		AllocSetContextCreate(CurrentMemoryContext, "ucmap row", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(result->econtext->ecxt_per_query_memory);
+	const UcEntry *entry;
+
+	result->returnMode = SFRM_Materialize;
+	result->setDesc = CreateTupleDescCopy(rows->desc);
+	result->setResult = tuplestore_begin_heap((result->allowedModes & SFRM_Materialize_Random) != 0,
+											  false, Min(work_mem, STORE_KILOBYTES));
+
+	MemoryContextSwitchTo(per_row);
+	while ((entry = uc_scan_next(&rows->scan)) != NULL)
+	{
+		tuplestore_puttuple(result->setResult, make_row(rows, entry));
+		MemoryContextReset(per_row);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(per_row);
+}
+
+static Datum
+NextInKeyOrder(FunctionCallInfo fcinfo, MakeRow make_row)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	FuncCallContext *call;
 	const UcEntry *entry;
 	Rows *rows;
@@ -99,10 +133,16 @@ NextInKeyOrder(FunctionCallInfo fcinfo, Datum (*make_row)(Rows *, const UcEntry 
 	call = SRF_PERCALL_SETUP();
 	rows = call->user_fctx;
 
+	if (rows != NULL && (result->allowedModes & SFRM_Materialize_Preferred) != 0)
+	{
+		StoreAll(result, rows, make_row);
+		end_MultiFuncCall(fcinfo, call);
+		return (Datum) 0;
+	}
 	entry = rows != NULL ? uc_scan_next(&rows->scan) : NULL;
 	if (entry == NULL)
 		SRF_RETURN_DONE(call);
-	SRF_RETURN_NEXT(call, make_row(rows, entry));
+	SRF_RETURN_NEXT(call, HeapTupleGetDatum(make_row(rows, entry)));
 }
 
 SQL_FUNCTION(ucmap_each);
@@ -144,7 +184,7 @@ ucmap_top(PG_FUNCTION_ARGS)
 	if (rows == NULL || call->call_cntr == rows->ranking.size / sizeof(UcRanked))
 		SRF_RETURN_DONE(call);
 	ranked = (const UcRanked *) rows->ranking.data + call->call_cntr;
-	SRF_RETURN_NEXT(call, CountRow(rows, &ranked->entry));
+	SRF_RETURN_NEXT(call, HeapTupleGetDatum(CountRow(rows, &ranked->entry)));
 }
 
 /* The value of an argument, if the planner can tell it and it is not NULL. */

@@ -27,7 +27,7 @@ ucsketch_agg_transfn(PG_FUNCTION_ARGS)
 		CheckSameParams(state->sketch.params, identity.params);
 	}
 	if (!PG_ARGISNULL(1))
-		AddHash(state, HashId(encoder, PG_GETARG_DATUM(1)));
+		uc_sketch_add_hash(&state->sketch, HashId(encoder, PG_GETARG_DATUM(1)));
 	PG_RETURN_POINTER(state);
 }
 

@@ -39,7 +39,7 @@ ucsketch_add(PG_FUNCTION_ARGS)
 	if (PG_ARGISNULL(1))
 		return sketch;
 	united = AddDatum(NULL, sketch, MISMATCH_REFUSE);
-	AddHash(united, HashIdAs(encoder, PG_GETARG_DATUM(1), &united->id_family));
+	uc_sketch_add_hash(&united->sketch, HashIdAs(encoder, PG_GETARG_DATUM(1), &united->id_family));
 	return UnionGetDatum(united);
 }
 
@@ -70,7 +70,7 @@ ucsketch_add_all(PG_FUNCTION_ARGS)
 			continue;
 		CheckFamily("id", united->id_family, encoder.family);
 		united->id_family = encoder.family;
-		AddHash(united, HashId(&encoder, id));
+		uc_sketch_add_hash(&united->sketch, HashId(&encoder, id));
 		MemoryContextReset(per_id);
 	}
 	MemoryContextSwitchTo(caller);

@@ -26,12 +26,6 @@ SketchUnion *CreateUnion(PgHost host, UcIdentity identity, Mismatch mismatch);
 /* Adds to a union, or if that is NULL to a new one with this host. Returns it. */
 SketchUnion *AddToUnion(SketchUnion *united, PgHost host, const Sketch *sketch, Mismatch mismatch);
 
-static inline void
-AddHash(SketchUnion *united, UcHash id)
-{
-	uc_sketch_add(&united->sketch, uc_coupon_from_hash(id, united->sketch.params.width));
-}
-
 /* The view is valid until the union changes. */
 Sketch UnionGetSketch(SketchUnion *united);
 
