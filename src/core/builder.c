@@ -10,6 +10,9 @@
 #define MERGE_GROWTH 8
 #define MIN_MERGE_BYTES 16384
 
+/* Copying the largest map into fresh memory at once could not be cancelled for seconds. */
+#define COPY_BYTES ((size_t) 1 << 20)
+
 void
 uc_builder_init(UcBuilder *builder, UcHost *host, UcIdentity identity)
 {
@@ -97,8 +100,14 @@ uc_builder_add_map(UcBuilder *builder, UcSpan map)
 {
 	UcBuffer copy = {0};
 
-	memcpy((uint8_t *) uc_buffer_extend(builder->host, &copy, UC_HEADROOM + map.size) + UC_HEADROOM,
-		   map.data, map.size);
+	uc_buffer_reserve(builder->host, &copy, UC_HEADROOM + map.size);
+	copy.size = UC_HEADROOM;
+	for (size_t done = 0; done < map.size; done += COPY_BYTES)
+	{
+		uc_poll(builder->host);
+		uc_buffer_append(builder->host, &copy, map.data + done,
+						 uc_min(map.size - done, COPY_BYTES));
+	}
 	keep_map(builder, copy);
 
 	/* Large maps merge sooner, so that the inputs never take more than the largest result. */
