@@ -7,8 +7,11 @@
 #include "merge.h"
 #include "value.h"
 
-#define MERGE_GROWTH 8
-#define MIN_MERGE_BYTES 16384
+#define MERGE_GROWTH 4
+
+/* A wide merge is cheaper than several narrow ones, and worth this much memory. */
+#define MERGE_WIDTH 32
+#define MERGE_PATIENCE_BYTES ((size_t) 64 << 20)
 
 /* Copying the largest map into fresh memory at once could not be cancelled for seconds. */
 #define COPY_BYTES ((size_t) 1 << 20)
@@ -95,6 +98,16 @@ uc_builder_fold(UcBuilder *builder, UcParams params)
 	uc_table_init(&builder->table, builder->host, params, builder->identity.key_family);
 }
 
+static bool
+is_time_to_merge(const UcBuilder *builder)
+{
+	size_t merged = builder->merged_bytes;
+	size_t worth_a_pass = uc_min(MERGE_GROWTH * merged, merged + UC_MAX_VALUE_BYTES);
+
+	return builder->map_bytes >= worth_a_pass &&
+		   (map_count(builder) >= MERGE_WIDTH || builder->map_bytes >= MERGE_PATIENCE_BYTES);
+}
+
 void
 uc_builder_add_map(UcBuilder *builder, UcSpan map)
 {
@@ -109,11 +122,7 @@ uc_builder_add_map(UcBuilder *builder, UcSpan map)
 						 uc_min(map.size - done, COPY_BYTES));
 	}
 	keep_map(builder, copy);
-
-	/* Large maps merge sooner, so that the inputs never take more than the largest result. */
-	if (map_count(builder) > 1 &&
-		builder->map_bytes >= uc_min(uc_max(MERGE_GROWTH * builder->merged_bytes, MIN_MERGE_BYTES),
-									 builder->merged_bytes + UC_MAX_VALUE_BYTES))
+	if (is_time_to_merge(builder))
 		merge_maps(builder);
 }
 

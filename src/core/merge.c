@@ -58,8 +58,8 @@ next_has_key(const Merge *merge, const UcKey *key)
 	return least != NULL && uc_key_compare(&least->block.entry.key, key) == 0;
 }
 
-/* The union of two ascending lists, without a branch on their order. */
-static UcView
+/* Writes the union of two ascending lists, without a branch on their order. Returns its size. */
+static uint32_t
 unite_lists(const UcView *a, const UcView *b, UcCoupon *out)
 {
 	uint32_t i = 0;
@@ -75,7 +75,7 @@ unite_lists(const UcView *a, const UcView *b, UcCoupon *out)
 		i += from_a <= from_b;
 		j += from_b <= from_a;
 	}
-	return uc_view_sparse(a->params, out, count);
+	return count;
 }
 
 /*
@@ -101,7 +101,8 @@ unite(Merge *merge, const Taken *first)
 		{
 			UcView view = uc_scan_view(next, &merge->other);
 
-			united = unite_lists(&united, &view, lists[turn]);
+			united.count = unite_lists(&united, &view, lists[turn]);
+			united.coupons = lists[turn];
 			list_max = (uint32_t) uc_min(list_max, SHORT_LIST_COUPONS);
 			advance(merge);
 		}
