@@ -5,7 +5,7 @@ EXTENSION = ucmap
 UCMAP_VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" ucmap.control)
 
 MODULE_big = ucmap
-OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/core/*.c src/pg/*.c)))
+OBJS = $(patsubst %.c,%.o,$(sort $(wildcard src/core/*/*.c src/pg/*.c src/pg/*/*.c)))
 DATA = $(wildcard sql/ucmap--*.sql)
 
 REGRESS = setup $(filter-out setup ucmap--%,$(basename $(notdir $(sort $(wildcard sql/*.sql)))))
@@ -39,6 +39,6 @@ ifeq ($(findstring --enable-cassert,$(shell $(PG_CONFIG) --configure)),)
 override CPPFLAGS += -DNDEBUG
 endif
 
-$(OBJS): $(wildcard src/core/*.h src/pg/*.h)
+$(OBJS): $(wildcard src/core/*/*.h src/pg/*/*.h)
 
 endif

@@ -9,9 +9,9 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "core/builder.h"
-#include "core/header.h"
-#include "core/merge.h"
+#include "core/format/header.h"
+#include "core/map/builder.h"
+#include "core/map/merge.h"
 #include "stream.h"
 #include "testhost.h"
 
@@ -51,10 +51,10 @@ make_rows(UcHost *host, uint32_t keys)
 static void
 add_rows(UcBuilder *builder, UcHost *host, const Row *rows, size_t count)
 {
-	UcIdentity identity = {uc_params(UC_DEFAULT_INDEX_BITS, 0), UC_FAMILY_INTEGER,
-						   UC_FAMILY_INTEGER};
+	UcValueType value_type = {uc_params(UC_DEFAULT_INDEX_BITS, 0), UC_FAMILY_INTEGER,
+							  UC_FAMILY_INTEGER};
 
-	uc_builder_init(builder, host, identity);
+	uc_builder_init(builder, host, value_type);
 	for (size_t i = 0; i < count; i++)
 	{
 		UcKey key = uc_key_from_signed(rows[i].key, 8);
@@ -89,7 +89,7 @@ run_once(const Row *rows, size_t count, uint32_t keys)
 		halves[half] = uc_value_span(uc_builder_result(&builders[half]));
 	}
 	start = now_ns();
-	uc_merge(&host.base, builders[0].identity, halves, 2, NULL);
+	uc_merge(&host.base, uc_builder_value_type(&builders[0]), halves, 2, NULL);
 	run.merge_ns = (now_ns() - start) / keys;
 	test_host_reset(&host);
 	return run;

@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # The cluster that the benchmarks run on, and how they take samples.
 
-# shellcheck source=test/sandbox.sh
-source "$(dirname "${BASH_SOURCE[0]}")/../test/sandbox.sh"
+# shellcheck source=tools/sandbox.sh
+source "$(dirname "${BASH_SOURCE[0]}")/../tools/sandbox.sh"
 cd "$ROOT" || exit
 
 sql() { psql -qAt -v ON_ERROR_STOP=1 "$@"; }

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/bytes.h"
+#include "core/base/bytes.h"
 #include "stream.h"
 
 #define ROW_BYTES 22

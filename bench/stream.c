@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-#include "core/bytes.h"
+#include "core/base/bytes.h"
 
 int32_t
 key_of_rank(uint32_t rank)

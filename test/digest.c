@@ -4,9 +4,9 @@
  */
 #include <stdio.h>
 
-#include "core/builder.h"
-#include "core/estimate.h"
-#include "core/scan.h"
+#include "core/format/scan.h"
+#include "core/map/builder.h"
+#include "core/sketch/estimate.h"
 #include "testhost.h"
 
 #define ROWS 300000
@@ -21,7 +21,7 @@ print_digest(UcHost *host, UcParams params)
 	uint64_t random = 0;
 	long long total = 0;
 
-	uc_builder_init(&builder, host, (UcIdentity){params, UC_FAMILY_INTEGER, UC_FAMILY_INTEGER});
+	uc_builder_init(&builder, host, (UcValueType){params, UC_FAMILY_INTEGER, UC_FAMILY_INTEGER});
 	for (int row = 0; row < ROWS; row++)
 	{
 		/* Keys of every magnitude: the small ones turn dense, and the large take the wide lane. */

@@ -5,7 +5,7 @@ export PG_CONFIG
 JOBS := $(shell getconf _NPROCESSORS_ONLN)
 DEPS = @tools/deps build
 BUILD = @$(MAKE) -s -j$(JOBS) all
-PROGRAMS = @$(MAKE) -s -j$(JOBS) -f test/programs.mk
+PROGRAMS = @$(MAKE) -s -j$(JOBS) -f tools/programs.mk
 
 FUZZ_SECONDS ?= 600
 
@@ -29,15 +29,15 @@ built: deps ## install what building needs, and build
 	$(BUILD)
 
 demo: built ## count users per address in a throwaway cluster
-	@test/with-cluster psql -f tools/demo.sql
+	@tools/with-cluster psql -f tools/demo.sql
 
 psql: built ## open psql on a throwaway cluster with the extension
-	@test/with-cluster psql
+	@tools/with-cluster psql
 
 test: built ## run the unit, accuracy, corpus, regression and TAP tests
 	$(DEPS) test
 	$(PROGRAMS) tests
-	@test/run
+	@tools/run-tests
 
 lint: ## run the formatter's check, the linters and both compilers
 	$(DEPS) test lint
@@ -50,25 +50,25 @@ format: ## lay out the C code
 fuzz: ## fuzz each parser for FUZZ_SECONDS
 	$(DEPS) fuzz
 	$(PROGRAMS) fuzzers
-	@test/fuzz/run $(FUZZ_SECONDS)
+	@tools/fuzz $(FUZZ_SECONDS)
 
 valgrind: built ## run the regression tests with the server under Valgrind
 	$(DEPS) valgrind
-	@test/valgrind
+	@tools/test-valgrind
 
 test-trixie: built ## test on PostgreSQL 17, in a scratch Debian 13 (needs root or sudo)
 	$(DEPS) chroot
-	@test/trixie
+	@tools/test-debian
 
 test-cross: ## check the engine on emulated AArch64 and big-endian s390x
 	$(DEPS) cross
-	@test/cross
+	@tools/test-cross
 
 test-limits: built ## dump and restore a value of nearly 750 MB
-	@test/limits
+	@tools/test-limits
 
 test-packages: dist deb ## install from the archive, the .deb and a clone, and try each
-	@test/packages
+	@tools/test-packages
 
 bench: built ## compare speed and size with count(DISTINCT) and postgresql-hll
 	$(DEPS) bench

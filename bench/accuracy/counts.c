@@ -9,7 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/value.h"
+#include "core/format/small_values.h"
 #include "study.h"
 
 #define MAX_STOPS 128

@@ -8,8 +8,8 @@
 #ifndef STUDY_H
 #define STUDY_H
 
-#include "core/estimate.h"
-#include "core/sketch.h"
+#include "core/sketch/estimate.h"
+#include "core/sketch/sketch.h"
 #include "testhost.h"
 
 /* A measurement may miss a limit by this many of its own standard errors. */

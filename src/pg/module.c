@@ -1,12 +1,12 @@
 /*
  * Loading the library: its one setting, and the secret of its hash tables.
  */
-#include "compat.h"
+#include "pg/host/compat.h"
 
 #include "utils/guc.h"
 
-#include "core/table.h"
-#include "pghost.h"
+#include "core/table/table.h"
+#include "pg/host/host.h"
 
 UCMAP_MODULE_MAGIC;
 

@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-#include "core/estimate.h"
+#include "core/sketch/estimate.h"
 
 void
 require(bool condition)

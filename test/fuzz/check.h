@@ -4,7 +4,8 @@
 #ifndef CHECK_H
 #define CHECK_H
 
-#include "core/value.h"
+#include "core/format/small_values.h"
+#include "core/format/validate.h"
 #include "testhost.h"
 
 /* Takes a UcSpan. */

@@ -3,15 +3,15 @@
  */
 #include "check.h"
 
-#include "core/builder.h"
-#include "core/decimal.h"
-#include "core/merge.h"
-#include "core/top.h"
+#include "core/key/decimal.h"
+#include "core/map/builder.h"
+#include "core/map/merge.h"
+#include "core/map/top.h"
 
-static UcIdentity
-identity_of(UcHost *host, const UcSpan *map)
+static UcValueType
+value_type_of(UcHost *host, const UcSpan *map)
 {
-	return uc_header_verify(host, UC_KIND_MAP, *map).identity;
+	return uc_header_verify(host, UC_KIND_MAP, *map).value_type;
 }
 
 static void
@@ -26,7 +26,7 @@ list_keys(UcHost *host, void *map)
 	while ((entry = uc_scan_next(&scan)) != NULL)
 	{
 		UcView view = uc_scan_view(&scan, &scratch);
-		UcFamily family = scan.header.identity.key_family;
+		UcFamily family = uc_scan_header(&scan)->value_type.key_family;
 		uint8_t room[UC_HEAD_BYTES];
 
 		require_sane_count(&view);
@@ -43,7 +43,7 @@ rank_keys(UcHost *host, void *map)
 	UcScan scan;
 
 	uc_scan_open(&scan, host, *(UcSpan *) map);
-	uc_top(&scan, 3);
+	uc_top(host, &scan, 3);
 }
 
 /* Lookups follow the directory, which a scan never reads. */
@@ -58,17 +58,18 @@ look_up_strangers(UcHost *host, void *map)
 		UcKey key = uc_key_from_word(i * (UINT64_MAX / 7), 8);
 		UcEntry entry = test_lookup(host, *(UcSpan *) map, &key, &reader);
 
-		uc_payload_read(host, identity_of(host, map).params, entry.number, entry.payload, &scratch);
+		uc_payload_read(host, value_type_of(host, map).params, entry.coupon_count, entry.payload,
+						&scratch);
 	}
 }
 
 static UcBuffer
 united_with_itself(UcHost *host, const UcSpan *map, UcParams params)
 {
-	UcIdentity identity = identity_of(host, map);
+	UcValueType value_type = value_type_of(host, map);
 
-	identity.params = uc_params_common(identity.params, params);
-	return uc_merge(host, identity, (UcSpan[]){*map, *map}, 2, NULL);
+	value_type.params = uc_params_common(value_type.params, params);
+	return uc_merge(host, value_type, (UcSpan[]){*map, *map}, 2, NULL);
 }
 
 static void
@@ -81,7 +82,7 @@ static void
 check_laws(UcHost *host, void *argument)
 {
 	const UcSpan *map = argument;
-	UcIdentity identity = identity_of(host, map);
+	UcValueType value_type = value_type_of(host, map);
 	UcBuffer folded = united_with_itself(host, map, uc_params(5, 4));
 	UcBlockReader reader = {0};
 	UcBuffer scratch = {0};
@@ -89,17 +90,17 @@ check_laws(UcHost *host, void *argument)
 	UcBuilder builder;
 	UcScan scan;
 
-	uc_value_validate(host, UC_KIND_MAP, uc_value_span(&folded));
-	require_same(*map, united_with_itself(host, map, identity.params));
+	uc_validate(host, UC_KIND_MAP, uc_value_span(&folded));
+	require_same(*map, united_with_itself(host, map, value_type.params));
 
-	uc_builder_init(&builder, host, identity);
+	uc_builder_init(&builder, host, value_type);
 	uc_scan_open(&scan, host, *map);
 	while ((entry = uc_scan_next(&scan)) != NULL)
 	{
 		UcView view = uc_scan_view(&scan, &scratch);
 
-		require(test_lookup(host, *map, &entry->key, &reader).number == entry->number);
-		uc_table_merge(&builder.table, &entry->key, &view);
+		require(test_lookup(host, *map, &entry->key, &reader).coupon_count == entry->coupon_count);
+		uc_builder_add_sketch(&builder, &entry->key, &view);
 	}
 	require_same(*map, *uc_builder_result(&builder));
 }

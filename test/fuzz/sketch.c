@@ -3,9 +3,9 @@
  */
 #include "check.h"
 
-#include "core/estimate.h"
-#include "core/overlap.h"
-#include "core/sketch.h"
+#include "core/sketch/estimate.h"
+#include "core/sketch/overlap.h"
+#include "core/sketch/sketch.h"
 
 static UcView
 read_view(UcHost *host, const UcSpan *value, UcFamily *family)
@@ -53,7 +53,7 @@ unite_and_fold(UcHost *host, void *value)
 	uc_sketch_fold(&sketch, uc_params_common(view.params, uc_params(5, 4)));
 	view = uc_sketch_view(&sketch);
 	folded = uc_value_from_view(host, family, &view);
-	uc_value_validate(host, UC_KIND_SKETCH, uc_value_span(&folded));
+	uc_validate(host, UC_KIND_SKETCH, uc_value_span(&folded));
 }
 
 int

@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/value.h"
+#include "core/format/validate.h"
 
 typedef struct Allocation
 {
@@ -108,7 +108,7 @@ validate(UcHost *host, void *argument)
 {
 	const Input *input = argument;
 
-	uc_value_validate(host, input->kind, input->bytes);
+	uc_validate(host, input->kind, input->bytes);
 }
 
 bool

@@ -7,7 +7,8 @@
 
 #include <setjmp.h>
 
-#include "core/lookup.h"
+#include "core/format/lookup.h"
+#include "core/sketch/coupon.h"
 
 typedef struct TestHost
 {

@@ -6,8 +6,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/bits.h"
-#include "core/sort.h"
+#include "core/base/bits.h"
+#include "core/base/sort.h"
 
 /* XXH3-128 of no bytes is 99aa06d3014798d8 6001c324468d497f, by xxHash's own tests. */
 static void
@@ -131,7 +131,7 @@ match_agrees_with_a_loop(void **state)
 		for (unsigned at = 0; at < bytes; at += width)
 			if (uc_load(words + at, width) == value || uc_load(words + at, width) == 0)
 				expected |= uc_low_mask(width) << at;
-		assert_int_equal(uc_match(words, words, bytes, value, width), expected);
+		assert_int_equal(uc_find_or_empty(words, words, bytes, value, width), expected);
 	}
 }
 

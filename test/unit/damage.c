@@ -5,8 +5,8 @@
 
 #include <stdlib.h>
 
-#include "core/value.h"
-#include "core/writer.h"
+#include "core/format/small_values.h"
+#include "core/format/writer.h"
 
 /* Validates an exact copy in a host of its own, whose outcome is returned. */
 static TestHost
@@ -29,7 +29,7 @@ every_cut_and_flipped_bit_is_refused(void **state)
 {
 	Row *rows = make_rows(1, 300, 200);
 	UcBuffer map =
-		make_map(host_of(state), make_identity(uc_params(4, 0), UC_FAMILY_TEXT), rows, 300);
+		make_map(host_of(state), make_value_type(uc_params(4, 0), UC_FAMILY_TEXT), rows, 300);
 	uint8_t *bytes = map.data + UC_HEADROOM;
 	size_t size = map.size - UC_HEADROOM;
 
@@ -53,7 +53,7 @@ every_cut_and_flipped_bit_is_refused(void **state)
 static void
 huge_claims_allocate_nothing(void **state)
 {
-	UcIdentity largest = make_identity(uc_params(21, 37), UC_FAMILY_INTEGER);
+	UcValueType largest = make_value_type(uc_params(21, 37), UC_FAMILY_INTEGER);
 	uint8_t bytes[64] = {0};
 	UcHeader claims[] = {
 		{.kind = UC_KIND_SKETCH, .count = largest.params.sparse_max},
@@ -63,7 +63,7 @@ huge_claims_allocate_nothing(void **state)
 
 	for (size_t i = 0; i < COUNT_OF(claims); i++)
 	{
-		claims[i].identity = largest;
+		claims[i].value_type = largest;
 		claims[i].size = sizeof(bytes);
 		uc_header_write(&claims[i], bytes);
 		assert_int_equal(refusal_of(claims[i].kind, bytes, sizeof(bytes)).peak, 0);
@@ -85,16 +85,16 @@ crafted_maps_are_refused(void **state)
 		{{"a", "b"}, {3000, 2000}, "coupons"},
 		{{"a", "b"}, {1, 2000}, "coupons"},
 	};
-	UcIdentity identity = make_identity(params_case(0), UC_FAMILY_TEXT);
+	UcValueType value_type = make_value_type(params_case(0), UC_FAMILY_TEXT);
 
 	for (size_t i = 0; i < COUNT_OF(cases); i++)
 	{
-		UcView view = uc_view_sparse(identity.params, cases[i].coupons, 2);
+		UcView view = uc_view_sparse(value_type.params, cases[i].coupons, 2);
 		UcWriter writer;
 		UcBuffer map;
 		TestHost outcome;
 
-		uc_writer_init(&writer, host_of(state), identity, 0);
+		uc_writer_init(&writer, host_of(state), value_type, 0);
 		for (int k = 0; k < 2; k++)
 		{
 			UcKey key =

@@ -5,7 +5,7 @@
 
 #include <math.h>
 
-#include "core/decimal.h"
+#include "core/key/decimal.h"
 
 #define BYTES(literal) uc_key_from_bytes((const uint8_t *) (literal), sizeof(literal) - 1)
 

@@ -5,13 +5,14 @@
 
 #include <stdlib.h>
 
-#include "core/estimate.h"
-#include "core/lookup.h"
-#include "core/merge.h"
-#include "core/running.h"
-#include "core/sketch.h"
-#include "core/top.h"
-#include "core/value.h"
+#include "core/format/lookup.h"
+#include "core/format/small_values.h"
+#include "core/format/validate.h"
+#include "core/map/merge.h"
+#include "core/map/top.h"
+#include "core/sketch/estimate.h"
+#include "core/sketch/sketch.h"
+#include "core/table/running.h"
 
 #define ROWS ((size_t) 20000)
 #define KEYS 6000
@@ -19,16 +20,16 @@
 typedef struct Case
 {
 	UcHost *host;
-	UcIdentity identity;
+	UcValueType value_type;
 	Row *rows;
 	size_t count;
 	UcBuffer map; /* of all the rows */
 } Case;
 
 static void
-check_case(UcHost *host, UcIdentity identity, Row *rows, size_t count, void (*check)(Case *))
+check_case(UcHost *host, UcValueType value_type, Row *rows, size_t count, void (*check)(Case *))
 {
-	Case test = {host, identity, rows, count, make_map(host, identity, rows, count)};
+	Case test = {host, value_type, rows, count, make_map(host, value_type, rows, count)};
 
 	check(&test);
 	uc_buffer_free(host, &test.map);
@@ -44,20 +45,20 @@ for_each_case(void **state, void (*check)(Case *))
 	for (size_t seed = 0; seed < PARAMS_CASES + 1; seed++)
 		check_case(
 			host_of(state),
-			make_identity(params_case(seed % PARAMS_CASES), families[seed % COUNT_OF(families)]),
+			make_value_type(params_case(seed % PARAMS_CASES), families[seed % COUNT_OF(families)]),
 			make_rows(seed, ROWS, KEYS), ROWS, check);
 }
 
 static UcBuffer
 part_of(const Case *test, size_t first, size_t last)
 {
-	return make_map(test->host, test->identity, test->rows + first, last - first);
+	return make_map(test->host, test->value_type, test->rows + first, last - first);
 }
 
 static UcBuffer
 unite(const Case *test, const UcBuffer *a, const UcBuffer *b)
 {
-	return uc_merge(test->host, test->identity, (UcSpan[]){uc_value_span(a), uc_value_span(b)}, 2,
+	return uc_merge(test->host, test->value_type, (UcSpan[]){uc_value_span(a), uc_value_span(b)}, 2,
 					NULL);
 }
 
@@ -72,7 +73,7 @@ static UcEntry
 look_up(const Case *test, uint32_t number, UcBlockReader *reader)
 {
 	uint8_t room[KEY_ROOM];
-	UcKey key = make_key(test->identity.key_family, number, room);
+	UcKey key = make_key(test->value_type.key_family, number, room);
 
 	return test_lookup(test->host, uc_value_span(&test->map), &key, reader);
 }
@@ -87,9 +88,9 @@ check_against_model(Case *test)
 	uint32_t keys = 0;
 	size_t row = 0;
 
-	uc_value_validate(test->host, UC_KIND_MAP, uc_value_span(&test->map));
+	uc_validate(test->host, UC_KIND_MAP, uc_value_span(&test->map));
 	qsort(test->rows, test->count, sizeof(Row), compare_rows);
-	uc_sketch_init(&sketch, test->host, test->identity.params);
+	uc_sketch_init(&sketch, test->host, test->value_type.params);
 	for (uint32_t number = 0; row < test->count; number++)
 	{
 		UcEntry entry = look_up(test, number, &reader);
@@ -102,7 +103,7 @@ check_against_model(Case *test)
 		expected.size = 0;
 		uc_payload_write(test->host, &expected, &view);
 
-		assert_int_equal(entry.number, view.count);
+		assert_int_equal(entry.coupon_count, view.count);
 		assert_int_equal(entry.payload.size, expected.size);
 		assert_true(view.count == 0 ||
 					memcmp(entry.payload.data, expected.data, expected.size) == 0);
@@ -138,7 +139,7 @@ large_maps_too(void **state)
 
 		for (uint32_t row = 0; row < MANY; row++)
 			rows[row].key = row;
-		check_case(host_of(state), make_identity(params_case(0), families[i]), rows, MANY,
+		check_case(host_of(state), make_value_type(params_case(0), families[i]), rows, MANY,
 				   check_against_model);
 	}
 }
@@ -155,7 +156,7 @@ clustered_keys_come_out_in_order(void **state)
 	UcBuffer map;
 	UcScan scan;
 
-	uc_builder_init(&builder, host_of(state), make_identity(params_case(0), UC_FAMILY_INTEGER));
+	uc_builder_init(&builder, host_of(state), make_value_type(params_case(0), UC_FAMILY_INTEGER));
 	for (int64_t i = 2 * CLUSTER - 1; i >= 0; i--)
 	{
 		UcKey key = uc_key_from_signed(i < CLUSTER ? INT32_MIN + i : i, 8);
@@ -182,10 +183,10 @@ check_order_and_repeats(Case *test)
 	memcpy(twice + test->count, test->rows, test->count * sizeof(Row));
 	shuffle_rows(1, twice, 2 * test->count);
 	assert_same_and_free(test->host, &test->map,
-						 make_map(test->host, test->identity, twice, 2 * test->count));
+						 make_map(test->host, test->value_type, twice, 2 * test->count));
 	qsort(twice, 2 * test->count, sizeof(Row), compare_rows);
 	assert_same_and_free(test->host, &test->map,
-						 make_map(test->host, test->identity, twice, 2 * test->count));
+						 make_map(test->host, test->value_type, twice, 2 * test->count));
 	free(twice);
 }
 
@@ -228,7 +229,7 @@ check_splits(Case *test)
 	uint64_t random = 0;
 	UcBuilder builder;
 
-	uc_builder_init(&builder, test->host, test->identity);
+	uc_builder_init(&builder, test->host, test->value_type);
 	for (size_t first = 0, last; first < ROWS; first = last)
 	{
 		UcBuffer part;
@@ -246,7 +247,7 @@ check_splits(Case *test)
 			{
 				UcView view = uc_scan_view(&scan, &scratch);
 
-				uc_table_merge(&builder.table, &scan.block.entry.key, &view);
+				uc_builder_add_sketch(&builder, &uc_scan_entry(&scan)->key, &view);
 			}
 		}
 		if (test_random(&random) % 16 == 0)
@@ -294,7 +295,7 @@ check_fold_and_delete(Case *test)
 	UcSpan whole = uc_value_span(&test->map);
 	uint32_t number = test->rows[0].key;
 	uint8_t room[KEY_ROOM];
-	UcKey key = make_key(test->identity.key_family, number, room);
+	UcKey key = make_key(test->value_type.key_family, number, room);
 	UcBuffer expected;
 	size_t kept = 0;
 
@@ -303,11 +304,11 @@ check_fold_and_delete(Case *test)
 			test->rows[kept++] = test->rows[row];
 
 	/* Fewer index bits keep every key well away from the promotion point. */
-	test->identity.params = uc_params((int) uc_max(test->identity.params.index_bits - 2U, 4),
-									  test->identity.params.minhash_bits > 0 ? 4 : 0);
+	test->value_type.params = uc_params((int) uc_max(test->value_type.params.index_bits - 2U, 4),
+										test->value_type.params.minhash_bits > 0 ? 4 : 0);
 	expected = part_of(test, 0, kept);
 	assert_same_and_free(test->host, &expected,
-						 uc_merge(test->host, test->identity, &whole, 1, &key));
+						 uc_merge(test->host, test->value_type, &whole, 1, &key));
 	uc_buffer_free(test->host, &expected);
 }
 
@@ -321,13 +322,13 @@ static void
 check_running(Case *test)
 {
 	int64_t *last = calloc(KEYS + 1, sizeof(int64_t));
-	UcParams params = test->identity.params;
+	UcParams params = test->value_type.params;
 	UcBlockReader reader = {0};
 	UcBuffer scratch = {0};
 	UcRunning running;
 	uint64_t random = 0;
 
-	uc_running_init(&running, test->host, params, test->identity.key_family);
+	uc_running_init(&running, test->host, params, test->value_type.key_family);
 	for (size_t first = 0, count; first < ROWS; first += count)
 	{
 		uint8_t rooms[UC_RUNNING_ROWS / 2][KEY_ROOM];
@@ -341,7 +342,7 @@ check_running(Case *test)
 		for (size_t i = 0; i < count; i++)
 		{
 			keys[2 * i] = keys[2 * i + 1] =
-				make_key(test->identity.key_family, rows[i].key, rooms[i]);
+				make_key(test->value_type.key_family, rows[i].key, rooms[i]);
 			coupons[2 * i + 1] = test_coupon(rows[i].id, params);
 		}
 		uc_running_add(&running, keys, coupons, (uint32_t) (2 * count), estimates);
@@ -354,7 +355,8 @@ check_running(Case *test)
 	for (uint32_t number = 0; number <= KEYS; number++)
 	{
 		UcEntry entry = look_up(test, number, &reader);
-		UcView view = uc_payload_skim(test->host, params, entry.number, entry.payload, &scratch);
+		UcView view =
+			uc_payload_skim(test->host, params, entry.coupon_count, entry.payload, &scratch);
 
 		assert_int_equal(last[number], uc_estimate(&view));
 	}
@@ -377,8 +379,8 @@ top_of(const Case *test, uint64_t limit)
 	UcBuffer ranking;
 
 	uc_scan_open(&scan, test->host, uc_value_span(&test->map));
-	ranking = uc_top(&scan, limit);
-	assert_int_equal(ranking.size / sizeof(UcRanked), uc_min(limit, scan.header.count));
+	ranking = uc_top(test->host, &scan, limit);
+	assert_int_equal(ranking.size / sizeof(UcRanked), uc_min(limit, uc_scan_header(&scan)->count));
 	uc_scan_close(&scan);
 	return ranking;
 }
@@ -413,7 +415,7 @@ one_row_takes_a_few_hundred_bytes(void **state)
 	UcBuilder builder;
 	UcKey key = uc_key_from_signed(1, 8);
 
-	uc_builder_init(&builder, host_of(state), make_identity(params_case(0), UC_FAMILY_INTEGER));
+	uc_builder_init(&builder, host_of(state), make_value_type(params_case(0), UC_FAMILY_INTEGER));
 	uc_builder_add(&builder, &key, test_hash(1));
 	assert_in_range(sizeof(builder) + host_of(state)->used, 1, 400);
 	uc_builder_free(&builder);

@@ -3,10 +3,11 @@
  */
 #include "unit.h"
 
-#include "core/estimate.h"
-#include "core/overlap.h"
-#include "core/sketch.h"
-#include "core/value.h"
+#include "core/format/small_values.h"
+#include "core/format/validate.h"
+#include "core/sketch/estimate.h"
+#include "core/sketch/overlap.h"
+#include "core/sketch/sketch.h"
 
 /* The sketch of the ids from "first" up to but not including "last". */
 static UcSketch
@@ -38,7 +39,7 @@ merge_stored(UcSketch *sketch, UcBuffer value)
 	UcFamily family;
 	UcView view = uc_value_to_view(sketch->host, uc_value_span(&value), &family, &scratch);
 
-	uc_value_validate(sketch->host, UC_KIND_SKETCH, uc_value_span(&value));
+	uc_validate(sketch->host, UC_KIND_SKETCH, uc_value_span(&value));
 	uc_sketch_merge(sketch, &view);
 	uc_buffer_free(sketch->host, &scratch);
 	uc_buffer_free(sketch->host, &value);

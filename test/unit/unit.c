@@ -102,10 +102,10 @@ make_key(UcFamily family, uint32_t number, uint8_t room[KEY_ROOM])
 	}
 }
 
-UcIdentity
-make_identity(UcParams params, UcFamily key_family)
+UcValueType
+make_value_type(UcParams params, UcFamily key_family)
 {
-	return (UcIdentity){params, key_family, UC_FAMILY_INTEGER};
+	return (UcValueType){params, key_family, UC_FAMILY_INTEGER};
 }
 
 UcBuffer
@@ -120,15 +120,15 @@ finish_map(UcBuilder *builder)
 }
 
 UcBuffer
-make_map(UcHost *host, UcIdentity identity, const Row *rows, size_t count)
+make_map(UcHost *host, UcValueType value_type, const Row *rows, size_t count)
 {
 	UcBuilder builder;
 
-	uc_builder_init(&builder, host, identity);
+	uc_builder_init(&builder, host, value_type);
 	for (size_t i = 0; i < count; i++)
 	{
 		uint8_t room[KEY_ROOM];
-		UcKey key = make_key(identity.key_family, rows[i].key, room);
+		UcKey key = make_key(value_type.key_family, rows[i].key, room);
 
 		uc_builder_add(&builder, &key, test_hash(rows[i].id));
 	}

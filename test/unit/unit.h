@@ -11,8 +11,8 @@
 
 #include <cmocka.h>
 
-#include "core/builder.h"
-#include "core/header.h"
+#include "core/format/header.h"
+#include "core/map/builder.h"
 #include "testhost.h"
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
@@ -45,8 +45,8 @@ void shuffle_rows(uint64_t seed, Row *rows, size_t count);
 #define KEY_ROOM 64
 UcKey make_key(UcFamily family, uint32_t number, uint8_t room[KEY_ROOM]);
 
-UcIdentity make_identity(UcParams params, UcFamily key_family);
-UcBuffer make_map(UcHost *host, UcIdentity identity, const Row *rows, size_t count);
+UcValueType make_value_type(UcParams params, UcFamily key_family);
+UcBuffer make_map(UcHost *host, UcValueType value_type, const Row *rows, size_t count);
 
 /* A copy of a builder's result. Frees the builder. */
 UcBuffer finish_map(UcBuilder *builder);

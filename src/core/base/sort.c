@@ -1,0 +1,106 @@
+/*
+ * A rank sort for a few words and a radix sort for many.
+ */
+#include "core/base/sort.h"
+
+#include "core/base/bytes.h"
+
+#define RANK_SORT_MAX 24
+#define MAX_DIGIT_BITS 11
+#define POLL_WORDS 65536
+
+/* A word belongs in the first free place after all smaller words. */
+static void
+rank_sort(const uint64_t *restrict from, uint64_t *restrict to, size_t count)
+{
+	uint64_t free_places = UINT64_MAX;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		size_t rank = 0;
+
+		for (size_t j = 0; j < count; j++)
+			rank += from[j] < from[i];
+		rank += uc_lowest_bit(free_places >> rank);
+		free_places ^= UINT64_C(1) << rank;
+		to[rank] = from[i];
+	}
+}
+
+static void
+sort_by_digit(UcHost *host, const uint64_t *from, uint64_t *to, size_t count, unsigned shift,
+			  unsigned bits)
+{
+	uint32_t starts[1 << MAX_DIGIT_BITS];
+	uint64_t mask = uc_low_mask(bits);
+	uint32_t total = 0;
+
+	memset(starts, 0, sizeof(starts[0]) << bits);
+	for (size_t i = 0; i < count; i++)
+		starts[(from[i] >> shift) & mask]++;
+	for (uint64_t digit = 0; digit <= mask; digit++)
+	{
+		uint32_t size = starts[digit];
+
+		starts[digit] = total;
+		total += size;
+	}
+	for (size_t i = 0; i < count;)
+	{
+		for (size_t pause = uc_min(i + POLL_WORDS, count); i < pause; i++)
+			to[starts[(from[i] >> shift) & mask]++] = from[i];
+		if (i < count)
+			uc_poll(host);
+	}
+}
+
+uint64_t *
+uc_sort(UcHost *host, uint64_t *words, uint64_t *spare, size_t count, unsigned low_bit)
+{
+	uint64_t varying = 0;
+	unsigned shift;
+	unsigned span;
+	unsigned widest;
+
+	if (count <= RANK_SORT_MAX)
+	{
+		rank_sort(words, spare, count);
+		return spare;
+	}
+
+	for (size_t i = 1; i < count; i++)
+		varying |= words[i] ^ words[0];
+	varying &= ~uc_low_mask(low_bit);
+	if (varying == 0)
+		return words;
+
+	/* Even digits over the bits that vary, with no more counters than words. */
+	shift = uc_lowest_bit(varying);
+	span = uc_highest_bit(varying) + 1 - shift;
+	widest = (unsigned) uc_min(uc_bit_length(count), MAX_DIGIT_BITS);
+	for (unsigned passes = (span + widest - 1) / widest; passes > 0; passes--)
+	{
+		unsigned bits = span / passes;
+		uint64_t *sorted = spare;
+
+		sort_by_digit(host, words, sorted, count, shift, bits);
+		spare = words;
+		words = sorted;
+		shift += bits;
+		span -= bits;
+	}
+	return words;
+}
+
+size_t
+uc_unique(uint64_t *words, size_t count)
+{
+	size_t kept = count > 0;
+
+	for (size_t i = 1; i < count; i++)
+	{
+		words[kept] = words[i];
+		kept += words[kept] != words[kept - 1];
+	}
+	return kept;
+}

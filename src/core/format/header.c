@@ -1,0 +1,161 @@
+/*
+ * Reading, checking and writing headers.
+ */
+#include "core/format/header.h"
+
+#include <stdio.h>
+
+enum
+{
+	KIND_AT = 0,
+	VERSION_AT = 1,
+	INDEX_BITS_AT = 2,
+	MINHASH_BITS_AT = 3,
+	CHECKSUM_AT = 4,
+	ID_FAMILY_AT = 8,
+	KEY_FAMILY_AT = 9,
+	DEPTH_AT = 10,
+	RESERVED_AT = 11,
+	SIZE_AT = 12,
+	KEYS_AT = 16,
+	ROOT_AT = 20,
+	PAYLOAD_BYTES_AT = 24
+};
+
+#define MAX_DEPTH 6
+#define DETAIL_BYTES 128
+
+static uint32_t
+checksum(const uint8_t *value, size_t size)
+{
+	return (uint32_t) XXH3_64bits_withSeed(value + ID_FAMILY_AT, size - ID_FAMILY_AT,
+										   uc_load(value, 4));
+}
+
+static uint32_t
+field(const uint8_t *start, size_t at)
+{
+	return (uint32_t) uc_load(start + at, 4);
+}
+
+static void
+check_kind_and_version(UcHost *host, UcKind kind, const uint8_t *start, size_t size)
+{
+	char detail[DETAIL_BYTES];
+
+	if (size > KIND_AT && start[KIND_AT] != kind)
+		uc_malformed(host, start[KIND_AT] == UC_KIND_MAP	  ? "The value is a ucmap."
+						   : start[KIND_AT] == UC_KIND_SKETCH ? "The value is a ucsketch."
+															  : "The first byte is wrong.");
+
+	/* Another version may have another header, so this comes before its size. */
+	if (size > VERSION_AT && start[VERSION_AT] != UC_FORMAT_VERSION)
+	{
+		(void) snprintf(detail, sizeof(detail),
+						"The value has format version %d, and this release reads version %d.",
+						start[VERSION_AT], UC_FORMAT_VERSION);
+		uc_fail(host, UC_ERROR_VERSION, detail);
+	}
+}
+
+static UcFamily
+read_family(UcHost *host, unsigned number, UcFamily last, bool empty)
+{
+	if (number > last || (number == UC_FAMILY_NONE) != empty)
+		uc_malformed(host, "The header has an impossible family.");
+	return (UcFamily) number;
+}
+
+static void
+read_map_fields(UcHost *host, const uint8_t *start, UcHeader *header)
+{
+	char detail[DETAIL_BYTES];
+
+	if (field(start, SIZE_AT) != header->size)
+	{
+		(void) snprintf(detail, sizeof(detail), "The value is %s: it has %u bytes instead of %u.",
+						header->size < field(start, SIZE_AT) ? "truncated" : "too long",
+						header->size, field(start, SIZE_AT));
+		uc_malformed(host, detail);
+	}
+	header->count = field(start, KEYS_AT);
+	header->depth = start[DEPTH_AT];
+	header->root = field(start, ROOT_AT);
+	header->payload_bytes = field(start, PAYLOAD_BYTES_AT);
+	header->value_type.key_family =
+		read_family(host, start[KEY_FAMILY_AT], UC_FAMILY_ROW - 1, header->count == 0);
+
+	if (start[RESERVED_AT] != 0 || header->depth > MAX_DEPTH ||
+		header->root < UC_MAP_HEADER_BYTES || header->root > header->size ||
+		header->payload_bytes > header->size - UC_MAP_HEADER_BYTES ||
+		header->count > header->payload_bytes / 2)
+		uc_malformed(host, "The header does not match the size of the value.");
+}
+
+UcHeader
+uc_header_read(UcHost *host, UcKind kind, const uint8_t *start, size_t size)
+{
+	UcHeader header = {.kind = kind, .size = (uint32_t) size};
+
+	check_kind_and_version(host, kind, start, size);
+	if (size < uc_header_bytes(kind))
+		uc_malformed(host, "The value is truncated: it is shorter than a header.");
+	if (size > UC_MAX_VALUE_BYTES)
+		uc_fail(host, UC_ERROR_VALUE_SIZE, NULL);
+	if (!uc_params_are_valid(start[INDEX_BITS_AT], start[MINHASH_BITS_AT]))
+		uc_malformed(host, "The header has parameters that are out of range.");
+	header.value_type.params = uc_params(start[INDEX_BITS_AT], start[MINHASH_BITS_AT]);
+
+	if (kind == UC_KIND_MAP)
+		read_map_fields(host, start, &header);
+	else
+	{
+		header.count = field(start, ID_FAMILY_AT) >> 8;
+		if (header.count > header.value_type.params.sparse_max + 1)
+			uc_malformed(host, "The header has too many coupons for its parameters.");
+	}
+	header.value_type.id_family =
+		read_family(host, start[ID_FAMILY_AT], UC_FAMILY_ROW, header.count == 0);
+	return header;
+}
+
+UcHeader
+uc_header_verify(UcHost *host, UcKind kind, UcSpan value)
+{
+	UcHeader header = uc_header_of(host, kind, value);
+
+	if (field(value.data, CHECKSUM_AT) != checksum(value.data, value.size))
+		uc_malformed(host, "The checksum is wrong: the value has been altered or truncated.");
+	return header;
+}
+
+void
+uc_header_seal(uint8_t *value, size_t size)
+{
+	uc_store(value + CHECKSUM_AT, checksum(value, size), 4);
+}
+
+void
+uc_header_write(const UcHeader *header, uint8_t *value)
+{
+	bool empty = header->count == 0;
+
+	value[KIND_AT] = (uint8_t) header->kind;
+	value[VERSION_AT] = UC_FORMAT_VERSION;
+	value[INDEX_BITS_AT] = header->value_type.params.index_bits;
+	value[MINHASH_BITS_AT] = header->value_type.params.minhash_bits;
+	if (header->kind == UC_KIND_MAP)
+	{
+		value[KEY_FAMILY_AT] = (uint8_t) (empty ? UC_FAMILY_NONE : header->value_type.key_family);
+		value[DEPTH_AT] = (uint8_t) header->depth;
+		value[RESERVED_AT] = 0;
+		uc_store(value + SIZE_AT, header->size, 4);
+		uc_store(value + KEYS_AT, header->count, 4);
+		uc_store(value + ROOT_AT, header->root, 4);
+		uc_store(value + PAYLOAD_BYTES_AT, header->payload_bytes, 4);
+	}
+	else
+		uc_store(value + ID_FAMILY_AT, header->count << 8, 4);
+	value[ID_FAMILY_AT] = (uint8_t) (empty ? UC_FAMILY_NONE : header->value_type.id_family);
+	uc_header_seal(value, header->size);
+}

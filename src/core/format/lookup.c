@@ -1,0 +1,79 @@
+/*
+ * Descending the directory.
+ */
+#include "core/format/lookup.h"
+
+#include "core/format/writer.h"
+
+/* Where a block lies in the value. A size of 0 means no block. */
+typedef struct Extent
+{
+	uint64_t offset;
+	uint64_t size;
+} Extent;
+
+UcHeader
+uc_source_header(UcHost *host, UcKind kind, UcSource *source)
+{
+	size_t size = uc_min(source->size, uc_header_bytes(kind));
+
+	return uc_header_read(host, kind, size > 0 ? source->fetch(source, 0, size) : NULL,
+						  source->size);
+}
+
+static UcSpan
+fetch_block(UcHost *host, UcSource *source, Extent block)
+{
+	if (block.size <= UC_CHILD_OFFSET_BYTES || block.offset > source->size ||
+		block.size > source->size - block.offset)
+		uc_malformed(host, "The directory points outside the value.");
+	return (UcSpan){source->fetch(source, block.offset, block.size), block.size};
+}
+
+/* The last child whose first key is not above "key". */
+static Extent
+find_child(UcHost *host, UcSpan node, const UcKey *key, UcBlockReader *reader)
+{
+	Extent child = {.offset = uc_load(node.data, UC_CHILD_OFFSET_BYTES)};
+
+	uc_block_open(reader, host, uc_directory_rules(),
+				  (UcSpan){node.data + UC_CHILD_OFFSET_BYTES, node.size - UC_CHILD_OFFSET_BYTES});
+	while (uc_block_unread(reader) > 0)
+	{
+		const UcEntry *entry = uc_block_next(reader);
+
+		if (uc_key_compare(&entry->key, key) > 0)
+			break;
+		child = (Extent){child.offset + child.size, entry->child_bytes};
+	}
+	return child;
+}
+
+UcEntry
+uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key,
+		  UcBlockReader *reader)
+{
+	const UcEntry absent = {.key = *key};
+	Extent block = {header->root, header->size - header->root};
+
+	if (header->count == 0)
+		return absent;
+	for (uint32_t level = header->depth; level > 0; level--)
+	{
+		block = find_child(host, fetch_block(host, source, block), key, reader);
+		if (block.size == 0)
+			return absent;
+	}
+
+	uc_block_open(reader, host, uc_leaf_rules(header->value_type.params),
+				  fetch_block(host, source, block));
+	while (uc_block_unread(reader) > 0)
+	{
+		const UcEntry *entry = uc_block_next(reader);
+		int order = uc_key_compare(&entry->key, key);
+
+		if (order >= 0)
+			return order == 0 ? *entry : absent;
+	}
+	return absent;
+}

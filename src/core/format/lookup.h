@@ -1,0 +1,28 @@
+/*
+ * Finds one key in a stored map, reading only the blocks on its way.
+ */
+#ifndef UC_LOOKUP_H
+#define UC_LOOKUP_H
+
+#include "core/format/block.h"
+#include "core/format/header.h"
+
+/* A stored value that need not be in memory. */
+typedef struct UcSource
+{
+	size_t size;
+
+	/* Returns a non-empty range within the size, valid until the next call. */
+	const uint8_t *(*fetch)(struct UcSource *source, size_t offset, size_t size);
+} UcSource;
+
+UcHeader uc_source_header(UcHost *host, UcKind kind, UcSource *source);
+
+/*
+ * Returns the key's entry, valid until "reader" or the source is used again. A
+ * key that is absent has a coupon count of 0 and no payload.
+ */
+UcEntry uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key,
+				  UcBlockReader *reader);
+
+#endif

@@ -1,0 +1,70 @@
+/*
+ * Reads every entry of a stored map that is at hand whole, in key order.
+ */
+#ifndef UC_SCAN_H
+#define UC_SCAN_H
+
+#include "core/format/block.h"
+#include "core/format/header.h"
+#include "core/format/payload.h"
+
+typedef struct UcScan
+{
+	UcHost *host;
+	UcHeader header;
+	UcSpan leaves;	   /* from the first leaf to the end of the value */
+	uint32_t unopened; /* keys in the blocks after this one */
+	UcBlockReader block;
+	UcBuffer last_key; /* of the block before, to check the order across blocks */
+} UcScan;
+
+/* Checks the header and the checksum. The bytes must outlive the scan. */
+void uc_scan_open(UcScan *scan, UcHost *host, UcSpan value);
+void uc_scan_close(UcScan *scan);
+
+static inline const UcHeader *
+uc_scan_header(const UcScan *scan)
+{
+	return &scan->header;
+}
+
+/* The slow path of uc_scan_next. */
+const UcEntry *uc_scan_next_block(UcScan *scan);
+
+/* The next entry, valid until the call after, or NULL at the end. */
+UC_ALWAYS_INLINE const UcEntry *
+uc_scan_next(UcScan *scan)
+{
+	if (uc_unlikely(uc_block_unread(&scan->block) == 0))
+		return uc_scan_next_block(scan);
+	return uc_block_next(&scan->block);
+}
+
+/* The entry that uc_scan_next returned last. */
+static inline const UcEntry *
+uc_scan_entry(const UcScan *scan)
+{
+	return uc_block_entry(&scan->block);
+}
+
+/* The current entry's sketch, as by uc_payload_read. */
+static inline UcView
+uc_scan_view(const UcScan *scan, UcBuffer *scratch)
+{
+	const UcEntry *entry = uc_scan_entry(scan);
+
+	return uc_payload_read(scan->host, scan->header.value_type.params, entry->coupon_count,
+						   entry->payload, scratch);
+}
+
+/* The same, as by uc_payload_skim. */
+static inline UcView
+uc_scan_skim(const UcScan *scan, UcBuffer *scratch)
+{
+	const UcEntry *entry = uc_scan_entry(scan);
+
+	return uc_payload_skim(scan->host, scan->header.value_type.params, entry->coupon_count,
+						   entry->payload, scratch);
+}
+
+#endif

@@ -1,0 +1,18 @@
+/*
+ * Stored values that are written and read in one call: sketches, and empty maps.
+ * Buffers that are returned start with UC_HEADROOM spare bytes.
+ */
+#ifndef UC_SMALL_VALUES_H
+#define UC_SMALL_VALUES_H
+
+#include "core/format/header.h"
+#include "core/sketch/view.h"
+
+UcBuffer uc_value_empty(UcHost *host, UcKind kind, UcParams params);
+
+UcBuffer uc_value_from_view(UcHost *host, UcFamily id_family, const UcView *view);
+
+/* Reads a stored sketch. The view is valid until "scratch" changes. */
+UcView uc_value_to_view(UcHost *host, UcSpan value, UcFamily *id_family, UcBuffer *scratch);
+
+#endif

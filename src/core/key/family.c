@@ -1,0 +1,243 @@
+/*
+ * Canonical bytes: making them, reading them back and recognising them.
+ */
+#include "core/key/family.h"
+
+#include <math.h>
+
+#include "core/key/decimal.h"
+
+#define SIGN_BIT (UINT64_C(1) << 63)
+#define QUIET_NAN UINT64_C(0x7FF8000000000000)
+
+/* PostgreSQL's ranges, in days and microseconds since 2000-01-01. */
+#define FIRST_DAY INT64_C(-2451545)
+#define LAST_DAY INT64_C(2145031948)
+#define FIRST_MICROSECOND INT64_C(-211813488000000000)
+#define LAST_MICROSECOND INT64_C(9223371331199999999)
+
+static const struct
+{
+	const char *name;
+	unsigned length;
+} families[UC_FAMILIES] = {
+	[UC_FAMILY_NONE] = {"none", 0},
+	[UC_FAMILY_INTEGER] = {"integer", 8},
+	[UC_FAMILY_TEXT] = {"text", 0},
+	[UC_FAMILY_INET] = {"inet", 0},
+	[UC_FAMILY_FLOAT] = {"float", 8},
+	[UC_FAMILY_UUID] = {"uuid", 16},
+	[UC_FAMILY_BYTEA] = {"bytea", 0},
+	[UC_FAMILY_BOOLEAN] = {"boolean", 1},
+	[UC_FAMILY_NUMERIC] = {"numeric", 0},
+	[UC_FAMILY_DATE] = {"date", 4},
+	[UC_FAMILY_TIMESTAMP] = {"timestamp", 8},
+	[UC_FAMILY_TIMESTAMPTZ] = {"timestamptz", 8},
+	[UC_FAMILY_MACADDR] = {"macaddr", 6},
+	[UC_FAMILY_MACADDR8] = {"macaddr8", 8},
+	[UC_FAMILY_ROW] = {"row", 0},
+};
+
+const char *
+uc_family_name(UcFamily family)
+{
+	return families[family].name;
+}
+
+unsigned
+uc_family_length(UcFamily family)
+{
+	return families[family].length;
+}
+
+UcNarrowKeys
+uc_family_narrow_keys(UcFamily family)
+{
+	static const uint8_t lowest_address[4] = {0};
+
+	switch (family)
+	{
+		case UC_FAMILY_INTEGER:
+			return (UcNarrowKeys){.base = uc_key_from_signed(INT32_MIN, 8).head, .length = 8};
+		case UC_FAMILY_INET:
+			return (UcNarrowKeys){
+				.base = uc_key_from_ipv4(lowest_address).head, .length = 6, .shift = 24};
+		case UC_FAMILY_BOOLEAN:
+		case UC_FAMILY_DATE:
+			return (UcNarrowKeys){.length = uc_family_length(family), .shift = 32};
+		default:
+			return (UcNarrowKeys){.length = UINT32_MAX};
+	}
+}
+
+UcKey
+uc_key_from_float(double value)
+{
+	uint64_t bits = 0; /* either zero */
+
+	if (isnan(value))
+		bits = QUIET_NAN;
+	else if (value != 0)
+		memcpy(&bits, &value, sizeof(bits));
+	return uc_key_from_word(bits & SIGN_BIT ? ~bits : bits | SIGN_BIT, 8);
+}
+
+double
+uc_key_to_float(const UcKey *key)
+{
+	uint64_t bits = key->head & SIGN_BIT ? key->head ^ SIGN_BIT : ~key->head;
+	double value;
+
+	memcpy(&value, &bits, sizeof(value));
+	return value;
+}
+
+/*
+ * The version, the network, the mask length, and then the whole address unless
+ * it is the network. That is the order in which PostgreSQL compares them.
+ */
+UcKey
+uc_key_from_inet(const UcInet *inet, uint8_t room[UC_INET_MAX_BYTES])
+{
+	uint8_t *network = room + 1;
+	size_t length = 2U + inet->size;
+
+	room[0] = inet->size == 4 ? 4 : 6;
+	for (unsigned i = 0; i < inet->size; i++)
+	{
+		unsigned kept = inet->mask_bits > 8 * i ? (unsigned) uc_min(inet->mask_bits - 8 * i, 8) : 0;
+
+		network[i] = (uint8_t) (inet->address[i] & (0xFF00U >> kept));
+	}
+	network[inet->size] = inet->mask_bits;
+	if (memcmp(network, inet->address, inet->size) != 0)
+	{
+		memcpy(room + length, inet->address, inet->size);
+		length += inet->size;
+	}
+	return uc_key_from_bytes(room, length);
+}
+
+bool
+uc_key_to_inet(const UcKey *key, UcInet *inet)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	const uint8_t *bytes = uc_key_bytes(key, room);
+	size_t network_only;
+
+	inet->size = key->head >> 56 == 4 ? 4 : 16;
+	network_only = 2U + inet->size;
+	if (key->length != network_only && key->length != network_only + inet->size)
+		return false;
+	inet->mask_bits = bytes[1 + inet->size];
+	memcpy(inet->address, bytes + (key->length == network_only ? 1 : network_only), inet->size);
+	return true;
+}
+
+void
+uc_row_append(UcHost *host, UcBuffer *row, UcFamily family, const UcKey *field)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	uint8_t *prefix = uc_buffer_extend(host, row, 5);
+
+	prefix[0] = (uint8_t) family;
+	uc_store(prefix + 1, field->length, 4);
+	uc_buffer_append(host, row, uc_key_bytes(field, room), field->length);
+}
+
+static bool
+inet_is_valid(const UcKey *key)
+{
+	uint8_t room[UC_INET_MAX_BYTES];
+	UcInet inet;
+	UcKey again;
+
+	if (!uc_key_to_inet(key, &inet) || inet.mask_bits > 8 * inet.size)
+		return false;
+	again = uc_key_from_inet(&inet, room);
+	return uc_key_compare(key, &again) == 0;
+}
+
+/* The length of the UTF-8 character at "bytes", or 0 if there is none or NUL. */
+static size_t
+character_length(const uint8_t *bytes, size_t available)
+{
+	static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
+	size_t length;
+	uint32_t point;
+
+	if (bytes[0] < 0x80)
+		return bytes[0] != 0;
+	length = 7 - uc_highest_bit((uint8_t) ~bytes[0] | 1);
+	if (length < 2 || length > 4 || length > available)
+		return 0;
+	point = bytes[0] & (0x7FU >> length);
+	for (size_t i = 1; i < length; i++)
+	{
+		if ((bytes[i] & 0xC0) != 0x80)
+			return 0;
+		point = point << 6 | (bytes[i] & 0x3FU);
+	}
+	if (point < least[length] || point > 0x10FFFF || (point >= 0xD800 && point <= 0xDFFF))
+		return 0;
+	return length;
+}
+
+static bool
+text_is_valid(const uint8_t *bytes, size_t length)
+{
+	while (length > 0)
+	{
+		size_t step = character_length(bytes, length);
+
+		if (step == 0)
+			return false;
+		bytes += step;
+		length -= step;
+	}
+	return true;
+}
+
+/* The least and the greatest word of the length stand for the infinities. */
+static bool
+moment_is_valid(const UcKey *key, int64_t first, int64_t last)
+{
+	int64_t value = uc_key_to_signed(key);
+	int64_t infinity = (int64_t) uc_low_mask(8 * (unsigned) key->length - 1);
+
+	return (value >= first && value <= last) || value == infinity || value == -infinity - 1;
+}
+
+bool
+uc_key_is_valid(UcFamily family, const UcKey *key)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	unsigned length = uc_family_length(family);
+
+	if (key->length > UC_MAX_KEY_BYTES || (length != 0 && key->length != length))
+		return false;
+
+	switch (family)
+	{
+		case UC_FAMILY_TEXT:
+			return text_is_valid(uc_key_bytes(key, room), key->length);
+		case UC_FAMILY_INET:
+			return inet_is_valid(key);
+		case UC_FAMILY_FLOAT:
+			return uc_key_from_float(uc_key_to_float(key)).head == key->head;
+		case UC_FAMILY_BOOLEAN:
+			return uc_key_to_word(key) <= 1;
+		case UC_FAMILY_NUMERIC:
+			return uc_decimal_is_valid(uc_key_bytes(key, room), key->length);
+		case UC_FAMILY_DATE:
+			return moment_is_valid(key, FIRST_DAY, LAST_DAY);
+		case UC_FAMILY_TIMESTAMP:
+		case UC_FAMILY_TIMESTAMPTZ:
+			return moment_is_valid(key, FIRST_MICROSECOND, LAST_MICROSECOND);
+		case UC_FAMILY_NONE:
+		case UC_FAMILY_ROW:
+			return false;
+		default:
+			return true;
+	}
+}

@@ -1,0 +1,98 @@
+/*
+ * Families, and the canonical bytes of their members.
+ *
+ * Equal values have equal bytes on every platform, and bytes sort as their
+ * values do. Ids are hashed and keys are stored in this form, so neither the
+ * numbers below nor any encoding may ever change. docs/format.md lists them.
+ */
+#ifndef UC_FAMILY_H
+#define UC_FAMILY_H
+
+#include "core/base/buffer.h"
+#include "core/key/key.h"
+
+typedef enum UcFamily
+{
+	UC_FAMILY_NONE = 0, /* of an empty value */
+	UC_FAMILY_INTEGER = 1,
+	UC_FAMILY_TEXT = 2,
+	UC_FAMILY_INET = 3,
+	UC_FAMILY_FLOAT = 4,
+	UC_FAMILY_UUID = 5,
+	UC_FAMILY_BYTEA = 6,
+	UC_FAMILY_BOOLEAN = 7,
+	UC_FAMILY_NUMERIC = 8,
+	UC_FAMILY_DATE = 9,
+	UC_FAMILY_TIMESTAMP = 10,
+	UC_FAMILY_TIMESTAMPTZ = 11,
+	UC_FAMILY_MACADDR = 12,
+	UC_FAMILY_MACADDR8 = 13,
+	UC_FAMILY_ROW = 14 /* ids only */
+} UcFamily;
+
+#define UC_FAMILIES (UC_FAMILY_ROW + 1)
+
+/*
+ * The members of a family that 32 bits can tell apart: those of this length
+ * whose head is base + (n << shift). They keep their order in n.
+ */
+typedef struct UcNarrowKeys
+{
+	uint64_t base;
+	uint32_t length; /* UINT32_MAX if there are none */
+	uint32_t shift;
+} UcNarrowKeys;
+
+const char *uc_family_name(UcFamily family);
+
+/* The length of every member, or 0 if it varies. */
+unsigned uc_family_length(UcFamily family);
+
+UcNarrowKeys uc_family_narrow_keys(UcFamily family);
+
+/* Whether these bytes are the canonical form of some key of the family. */
+bool uc_key_is_valid(UcFamily family, const UcKey *key);
+
+/* Integers and timestamps have a length of 8, dates of 4. */
+static inline UcKey
+uc_key_from_signed(int64_t value, unsigned length)
+{
+	return uc_key_from_word((uint64_t) value ^ UINT64_C(1) << (8 * length - 1), length);
+}
+
+static inline int64_t
+uc_key_to_signed(const UcKey *key)
+{
+	return (int64_t) (uc_key_to_word(key) - (UINT64_C(1) << (8 * key->length - 1)));
+}
+
+UcKey uc_key_from_float(double value);
+double uc_key_to_float(const UcKey *key);
+
+#define UC_INET_MAX_BYTES 34
+
+typedef struct UcInet
+{
+	uint8_t size; /* of the address: 4 or 16 */
+	uint8_t mask_bits;
+	uint8_t address[16];
+} UcInet;
+
+/* The key of a single IPv4 address, without the general case's loops. */
+static inline UcKey
+uc_key_from_ipv4(const uint8_t address[4])
+{
+	return uc_key_from_word(
+		UINT64_C(4) << 40 | (uint64_t) __builtin_bswap32((uint32_t) uc_load(address, 4)) << 8 | 32,
+		6);
+}
+
+UcKey uc_key_from_inet(const UcInet *inet, uint8_t room[UC_INET_MAX_BYTES]);
+
+/* False if the key is too short or too long to be an address. */
+bool uc_key_to_inet(const UcKey *key, UcInet *inet);
+
+/* Appends a field to the id of a row; a NULL field has no family and no bytes. */
+void uc_row_append(UcHost *host, UcBuffer *row, UcFamily family, const UcKey *field);
+
+#endif

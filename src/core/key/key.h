@@ -1,0 +1,108 @@
+/*
+ * Keys and ids as the engine sees them: canonical bytes (see family.h), ordered
+ * as by memcmp with the shorter first.
+ *
+ * The first eight bytes are also held as a number. Most keys have no more, and
+ * those are hashed, compared and stored without a visit to memory.
+ */
+#ifndef UC_KEY_H
+#define UC_KEY_H
+
+#include <assert.h>
+
+#include "core/base/buffer.h"
+#include "core/base/hash.h"
+
+#define UC_MAX_KEY_BYTES 65536
+#define UC_HEAD_BYTES 8
+
+typedef struct UcKey
+{
+	uint64_t head; /* the first 8 bytes, big-endian, padded with zeros */
+	size_t length;
+	const uint8_t *bytes; /* all of them; may be NULL if the head holds all */
+} UcKey;
+
+static inline UcKey
+uc_key_from_bytes(const uint8_t *bytes, size_t length)
+{
+	return (UcKey){.head = uc_load_head(bytes, length), .length = length, .bytes = bytes};
+}
+
+/* The key whose bytes are the lowest "length" (1 to 8) of "word", big-endian. */
+static inline UcKey
+uc_key_from_word(uint64_t word, unsigned length)
+{
+	return (UcKey){.head = word << (64 - 8 * length), .length = length, .bytes = NULL};
+}
+
+static inline uint64_t
+uc_key_to_word(const UcKey *key)
+{
+	return key->head >> (64 - 8 * key->length);
+}
+
+/* The key's bytes, written to "room" if the head holds them all. */
+static inline const uint8_t *
+uc_key_bytes(const UcKey *key, uint8_t room[UC_HEAD_BYTES])
+{
+	if (key->length > UC_HEAD_BYTES)
+		return key->bytes;
+	uc_store_head(room, key->head);
+	return room;
+}
+
+/* A copy of a key that is valid until "room" changes, whatever happens to the original. */
+static inline UcKey
+uc_key_keep(UcHost *host, const UcKey *key, UcBuffer *room)
+{
+	UcKey copy = *key;
+
+	if (key->length > UC_HEAD_BYTES)
+		copy.bytes = memcpy(uc_buffer_reserve(host, room, key->length), key->bytes, key->length);
+	return copy;
+}
+
+static inline int
+uc_key_compare(const UcKey *a, const UcKey *b)
+{
+	size_t shorter;
+
+	if (a->head != b->head)
+		return a->head < b->head ? -1 : 1;
+	shorter = uc_min(a->length, b->length);
+	if (shorter > UC_HEAD_BYTES)
+	{
+		int order;
+
+		assert(a->bytes != NULL && b->bytes != NULL);
+		order = memcmp(a->bytes, b->bytes, shorter);
+		if (order != 0)
+			return order;
+	}
+	return (a->length > b->length) - (a->length < b->length);
+}
+
+/* How many leading bytes two strings share, up to "limit". */
+static inline size_t
+uc_common_prefix(const uint8_t *a, const uint8_t *b, size_t limit)
+{
+	size_t shared = 0;
+
+	while (shared + 8 <= limit && uc_load(a + shared, 8) == uc_load(b + shared, 8))
+		shared += 8;
+	while (shared < limit && a[shared] == b[shared])
+		shared++;
+	return shared;
+}
+
+/* Users keep tables that are laid out by this, so it can never change. */
+static inline uint32_t
+uc_key_shard(const UcKey *key, uint32_t shards)
+{
+	uint8_t room[UC_HEAD_BYTES];
+
+	return (uint32_t) (XXH3_64bits(uc_key_bytes(key, room), key->length) % shards);
+}
+
+#endif

@@ -1,0 +1,102 @@
+/*
+ * The way from an id to a coupon. Stored values cannot be rehashed, so
+ * nothing here may ever change its results.
+ *
+ * XXH3-128 of the id's canonical bytes gives
+ *
+ *     high half:  000001...    leading zeros, at most 36: the level
+ *     low half:   [ address | minhash | ... ]             the bit string
+ *
+ * A coupon is a 6-bit code above a prefix of the bit string:
+ *
+ *     16 bits:  [ code | 10 bits ]    the code also holds bits 11 to 14
+ *     32 bits:  [ level + 1 | 26 bits ]
+ *     64 bits:  [ level + 1 | 58 bits ]
+ *
+ * The 16-bit codes 1-16, 17-24, 25-28 and 29-30 are levels 0 to 3 with their
+ * next 4, 3, 2 and 1 bits, and 31-63 are levels 4 to 36. No code is 0, so
+ * zero is never a coupon, and marks an empty place everywhere.
+ */
+#ifndef UC_COUPON_H
+#define UC_COUPON_H
+
+#include <stdbool.h>
+
+#include "core/key/key.h"
+
+#define UC_MAX_LEVEL 36
+
+typedef uint64_t UcCoupon;
+
+/* What is known of an id's hash. Bits that a coupon dropped read as zeros. */
+typedef struct UcHash
+{
+	uint64_t bits;
+	unsigned level;
+} UcHash;
+
+UC_ALWAYS_INLINE UcHash
+uc_hash_id(const UcKey *id)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	const uint8_t *bytes = uc_key_bytes(id, room);
+
+	/* A constant length reduces XXH3 to a dozen instructions. */
+	XXH128_hash_t hash = id->length == 8 ? XXH3_128bits(bytes, 8) : XXH3_128bits(bytes, id->length);
+
+	return (UcHash){
+		.bits = hash.low64,
+		.level = 63 - uc_highest_bit(hash.high64 | UINT64_C(1) << (63 - UC_MAX_LEVEL)),
+	};
+}
+
+/* The chance that two ids have the same coupon. */
+double uc_collision_chance(unsigned width);
+
+/* Whether a word is a coupon of this width. */
+static inline bool
+uc_coupon_is_valid(UcCoupon coupon, unsigned width)
+{
+	uint64_t code = coupon >> (8 * width - 6);
+
+	return code >= 1 && code <= (width == 2 ? 63 : UC_MAX_LEVEL + 1);
+}
+
+/* The 16-bit codes: the first of each level, and the level of each. */
+extern const uint8_t uc_first_code[UC_MAX_LEVEL + 1];
+extern const uint8_t uc_code_level[64];
+
+UC_ALWAYS_INLINE UcCoupon
+uc_coupon_from_hash(UcHash hash, unsigned width)
+{
+	unsigned prefix_bits = 8 * width - 6;
+	uint64_t code = hash.level + 1;
+
+	if (width == 2)
+		code = uc_first_code[hash.level] + (((hash.bits >> 50) & 15) >> hash.level);
+	return code << prefix_bits | hash.bits >> (64 - prefix_bits);
+}
+
+/*
+ * The inverse, for filling registers and making narrower coupons. Neither needs
+ * the extra bits in a 16-bit code, so they are left out.
+ */
+UC_ALWAYS_INLINE UcHash
+uc_coupon_to_hash(UcCoupon coupon, unsigned width)
+{
+	unsigned prefix_bits = 8 * width - 6;
+	unsigned code = (unsigned) (coupon >> prefix_bits);
+
+	return (UcHash){.bits = coupon << (64 - prefix_bits),
+					.level = width == 2 ? uc_code_level[code] : code - 1};
+}
+
+static inline UcCoupon
+uc_coupon_narrow(UcCoupon coupon, unsigned from_width, unsigned to_width)
+{
+	if (from_width == to_width)
+		return coupon;
+	return uc_coupon_from_hash(uc_coupon_to_hash(coupon, from_width), to_width);
+}
+
+#endif

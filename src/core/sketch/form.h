@@ -1,0 +1,173 @@
+/*
+ * The forms of a growing sketch, in memory that the caller provides.
+ *
+ * A size class names a form and its size. Memory of zeros is empty in each.
+ *
+ *     list   8, 16, 24, 32, 48 or 64 bytes: coupons in order of arrival, then
+ *            zeros
+ *     set    96, 128, 192, 256, ... bytes in groups of 32, then a count. A
+ *            coupon is in its home group or, if that was full, in the next one
+ *            with room. At most 7/8 full
+ *     dense  see registers.h
+ *
+ * A sparse form refuses its coupon number sparse_max + 1, so a sketch is dense
+ * exactly when it has seen more distinct coupons than that.
+ */
+#ifndef UC_FORM_H
+#define UC_FORM_H
+
+#include "core/base/buffer.h"
+#include "core/base/vector.h"
+#include "core/sketch/registers.h"
+#include "core/sketch/view.h"
+
+#define UC_FIRST_SET_CLASS 6
+#define UC_DENSE_CLASS 41 /* class 40 holds the largest sparse sketch */
+#define UC_CLASSES (UC_DENSE_CLASS + 1)
+
+#define UC_GROUP_BYTES 32
+#define UC_SET_COUNT_BYTES 4
+
+/* The bytes for coupons in a list or set. */
+static inline uint32_t
+uc_form_coupon_bytes(unsigned size_class)
+{
+	if (size_class < 2)
+		return 8U << size_class;
+	return (3U + size_class % 2) << (size_class / 2 + 2);
+}
+
+static inline size_t
+uc_form_bytes(UcParams params, unsigned size_class)
+{
+	if (size_class == UC_DENSE_CLASS)
+		return uc_dense_bytes(params);
+	return uc_form_coupon_bytes(size_class) +
+		   (size_class >= UC_FIRST_SET_CLASS ? UC_SET_COUNT_BYTES : 0);
+}
+
+/* Places fill in order, so the first hit is the coupon or else the first gap. */
+UC_ALWAYS_INLINE uint64_t
+uc_form_places(const uint8_t *coupons, unsigned bytes, UcCoupon coupon, unsigned width)
+{
+	return uc_find_or_empty(coupons, coupons, bytes, coupon, width);
+}
+
+UC_ALWAYS_INLINE bool
+uc_list_add(uint8_t *list, unsigned bytes, UcCoupon coupon, unsigned width)
+{
+	uint64_t places = uc_form_places(list, bytes, coupon, width);
+
+	if (places == 0)
+		return false;
+	uc_store(list + uc_lowest_bit(places), coupon, width);
+	return true;
+}
+
+/*
+ * The offset of a coupon's home group. The multiplier is secret (see
+ * uc_form_seed) because anyone can compute coupons, and could crowd one group.
+ */
+extern uint64_t uc_form_multiplier;
+
+static inline uint32_t
+uc_set_home(uint32_t bytes, UcCoupon coupon)
+{
+	return UC_GROUP_BYTES *
+		   uc_scale((uint32_t) ((coupon * uc_form_multiplier) >> 32), bytes / UC_GROUP_BYTES);
+}
+
+static inline uint32_t
+uc_set_after(uint32_t bytes, uint32_t group)
+{
+	return group + UC_GROUP_BYTES < bytes ? group + UC_GROUP_BYTES : 0;
+}
+
+UC_ALWAYS_INLINE bool
+uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsigned width)
+{
+	uint64_t limit = uc_min(bytes / width / 8 * 7, params.sparse_max);
+	uint64_t count = uc_load(set + bytes, UC_SET_COUNT_BYTES);
+	uint32_t group = uc_set_home(bytes, coupon);
+	uint64_t places;
+	uint8_t *place;
+
+	while ((places = uc_form_places(set + group, UC_GROUP_BYTES, coupon, width)) == 0)
+		group = uc_set_after(bytes, group);
+
+	place = set + group + uc_lowest_bit(places);
+	count += uc_load(place, width) == 0;
+	if (count > limit)
+		return false;
+	uc_store(place, coupon, width);
+	uc_store(set + bytes, count, UC_SET_COUNT_BYTES);
+	return true;
+}
+
+/*
+ * Adds a coupon, or returns false if it is new and the form is full. "width" is
+ * params.width, passed apart so that hot callers can make it a constant.
+ */
+UC_ALWAYS_INLINE bool
+uc_form_add(UcParams params, unsigned size_class, uint8_t *form, UcCoupon coupon, unsigned width)
+{
+	if (size_class < UC_FIRST_SET_CLASS)
+		return uc_list_add(form, uc_form_coupon_bytes(size_class), coupon, width);
+	if (size_class < UC_DENSE_CLASS)
+		return uc_set_add(params, form, uc_form_coupon_bytes(size_class), coupon, width);
+	uc_dense_add(params, form, uc_coupon_to_hash(coupon, width));
+	return true;
+}
+
+/* What uc_form_add will touch, for loading it ahead. Nothing is aligned to cache lines. */
+typedef struct UcTouch
+{
+	const uint8_t *first;
+	const uint8_t *last;
+	const uint8_t *count;
+} UcTouch;
+
+UC_ALWAYS_INLINE UcTouch
+uc_form_touch(UcParams params, unsigned size_class, const uint8_t *form, UcCoupon coupon,
+			  unsigned width)
+{
+	uint32_t bytes = uc_form_coupon_bytes(size_class);
+	const uint8_t *place;
+
+	if (size_class < UC_FIRST_SET_CLASS)
+		return (UcTouch){form, form + bytes - 1, form};
+	if (size_class < UC_DENSE_CLASS)
+	{
+		place = form + uc_set_home(bytes, coupon);
+		return (UcTouch){place, place + UC_GROUP_BYTES - 1, form + bytes};
+	}
+	place = form + uc_dense_address(params, uc_coupon_to_hash(coupon, width));
+	return (UcTouch){place, place, place};
+}
+
+static inline void
+uc_touch_prefetch(UcTouch touch)
+{
+	uc_prefetch(touch.first);
+	uc_prefetch(touch.last);
+	uc_prefetch(touch.count);
+}
+
+/* Call at most once, before any form exists. No result depends on the seed. */
+void uc_form_seed(uint64_t seed);
+
+/* Distinct coupons; sparse_max + 1 if dense. */
+uint32_t uc_form_count(UcParams params, unsigned size_class, const uint8_t *form);
+
+/* The class that a full form moves to. */
+unsigned uc_form_next_class(UcParams params, unsigned size_class, const uint8_t *form);
+
+/* Copies a sparse form into the zeroed memory of a larger class. */
+void uc_form_promote(UcHost *host, UcParams params, unsigned size_class, const uint8_t *form,
+					 unsigned to_class, uint8_t *to);
+
+/* The view is valid until the form or "scratch" changes. */
+UcView uc_form_view(UcHost *host, UcParams params, unsigned size_class, const uint8_t *form,
+					UcBuffer *scratch);
+
+#endif

@@ -1,0 +1,373 @@
+/*
+ * Three ways to measure an intersection, best first: by coupons, by minhashes,
+ * and by inclusion-exclusion.
+ *
+ * The first two look at a sample of cells and ask which sets hold each. A cell
+ * held by all is a common id, or else two ids that fell in it by chance; a
+ * census of the near misses says how many of those to expect.
+ */
+#include "core/sketch/overlap.h"
+
+#include <math.h>
+
+#include "core/base/sort.h"
+#include "core/sketch/estimate.h"
+#include "core/sketch/sketch.h"
+
+typedef struct Member
+{
+	UcView view;	   /* folded to the common parameters */
+	UcSketch sketch;   /* its memory, if it is dense */
+	UcBuffer coupons;  /* or if it is sparse */
+	uint32_t position; /* the next coupon to compare */
+	double size;	   /* in the units of Census.scale */
+	double wins;	   /* registers where it holds the union's winner */
+	double misses;	   /* cells held by all but this set */
+	double exposure;   /* the total chance of those cells */
+} Member;
+
+typedef struct Census
+{
+	UcHost *host;
+	UcParams params;
+	Member *members;
+	size_t count;
+	double held_by_all;
+	double scale; /* the ids that one cell stands for */
+} Census;
+
+/* A measurement before it is clamped. */
+typedef struct Sizes
+{
+	double intersection;
+	double united;
+} Sizes;
+
+static UcParams
+common_params(const UcView *views, size_t count)
+{
+	UcParams params = views[0].params;
+
+	for (size_t i = 1; i < count; i++)
+		params = uc_params_common(params, views[i].params);
+	return params;
+}
+
+/*
+ * Whether all are sparse. A large sketch of wide coupons does not count if they
+ * must be narrowed so far that it would hold most of the coupons there are.
+ */
+static bool
+all_sparse(const UcView *views, size_t count)
+{
+	double chance = uc_collision_chance(common_params(views, count).width);
+
+	for (size_t i = 0; i < count; i++)
+		if (views[i].dense != NULL || views[i].count * chance > 0.5)
+			return false;
+	return true;
+}
+
+bool
+uc_overlap_is_measurable(const UcView *views, size_t count)
+{
+	return count <= UC_MAX_PLAIN_OVERLAP || all_sparse(views, count) ||
+		   common_params(views, count).minhash_bits > 0;
+}
+
+static int64_t
+union_count(UcHost *host, UcParams params, const UcView *views, size_t count)
+{
+	UcSketch united;
+	UcView view;
+	int64_t estimate;
+
+	uc_sketch_init(&united, host, params);
+	for (size_t i = 0; i < count; i++)
+	{
+		uc_poll(host);
+		uc_sketch_merge(&united, &views[i]);
+	}
+	view = uc_sketch_view(&united);
+	estimate = uc_estimate(&view);
+	uc_sketch_free(&united);
+	return estimate;
+}
+
+int64_t
+uc_union_count(UcHost *host, const UcView *views, size_t count)
+{
+	return union_count(host, common_params(views, count), views, count);
+}
+
+/* Records one cell; "absent" is a set that lacks it, if any does. */
+static void
+record_cell(Census *census, size_t absences, size_t absent, double chance)
+{
+	if (absences == 0)
+		census->held_by_all++;
+	else if (absences == 1)
+	{
+		census->members[absent].misses++;
+		census->members[absent].exposure += chance;
+	}
+}
+
+/*
+ * The cells held by all, less those that are so by chance.
+ *
+ * An id that is in all sets but one passes for common if any other id of that
+ * set shares its cell. When that other id is itself in all sets but one, the
+ * pair is met from both ends and counts half each time. For up to three sets
+ * these are all the ways that two ids can pass for a common one.
+ */
+static double
+true_matches(const Census *census)
+{
+	double matches = census->held_by_all;
+	double all_misses = 0;
+
+	for (size_t i = 0; i < census->count; i++)
+		all_misses += census->members[i].misses;
+
+	/* The correction depends a little on its own result. */
+	for (int round = 0; round < 4; round++)
+	{
+		/* Fixed point, so that the sum is the same in any order. */
+		int64_t by_chance = 0;
+
+		for (size_t i = 0; i < census->count; i++)
+		{
+			const Member *member = &census->members[i];
+			double others = fmax(member->size - matches * census->scale, 0);
+			double met_twice = fmin((all_misses - member->misses) * census->scale, others);
+
+			/*
+			 * A near miss is only seen if no other id of this set covers its cell. So
+			 * scale the seen ones up by the share that is expected to be covered.
+			 */
+			double covered = member->misses > 0 ? others * member->exposure / member->misses : 0;
+			double exposure = member->exposure / (1 - fmin(covered, 0.9));
+
+			by_chance += llround(fmin(exposure * (others - met_twice / 2), 0x1p24) * 0x1p10);
+		}
+		matches = fmax(census->held_by_all - (double) by_chance / 0x1p10, 0);
+	}
+	return matches;
+}
+
+/* By coupons. */
+
+static UcCoupon *
+sorted_distinct(UcHost *host, UcCoupon *coupons, size_t *count)
+{
+	coupons = uc_sort(host, coupons, coupons + *count, *count, 0);
+	*count = uc_unique(coupons, *count);
+	return coupons;
+}
+
+/* Narrows without promoting: coupons say more than registers, however many. */
+static void
+narrow_member(Census *census, Member *member, const UcView *view)
+{
+	size_t count = view->count;
+	UcCoupon *coupons =
+		uc_buffer_reserve(census->host, &member->coupons, 2 * count * sizeof(UcCoupon));
+
+	for (size_t i = 0; i < count; i++)
+		coupons[i] = uc_coupon_narrow(view->coupons[i], view->params.width, census->params.width);
+	coupons = sorted_distinct(census->host, coupons, &count);
+	member->view = uc_view_sparse(census->params, coupons, (uint32_t) count);
+	member->size = (double) count;
+}
+
+/* Coupons must be asked for in ascending order. */
+static bool
+member_holds(Member *member, UcCoupon coupon)
+{
+	const UcView *view = &member->view;
+
+	while (member->position < view->count && view->coupons[member->position] < coupon)
+		member->position++;
+	return member->position < view->count && view->coupons[member->position] == coupon;
+}
+
+static Sizes
+by_coupons(Census *census, const UcView *views)
+{
+	unsigned width = census->params.width;
+	double chance = uc_collision_chance(width);
+	UcBuffer pooled = {0};
+	UcCoupon *coupons;
+	size_t count;
+
+	for (size_t i = 0; i < census->count; i++)
+	{
+		Member *member = &census->members[i];
+
+		uc_poll(census->host);
+		narrow_member(census, member, &views[i]);
+		uc_buffer_append(census->host, &pooled, member->view.coupons,
+						 member->view.count * sizeof(UcCoupon));
+	}
+	count = pooled.size / sizeof(UcCoupon);
+	uc_buffer_reserve(census->host, &pooled, pooled.size);
+	coupons = sorted_distinct(census->host, (UcCoupon *) pooled.data, &count);
+
+	for (size_t c = 0; c < count; c++)
+	{
+		size_t absences = 0;
+		size_t absent = 0;
+
+		uc_poll(census->host);
+		for (size_t i = 0; i < census->count && absences < 2; i++)
+		{
+			if (member_holds(&census->members[i], coupons[c]))
+				continue;
+			absences++;
+			absent = i;
+		}
+		record_cell(census, absences, absent, chance);
+	}
+	uc_buffer_free(census->host, &pooled);
+
+	census->scale = 1;
+	return (Sizes){uc_ids_for_coupons(true_matches(census), width),
+				   uc_ids_for_coupons((double) count, width)};
+}
+
+/* By minhashes. */
+
+static void
+census_of_register(Census *census, const uint8_t *united, uint32_t address)
+{
+	UcParams params = census->params;
+	unsigned rank = uc_register_rank(united[address]);
+	uint64_t minhash = uc_dense_minhash(params, united, address);
+	size_t absences = 0;
+	size_t absent = 0;
+
+	for (size_t i = 0; i < census->count; i++)
+	{
+		Member *member = &census->members[i];
+
+		if (uc_register_rank(member->view.dense[address]) == rank &&
+			uc_dense_minhash(params, member->view.dense, address) == minhash)
+			member->wins++;
+		else
+		{
+			absences++;
+			absent = i;
+		}
+	}
+	record_cell(census, absences, absent,
+				ldexp(1, -(int) (rank + params.index_bits + params.minhash_bits)));
+}
+
+/*
+ * The ids that win the union's registers are a random sample of the union, and
+ * those of them in the smallest set are a random sample of that set. The share
+ * of the latter that all sets hold is exact for equal and for nested sets.
+ */
+static Sizes
+by_minhashes(Census *census, const UcView *views)
+{
+	const Member *smallest = &census->members[0];
+	double sampled = 0;
+	UcSketch united;
+	UcView view;
+	Sizes sizes = {0};
+
+	uc_sketch_init(&united, census->host, census->params);
+	for (size_t i = 0; i < census->count; i++)
+	{
+		Member *member = &census->members[i];
+
+		uc_sketch_merge(&member->sketch, &views[i]);
+		uc_sketch_densify(&member->sketch);
+		member->view = uc_sketch_view(&member->sketch);
+		member->size = (double) uc_estimate(&views[i]);
+		uc_sketch_merge(&united, &member->view);
+	}
+	view = uc_sketch_view(&united);
+	sizes.united = (double) uc_estimate(&view);
+
+	for (uint32_t address = 0; address < uc_dense_registers(census->params); address++)
+	{
+		uc_poll(census->host);
+		if (view.dense[address] == 0)
+			continue;
+		sampled++;
+		census_of_register(census, view.dense, address);
+	}
+	uc_sketch_free(&united);
+
+	for (size_t i = 1; i < census->count; i++)
+	{
+		const Member *member = &census->members[i];
+
+		if (member->size < smallest->size ||
+			(member->size == smallest->size && member->wins > smallest->wins))
+			smallest = member;
+	}
+	census->scale = sizes.united / sampled;
+	if (smallest->wins > 0)
+		sizes.intersection = smallest->size * true_matches(census) / smallest->wins;
+	return sizes;
+}
+
+/* By inclusion-exclusion, over every non-empty subset of the views. */
+static Sizes
+by_unions(Census *census, const UcView *views)
+{
+	int64_t intersection = 0;
+	int64_t size = 0;
+
+	for (unsigned subset = 1; subset < 1U << census->count; subset++)
+	{
+		UcView chosen[UC_MAX_PLAIN_OVERLAP];
+		size_t count = 0;
+
+		for (size_t i = 0; i < census->count; i++)
+			if (subset & (1U << i))
+				chosen[count++] = views[i];
+		size = union_count(census->host, census->params, chosen, count);
+		intersection += count % 2 == 1 ? size : -size;
+	}
+	return (Sizes){(double) intersection, (double) size};
+}
+
+UcOverlap
+uc_overlap(UcHost *host, const UcView *views, size_t count)
+{
+	Census census = {.host = host, .params = common_params(views, count), .count = count};
+	double smallest = INFINITY;
+	Sizes sizes;
+
+	census.members = uc_alloc_zero(host, count * sizeof(Member));
+	for (size_t i = 0; i < count; i++)
+	{
+		uc_poll(host);
+		uc_sketch_init(&census.members[i].sketch, host, census.params);
+		smallest = fmin(smallest, (double) uc_estimate(&views[i]));
+	}
+
+	if (all_sparse(views, count))
+		sizes = by_coupons(&census, views);
+	else if (census.params.minhash_bits > 0)
+		sizes = by_minhashes(&census, views);
+	else
+		sizes = by_unions(&census, views);
+
+	for (size_t i = 0; i < count; i++)
+	{
+		uc_sketch_free(&census.members[i].sketch);
+		uc_buffer_free(host, &census.members[i].coupons);
+	}
+	uc_free(host, census.members, count * sizeof(Member));
+
+	/* Whole counts on both sides, so that small sets get their exact index. */
+	sizes.intersection = fmin(fmax(round(sizes.intersection), 0), smallest);
+	return (UcOverlap){(int64_t) sizes.intersection,
+					   fmin(sizes.intersection / round(sizes.united), 1)};
+}

@@ -1,0 +1,109 @@
+/*
+ * The dense form: 2^index_bits registers of one byte, followed, if there are
+ * minhash bits, by one minhash for each. All zeros is the empty sketch.
+ *
+ *     register:  [ highest level + 1 : 6 | level-1 seen | level-2 seen ]
+ *
+ * The register is that of UltraLogLog (Ertl, VLDB 2024). The minhash, as in
+ * HyperMinHash (Yu and Weber, 2017), is the smallest among the ids at the
+ * register's highest level. Both depend only on the set of ids.
+ */
+#ifndef UC_REGISTERS_H
+#define UC_REGISTERS_H
+
+#include "core/base/host.h"
+#include "core/sketch/coupon.h"
+#include "core/sketch/params.h"
+
+static inline uint32_t
+uc_dense_registers(UcParams params)
+{
+	return 1U << params.index_bits;
+}
+
+static inline size_t
+uc_dense_bytes(UcParams params)
+{
+	return (size_t) uc_dense_registers(params) * (1U + params.minhash_width);
+}
+
+static inline uint32_t
+uc_dense_address(UcParams params, UcHash hash)
+{
+	return (uint32_t) (hash.bits >> (64 - params.index_bits));
+}
+
+/* The highest level plus one, or 0 for an empty register. */
+static inline unsigned
+uc_register_rank(uint8_t value)
+{
+	return value >> 2;
+}
+
+/* The register that has seen what either has. */
+static inline uint8_t
+uc_register_merge(uint8_t a, uint8_t b)
+{
+	/* As sets of levels, with level l at bit l + 3. */
+	uint64_t levels = ((uint64_t) (4 | (a & 3)) << uc_register_rank(a) |
+					   (uint64_t) (4 | (b & 3)) << uc_register_rank(b)) &
+					  ~UINT64_C(7);
+	unsigned rank = uc_highest_bit(levels | 4) - 2;
+
+	return (uint8_t) (rank << 2 | ((levels >> rank) & 3));
+}
+
+/* No level above the highest possible, and no flag for one below level 0. */
+static inline bool
+uc_register_is_valid(uint8_t value)
+{
+	return uc_register_rank(value) <= UC_MAX_LEVEL + 1 && uc_register_merge(value, 0) == value;
+}
+
+static inline size_t
+uc_dense_minhash_offset(UcParams params, uint32_t address)
+{
+	return uc_dense_registers(params) + (size_t) address * params.minhash_width;
+}
+
+static inline uint64_t
+uc_dense_minhash(UcParams params, const uint8_t *dense, uint32_t address)
+{
+	return uc_load(dense + uc_dense_minhash_offset(params, address), params.minhash_width);
+}
+
+static inline void
+uc_dense_set_minhash(UcParams params, uint8_t *dense, uint32_t address, uint64_t minhash)
+{
+	uc_store(dense + uc_dense_minhash_offset(params, address), minhash, params.minhash_width);
+}
+
+/* Merges a non-empty register into the one that the bit string addresses. */
+UC_ALWAYS_INLINE void
+uc_dense_offer(UcParams params, uint8_t *dense, UcHash hash, uint8_t value)
+{
+	uint32_t address = uc_dense_address(params, hash);
+	uint8_t old = dense[address];
+
+	dense[address] = uc_register_merge(old, value);
+	if (params.minhash_bits > 0 && uc_register_rank(value) >= uc_register_rank(old))
+	{
+		uint64_t minhash = hash.bits << params.index_bits >> (64 - params.minhash_bits);
+
+		if (uc_register_rank(value) > uc_register_rank(old) ||
+			minhash < uc_dense_minhash(params, dense, address))
+			uc_dense_set_minhash(params, dense, address, minhash);
+	}
+}
+
+UC_ALWAYS_INLINE void
+uc_dense_add(UcParams params, uint8_t *dense, UcHash hash)
+{
+	uc_dense_offer(params, dense, hash, (uint8_t) ((hash.level + 1) << 2));
+}
+
+/* Unites "from" into "dense", folding it if it has more bits. */
+void uc_dense_merge(UcHost *host, UcParams params, uint8_t *dense, UcParams from_params,
+					const uint8_t *from);
+
+#endif

@@ -1,0 +1,58 @@
+/*
+ * One growing sketch that owns its memory: the state of a ucsketch aggregate,
+ * and the place where the sketches of one key are united or folded.
+ */
+#ifndef UC_SKETCH_H
+#define UC_SKETCH_H
+
+#include "core/sketch/form.h"
+
+typedef struct UcSketch
+{
+	UcHost *host;
+	UcParams params;
+	unsigned size_class;
+	UcBuffer form;
+	UcBuffer scratch; /* the sorted coupons of a view, or a form being promoted */
+} UcSketch;
+
+void uc_sketch_init(UcSketch *sketch, UcHost *host, UcParams params);
+void uc_sketch_free(UcSketch *sketch);
+
+static inline UcParams
+uc_sketch_params(const UcSketch *sketch)
+{
+	return sketch->params;
+}
+
+/* Empties the sketch and keeps its memory. */
+void uc_sketch_clear(UcSketch *sketch);
+
+void uc_sketch_add(UcSketch *sketch, UcCoupon coupon);
+
+/* The same from a hash. A dense sketch, which is where most ids end up, needs no coupon. */
+UC_ALWAYS_INLINE void
+uc_sketch_add_hash(UcSketch *sketch, UcHash hash)
+{
+	if (sketch->size_class == UC_DENSE_CLASS)
+		uc_dense_add(sketch->params, sketch->form.data, hash);
+	else
+		uc_sketch_add(sketch, uc_coupon_from_hash(hash, sketch->params.width));
+}
+
+/* Unites with a view of the same or more bits. */
+void uc_sketch_merge(UcSketch *sketch, const UcView *view);
+
+/* Lowers the sketch's own parameters. */
+void uc_sketch_fold(UcSketch *sketch, UcParams params);
+
+/* Turns the sketch dense, however few coupons it has. */
+void uc_sketch_densify(UcSketch *sketch);
+
+/* Valid until the next call on the sketch. */
+UcView uc_sketch_view(UcSketch *sketch);
+
+/* Frees the memory behind a view, which is several times that of a sparse form. */
+void uc_sketch_drop_view(UcSketch *sketch);
+
+#endif

@@ -1,0 +1,31 @@
+/*
+ * A sketch as it is read: the same for equal sets of ids, wherever it came
+ * from. Everything that estimates, stores or unites sketches takes a view.
+ */
+#ifndef UC_VIEW_H
+#define UC_VIEW_H
+
+#include "core/sketch/coupon.h"
+#include "core/sketch/params.h"
+
+typedef struct UcView
+{
+	UcParams params;
+	uint32_t count;			 /* distinct coupons; sparse_max + 1 if dense */
+	const UcCoupon *coupons; /* if sparse: in ascending order */
+	const uint8_t *dense;	 /* if dense: the registers; otherwise NULL */
+} UcView;
+
+static inline UcView
+uc_view_sparse(UcParams params, const UcCoupon *coupons, uint32_t count)
+{
+	return (UcView){.params = params, .count = count, .coupons = coupons};
+}
+
+static inline UcView
+uc_view_dense(UcParams params, const uint8_t *dense)
+{
+	return (UcView){.params = params, .count = params.sparse_max + 1, .dense = dense};
+}
+
+#endif

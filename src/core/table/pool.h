@@ -1,0 +1,181 @@
+/*
+ * The sketches of many keys. Each key has one 32-bit handle:
+ *
+ *     0                           no coupon yet
+ *     [ 0 | coupon ]              one coupon, if it fits
+ *     [ 0 | coupon | coupon ]     two of 16 bits, if the first fits
+ *     [ 1 | page:20 | entry:11 ]  a reference to a form (see form.h)
+ *
+ * A coupon's top bit is set only at high levels, so nearly all fit. A page holds
+ * forms of one size class, and a form that is outgrown is reused. Pages start
+ * with one entry and double, so a small table stays small.
+ */
+#ifndef UC_POOL_H
+#define UC_POOL_H
+
+#include "core/sketch/form.h"
+
+typedef uint32_t UcHandle;
+
+#define UC_HANDLE_REFERENCE UINT32_C(0x80000000)
+#define UC_HANDLE_ENTRY_BITS 11
+
+typedef struct UcPoolPage
+{
+	uint8_t *entries;
+	uint32_t entry_bytes;
+	uint16_t entry_count;
+	uint8_t size_class;
+} UcPoolPage;
+
+typedef struct UcPool
+{
+	UcHost *host;
+	UcParams params;
+	uint32_t dense_extra;
+	UcBuffer pages;				 /* of UcPoolPage */
+	struct UcPoolClass *classes; /* where each class allocates; NULL until one does */
+} UcPool;
+
+/* Each dense form is followed by "dense_extra" zeroed bytes, which are the caller's. */
+void uc_pool_init(UcPool *pool, UcHost *host, UcParams params, uint32_t dense_extra);
+void uc_pool_free(UcPool *pool);
+
+static inline UcParams
+uc_pool_params(const UcPool *pool)
+{
+	return pool->params;
+}
+
+static inline bool
+uc_handle_is_reference(UcHandle handle)
+{
+	return (handle & UC_HANDLE_REFERENCE) != 0;
+}
+
+static inline const UcPoolPage *
+uc_pool_page(const UcPool *pool, UcHandle reference)
+{
+	return (const UcPoolPage *) pool->pages.data +
+		   ((reference ^ UC_HANDLE_REFERENCE) >> UC_HANDLE_ENTRY_BITS);
+}
+
+static inline uint8_t *
+uc_pool_form(const UcPool *pool, UcHandle reference)
+{
+	const UcPoolPage *page = uc_pool_page(pool, reference);
+
+	return page->entries + (reference & uc_low_mask(UC_HANDLE_ENTRY_BITS)) * page->entry_bytes;
+}
+
+static inline unsigned
+uc_pool_class(const UcPool *pool, UcHandle reference)
+{
+	return uc_pool_page(pool, reference)->size_class;
+}
+
+/* The registers of a dense sketch, or NULL for a sparse one. */
+static inline uint8_t *
+uc_pool_registers(const UcPool *pool, UcHandle handle)
+{
+	if (!uc_handle_is_reference(handle) || uc_pool_class(pool, handle) != UC_DENSE_CLASS)
+		return NULL;
+	return uc_pool_form(pool, handle);
+}
+
+/* Starts loading the first cache lines of a form. */
+static inline void
+uc_pool_prefetch(const UcPool *pool, UcHandle reference)
+{
+	const uint8_t *form = uc_pool_form(pool, reference);
+
+	uc_prefetch(form);
+	uc_prefetch(form + uc_min(uc_pool_page(pool, reference)->entry_bytes - 1, 64));
+}
+
+/* A 16-bit coupon above this cannot move to the top half: it would look like a reference. */
+#define UC_HANDLE_MAX_FIRST 0x7FFF
+
+/*
+ * Puts a coupon in the handle itself, and returns true, if the handle has room.
+ * Whether it has is as good as random, so these functions do not branch on it.
+ */
+UC_ALWAYS_INLINE bool
+uc_handle_add_short(UcHandle *handle, UcHandle coupon)
+{
+	UcHandle first = *handle; /* if there is room: the only coupon so far, or 0 */
+	bool has_room = first <= UC_HANDLE_MAX_FIRST;
+	UcHandle top_half = uc_choose(first != coupon, first << 16, 0);
+
+	*handle = uc_choose(has_room, top_half | coupon, first);
+	return has_room;
+}
+
+UC_ALWAYS_INLINE bool
+uc_handle_add_long(UcHandle *handle, UcCoupon coupon)
+{
+	bool is_free = (*handle == 0) | (*handle == coupon);
+	bool has_room = is_free & (coupon < UC_HANDLE_REFERENCE);
+
+	*handle = uc_choose(has_room, (UcHandle) coupon, *handle);
+	return has_room;
+}
+
+UC_ALWAYS_INLINE bool
+uc_handle_add(UcHandle *handle, UcCoupon coupon, unsigned width)
+{
+	return width == 2 ? uc_handle_add_short(handle, (UcHandle) coupon)
+					  : uc_handle_add_long(handle, coupon);
+}
+
+/* Adds a coupon to a sketch as it is. Returns false if the coupon is new and there is no room. */
+UC_ALWAYS_INLINE bool
+uc_pool_try_add(UcPool *pool, UcHandle *handle, UcCoupon coupon, unsigned width)
+{
+	if (uc_handle_is_reference(*handle))
+		return uc_form_add(pool->params, uc_pool_class(pool, *handle), uc_pool_form(pool, *handle),
+						   coupon, width);
+	if (uc_handle_add(handle, coupon, width))
+		return true;
+
+	/* The handle is full, which does no harm if this coupon is one of its two. */
+	return width == 2 && ((*handle & UINT16_MAX) == coupon || *handle >> 16 == coupon);
+}
+
+/* Gives a sketch more room: a form if it has none, and otherwise one of the next class. */
+void uc_pool_promote(UcPool *pool, UcHandle *handle);
+
+/* "width" is that of the pool's parameters, passed apart so that it can be a constant. */
+UC_ALWAYS_INLINE void
+uc_pool_add(UcPool *pool, UcHandle *handle, UcCoupon coupon, unsigned width)
+{
+	while (!uc_pool_try_add(pool, handle, coupon, width))
+		uc_pool_promote(pool, handle);
+}
+
+/* Makes the sketch dense, however few coupons it has, and returns its registers. */
+uint8_t *uc_pool_densify(UcPool *pool, UcHandle *handle);
+
+/* Distinct coupons; sparse_max + 1 if dense. */
+uint32_t uc_pool_count(const UcPool *pool, UcHandle handle);
+
+/* The view is valid until the pool or "scratch" changes. */
+static inline UcView
+uc_pool_view(const UcPool *pool, UcHandle handle, UcBuffer *scratch)
+{
+	UcCoupon *coupons;
+	UcCoupon second = pool->params.width == 2 ? handle >> 16 : 0;
+	UcCoupon first = handle ^ (second << 16);
+	bool swap = second - 1 < first - 1; /* never for a second of 0 */
+
+	if (uc_handle_is_reference(handle))
+		return uc_form_view(pool->host, pool->params, uc_pool_class(pool, handle),
+							uc_pool_form(pool, handle), scratch);
+
+	coupons = uc_buffer_reserve(pool->host, scratch, 2 * sizeof(UcCoupon));
+	coupons[swap] = first;
+	coupons[!swap] = second;
+	return uc_view_sparse(pool->params, coupons, (uint32_t) (first != 0) + (second != 0));
+}
+
+#endif

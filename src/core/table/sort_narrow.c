@@ -1,0 +1,173 @@
+/*
+ * Sorting narrow keys without a second copy of them.
+ *
+ * The items are dealt into piles by range, and those into smaller piles, until a
+ * pile can be sorted within the processor's cache. Piles are made of chunks the
+ * size of a page of slots, so each one freed is the next one allocated.
+ */
+#include "core/table/sort_keys.h"
+
+#include "core/base/sort.h"
+
+#define PILE_BITS 6
+#define PILES (1 << PILE_BITS)
+#define SORT_ITEMS 40000 /* with their spare, 640 kB */
+
+typedef struct Chunk
+{
+	struct Chunk *next;
+	uint32_t count;
+	uint64_t items[];
+} Chunk;
+
+_Static_assert(sizeof(Chunk) + UC_PAGE_SLOTS * sizeof(uint64_t) <= UC_PAGE_ALLOCATION,
+			   "a chunk holds a page of slots");
+
+typedef struct Pile
+{
+	Chunk *chunks;
+	size_t count;
+} Pile;
+
+typedef struct Sorter
+{
+	UcHost *host;
+	UcItemSink sink;
+	void *context;
+	uint64_t *room; /* for the items of one pile, and as many more */
+} Sorter;
+
+static Chunk *
+add_chunk(UcHost *host, Pile *pile)
+{
+	Chunk *chunk = uc_alloc(host, UC_PAGE_ALLOCATION);
+
+	chunk->next = pile->chunks;
+	chunk->count = 0;
+	pile->chunks = chunk;
+	return chunk;
+}
+
+static void
+drop_chunk(UcHost *host, Pile *pile)
+{
+	Chunk *chunk = pile->chunks;
+
+	pile->chunks = chunk->next;
+	uc_free(host, chunk, UC_PAGE_ALLOCATION);
+	uc_poll(host);
+}
+
+/* Takes a page's slots, with their tags turned back into keys. */
+static uint32_t
+take_items(UcHost *host, UcSlots *slots, uint32_t page, uint64_t *items)
+{
+	uint32_t count = uc_slots_take_page(host, slots, page, items);
+
+	for (uint32_t i = 0; i < count; i++)
+		items[i] =
+			(uint64_t) uc_narrow_from_tag((uint32_t) (items[i] >> 32)) << 32 | (uint32_t) items[i];
+	return count;
+}
+
+static void
+sort_room(const Sorter *sorter, size_t count)
+{
+	sorter->sink(sorter->context,
+				 uc_sort(sorter->host, sorter->room, sorter->room + count, count, UC_ITEM_KEY_BIT),
+				 count);
+}
+
+/* Deals by the highest bits that vary, so that clustered keys spread too. */
+static void
+deal(UcHost *host, Pile *pile, Pile *piles)
+{
+	uint64_t any = 0;
+	uint64_t all = UINT64_MAX;
+	unsigned shift;
+
+	for (const Chunk *chunk = pile->chunks; chunk != NULL; chunk = chunk->next)
+	{
+		for (uint32_t i = 0; i < chunk->count; i++)
+		{
+			any |= chunk->items[i];
+			all &= chunk->items[i];
+		}
+	}
+	shift = uc_highest_bit(any ^ all) + 1 - PILE_BITS;
+
+	for (; pile->chunks != NULL; drop_chunk(host, pile))
+	{
+		const Chunk *from = pile->chunks;
+
+		for (uint32_t i = 0; i < from->count; i++)
+		{
+			Pile *to = &piles[(from->items[i] >> shift) % PILES];
+			size_t at = to->count++ % UC_PAGE_SLOTS;
+			Chunk *chunk = at == 0 ? add_chunk(host, to) : to->chunks;
+
+			chunk->items[at] = from->items[i];
+			chunk->count = (uint32_t) at + 1;
+		}
+	}
+}
+
+/* Keys are distinct and each deal settles six of their bits, so this is three deep. */
+static void
+sort_pile(const Sorter *sorter, Pile *pile) /* NOLINT(misc-no-recursion) */
+{
+	if (pile->count > SORT_ITEMS)
+	{
+		Pile piles[PILES] = {{0}};
+
+		deal(sorter->host, pile, piles);
+		for (int i = 0; i < PILES; i++)
+			sort_pile(sorter, &piles[i]);
+	}
+	else
+	{
+		size_t count = 0;
+
+		for (; pile->chunks != NULL; drop_chunk(sorter->host, pile))
+		{
+			memcpy(sorter->room + count, pile->chunks->items,
+				   pile->chunks->count * sizeof(uint64_t));
+			count += pile->chunks->count;
+		}
+		sort_room(sorter, count);
+	}
+}
+
+void
+uc_sort_narrow_keys(UcHost *host, UcSlots *slots, UcItemSink sink, void *context)
+{
+	size_t room_bytes = 2 * uc_min(uc_slots_used(slots), SORT_ITEMS) * sizeof(uint64_t);
+	Sorter sorter = {.host = host, .sink = sink, .context = context};
+
+	if (uc_slots_used(slots) == 0)
+		return;
+	sorter.room = uc_alloc(host, room_bytes);
+
+	if (uc_slots_used(slots) <= SORT_ITEMS)
+	{
+		size_t count = 0;
+
+		for (uint32_t page = 0; page < uc_slots_pages(slots); page++)
+			count += take_items(host, slots, page, sorter.room + count);
+		sort_room(&sorter, count);
+	}
+	else
+	{
+		Pile all = {.count = uc_slots_used(slots)};
+
+		for (uint32_t page = 0; page < uc_slots_pages(slots); page++)
+		{
+			Chunk *chunk = add_chunk(host, &all);
+
+			chunk->count = take_items(host, slots, page, chunk->items);
+		}
+		sort_pile(&sorter, &all);
+	}
+	uc_free(host, sorter.room, room_bytes);
+	uc_slots_free(host, slots);
+}

@@ -1,0 +1,394 @@
+/*
+ * Finding keys in the two lanes, and applying queued rows to them in stages: request
+ * the buckets, find the handles, and leave rows whose handle is full to the backlog.
+ */
+#include "core/table/table.h"
+
+#include <assert.h>
+
+#include "core/table/backlog.h"
+
+/* In percent. Slots are most of a narrow key's memory, but little of a wide one's. */
+#define NARROW_LOAD 93
+#define WIDE_LOAD 75
+
+#define FIRST_QUEUE_ROWS 4
+#define MAX_QUEUE_ROWS UC_BACKLOG_ROWS
+#define BURST_ROWS 32
+#define MAX_QUEUED_KEY_BYTES 32768
+
+/* Up to this many coupons go through the queue, each with a copy of its key. */
+#define QUEUED_COUPONS 4
+
+uint64_t uc_table_secret = 0;
+
+void
+uc_table_seed(uint64_t seed)
+{
+	uc_table_secret = seed;
+	uc_form_seed(XXH3_64bits(&seed, sizeof(seed)));
+}
+
+void
+uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family,
+			  uint32_t dense_extra)
+{
+	*table = (UcTable){
+		.host = host,
+		.params = params,
+		.narrow_keys = uc_family_narrow_keys(key_family),
+	};
+	uc_arena_init(&table->arena, uc_family_length(key_family));
+	uc_pool_init(&table->pool, host, params, dense_extra);
+}
+
+static void
+free_lane(UcHost *host, UcLane *lane)
+{
+	uc_slots_free(host, &lane->slots);
+	uc_free(host, lane->queue, lane->capacity * sizeof(UcQueued));
+	*lane = (UcLane){0};
+}
+
+void
+uc_table_free(UcTable *table)
+{
+	UcHost *host = table->host;
+
+	free_lane(host, &table->narrow);
+	free_lane(host, &table->wide);
+	uc_buffer_free(host, &table->queued_keys);
+	uc_arena_free(host, &table->arena);
+	uc_pool_free(&table->pool);
+}
+
+/* Finding keys. */
+
+/* Makes enough room for "more" new keys, even if every queued row is a new key too. */
+static inline void
+reserve_slots(UcTable *table, UcLane *lane, uint32_t more)
+{
+	uint32_t buckets = uc_slots_buckets(&lane->slots);
+
+	uc_slots_reserve(table->host, &lane->slots, lane->queued + more,
+					 lane == &table->narrow ? NARROW_LOAD : WIDE_LOAD);
+	if (uc_slots_buckets(&lane->slots) != buckets)
+		lane->requested = 0;
+}
+
+static inline uint32_t
+wide_tag(UcSpan key)
+{
+	return (uint32_t) (XXH3_64bits_withSeed(key.data, key.size, uc_table_secret) >> 32);
+}
+
+/* The lane must have room for a new key. */
+static inline UcHandle *
+wide_handle(UcTable *table, uint32_t tag, UcSpan key)
+{
+	UcSlots *slots = &table->wide.slots;
+
+	for (uint32_t number = uc_slots_home(slots, tag);; number = uc_slots_after(slots, number))
+	{
+		UcBucket *bucket = uc_slots_bucket(slots, number);
+
+		for (uint32_t left = uc_bucket_candidates(bucket, tag); left != 0;
+			 left = uc_bucket_without_first(left))
+		{
+			uint32_t *reference = uc_slots_claim(slots, bucket, uc_bucket_first(left), tag);
+			UcSpan found;
+
+			if (*reference == 0)
+			{
+				*reference = uc_arena_add(table->host, &table->arena, key.data, key.size);
+				return uc_arena_handle(&table->arena, *reference);
+			}
+			found = uc_arena_key(&table->arena, *reference);
+			if (found.size == key.size &&
+				uc_common_prefix(found.data, key.data, key.size) == key.size)
+				return uc_arena_handle(&table->arena, *reference);
+		}
+	}
+}
+
+/* The lane must have room for a new key. */
+static UcHandle *
+narrow_handle(UcSlots *slots, uint32_t tag)
+{
+	for (uint32_t number = uc_slots_home(slots, tag);; number = uc_slots_after(slots, number))
+	{
+		UcBucket *bucket = uc_slots_bucket(slots, number);
+		uint32_t candidates = uc_bucket_candidates(bucket, tag);
+
+		if (uc_likely(candidates != 0))
+			return uc_slots_claim(slots, bucket, uc_bucket_first(candidates), tag);
+	}
+}
+
+UcHandle *
+uc_table_handle(UcTable *table, const UcKey *key)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	UcSpan bytes = {uc_key_bytes(key, room), key->length};
+	uint32_t tag;
+
+	if (uc_table_narrow_tag(table, key, &tag))
+	{
+		reserve_slots(table, &table->narrow, 1);
+		return narrow_handle(&table->narrow.slots, tag);
+	}
+	reserve_slots(table, &table->wide, 1);
+	return wide_handle(table, wide_tag(bytes), bytes);
+}
+
+void
+uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count)
+{
+	uint32_t narrow = 0;
+	uint32_t tag;
+
+	for (uint32_t i = 0; i < count; i++)
+		narrow += uc_table_narrow_tag(table, &keys[i], &tag);
+	if (narrow > 0)
+		reserve_slots(table, &table->narrow, narrow);
+	if (narrow < count)
+		reserve_slots(table, &table->wide, count - narrow);
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		const UcSlots *slots = &table->narrow.slots;
+		uint8_t room[UC_HEAD_BYTES];
+		uint32_t home;
+
+		if (!uc_table_narrow_tag(table, &keys[i], &tag))
+		{
+			slots = &table->wide.slots;
+			tag = wide_tag((UcSpan){uc_key_bytes(&keys[i], room), keys[i].length});
+		}
+		home = uc_slots_home(slots, tag);
+		uc_prefetch(uc_slots_bucket(slots, home));
+		uc_prefetch(uc_slots_bucket(slots, uc_slots_after(slots, home)));
+	}
+}
+
+/* Queueing rows and applying them. */
+
+/* Starts loading the buckets of the latest rows. */
+static void
+request_buckets(UcLane *lane)
+{
+	UcSlots slots = lane->slots;
+	UcQueued *end = lane->queue + lane->queued;
+
+	if (uc_slots_buckets(&slots) == 0)
+		return;
+	for (UcQueued *row = lane->queue + lane->requested; row < end; row++)
+	{
+		row->bucket = uc_slots_home(&slots, row->tag);
+		uc_prefetch(uc_slots_bucket(&slots, row->bucket));
+	}
+	lane->requested = lane->queued;
+}
+
+/*
+ * A row whose bucket is full stays in the queue to try the next one, which has
+ * time to load meanwhile. That is what makes a table this full affordable.
+ */
+UC_ALWAYS_INLINE void
+apply_narrow(UcTable *table, unsigned width)
+{
+	UcLane *lane = &table->narrow;
+	UcSlots slots = lane->slots; /* a copy can live in registers */
+	const UcQueued *end = lane->queue + lane->queued;
+	UcQueued *kept = lane->queue;
+	UcBacklogRow backlog[UC_BACKLOG_ROWS];
+	UcBacklogRow *deferred = backlog;
+
+	for (const UcQueued *row = lane->queue; row < end; row++)
+	{
+		UcBucket *bucket = uc_slots_bucket(&slots, row->bucket);
+		uint32_t candidates = uc_bucket_candidates(bucket, row->tag);
+
+		if (uc_likely(candidates != 0))
+			deferred = uc_backlog_offer(
+				&table->pool, deferred,
+				uc_slots_claim(&slots, bucket, uc_bucket_first(candidates), row->tag), row->coupon,
+				width);
+		else
+		{
+			*kept = *row;
+			kept->bucket = uc_slots_after(&slots, kept->bucket);
+			uc_prefetch(uc_slots_bucket(&slots, kept++->bucket));
+		}
+	}
+	lane->slots = slots;
+	lane->queued = (uint32_t) (kept - lane->queue);
+	uc_backlog_apply(&table->pool, backlog, (size_t) (deferred - backlog));
+}
+
+/* Reads the key at *cursor in queued_keys, and moves past it. */
+static UcSpan
+next_queued_key(const uint8_t **cursor)
+{
+	UcSpan key = {*cursor + sizeof(uint32_t), uc_load(*cursor, sizeof(uint32_t))};
+
+	*cursor = key.data + key.size;
+	return key;
+}
+
+/* Starts loading the record that each queued wide key most likely has. */
+static void
+request_records(const UcTable *table)
+{
+	const UcLane *lane = &table->wide;
+	size_t usual_length = table->queued_keys.size / lane->queued - sizeof(uint32_t);
+	uint32_t references[MAX_QUEUE_ROWS];
+	uint32_t count = 0;
+
+	for (const UcQueued *row = lane->queue; row < lane->queue + lane->queued; row++)
+	{
+		const UcBucket *bucket = uc_slots_bucket(&lane->slots, row->bucket);
+		uint32_t candidates = uc_bucket_candidates(bucket, row->tag);
+
+		if (uc_unlikely(candidates == 0))
+		{
+			uc_prefetch(uc_slots_bucket(&lane->slots, uc_slots_after(&lane->slots, row->bucket)));
+			continue;
+		}
+		references[count] = bucket->values[uc_bucket_first(candidates)];
+		count += references[count] != 0;
+	}
+	for (uint32_t i = 0; i < count; i++)
+		uc_arena_prefetch(&table->arena, references[i], usual_length);
+}
+
+static void
+apply_wide(UcTable *table)
+{
+	UcLane *lane = &table->wide;
+	const uint8_t *keys = table->queued_keys.data;
+	UcBacklogRow backlog[UC_BACKLOG_ROWS];
+	UcBacklogRow *deferred = backlog;
+
+	request_records(table);
+	for (const UcQueued *row = lane->queue; row < lane->queue + lane->queued; row++)
+		deferred = uc_backlog_offer(&table->pool, deferred,
+									wide_handle(table, row->tag, next_queued_key(&keys)),
+									row->coupon, table->params.width);
+	lane->queued = 0;
+	table->queued_keys.size = 0;
+	uc_backlog_apply(&table->pool, backlog, (size_t) (deferred - backlog));
+}
+
+/* Applies the queue, though narrow rows may be left for another time. */
+static void
+flush_lane(UcTable *table, UcLane *lane)
+{
+	uc_poll(table->host);
+
+	/* The backlog points into the slots, so they must not move meanwhile. */
+	reserve_slots(table, lane, 0);
+	request_buckets(lane);
+	if (lane == &table->wide)
+		apply_wide(table);
+	else if (table->params.width == 2)
+		apply_narrow(table, 2);
+	else
+		apply_narrow(table, table->params.width);
+	lane->requested = lane->pause_at = lane->queued;
+}
+
+void
+uc_table_flush(UcTable *table)
+{
+	while (table->narrow.queued > 0)
+		flush_lane(table, &table->narrow);
+	if (table->wide.queued > 0)
+		flush_lane(table, &table->wide);
+}
+
+void
+uc_table_make_room(UcTable *table, UcLane *lane)
+{
+	while (lane->queued == MAX_QUEUE_ROWS)
+		flush_lane(table, lane);
+	if (lane->queued == lane->capacity)
+	{
+		uint32_t capacity = (uint32_t) uc_max(2 * (uint64_t) lane->capacity, FIRST_QUEUE_ROWS);
+
+		lane->queue = uc_resize(table->host, lane->queue, lane->capacity * sizeof(UcQueued),
+								capacity * sizeof(UcQueued));
+		lane->capacity = capacity;
+	}
+	request_buckets(lane);
+	lane->pause_at = (uint32_t) uc_min(lane->queued + BURST_ROWS, lane->capacity);
+}
+
+void
+uc_table_add_wide(UcTable *table, const UcKey *key, UcCoupon coupon)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	UcSpan bytes = {uc_key_bytes(key, room), key->length};
+	uint8_t *copy;
+
+	assert(key->length <= UC_MAX_KEY_BYTES);
+
+	if (table->queued_keys.size > MAX_QUEUED_KEY_BYTES)
+		flush_lane(table, &table->wide);
+	if (table->wide.queued == table->wide.pause_at)
+		uc_table_make_room(table, &table->wide);
+
+	copy = uc_buffer_extend(table->host, &table->queued_keys, sizeof(uint32_t) + bytes.size);
+	uc_store(copy, bytes.size, sizeof(uint32_t));
+	memcpy(copy + sizeof(uint32_t), bytes.data, bytes.size);
+	table->wide.queue[table->wide.queued++] = (UcQueued){.coupon = coupon, .tag = wide_tag(bytes)};
+}
+
+void
+uc_table_merge(UcTable *table, const UcKey *key, const UcView *view)
+{
+	UcPool *pool = &table->pool;
+	UcHandle *handle = view->count > QUEUED_COUPONS ? uc_table_handle(table, key) : NULL;
+
+	if (view->dense != NULL)
+	{
+		assert(handle != NULL);
+		uc_dense_merge(table->host, table->params, uc_pool_densify(pool, handle), view->params,
+					   view->dense);
+		return;
+	}
+	for (uint32_t i = 0; i < view->count; i++)
+	{
+		UcCoupon coupon =
+			uc_coupon_narrow(view->coupons[i], view->params.width, table->params.width);
+
+		uc_poll_at(table->host, i);
+		if (handle != NULL)
+			uc_pool_add(pool, handle, coupon, table->params.width);
+		else
+			uc_table_add(table, key, coupon);
+	}
+}
+
+bool
+uc_table_is_empty(const UcTable *table)
+{
+	return table->narrow.queued == 0 && uc_slots_used(&table->narrow.slots) == 0 &&
+		   table->wide.queued == 0 && uc_slots_used(&table->wide.slots) == 0;
+}
+
+UcTableParts
+uc_table_take_apart(UcTable *table)
+{
+	UcTableParts parts;
+
+	uc_table_flush(table);
+	parts = (UcTableParts){table->pool, table->narrow_keys, table->narrow.slots, table->arena};
+
+	/* The caller has these now. */
+	table->narrow.slots = (UcSlots){0};
+	table->arena = (UcArena){0};
+	table->pool = (UcPool){0};
+	uc_table_free(table);
+	return parts;
+}

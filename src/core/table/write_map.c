@@ -1,0 +1,129 @@
+/*
+ * Writes the keys of both lanes as one ascending sequence.
+ */
+#include "core/table/write_map.h"
+
+#include "core/format/writer.h"
+#include "core/table/sort_keys.h"
+
+/* Key order is random order in memory, so keys are requested a burst ahead. */
+#define BURST ((size_t) 64)
+
+typedef struct MapOutput
+{
+	UcTableParts table;
+	const uint64_t *wide;
+	size_t wide_count;
+	size_t wide_written;
+	UcBuffer scratch;
+	UcWriter writer;
+} MapOutput;
+
+static void
+request_forms(const UcPool *pool, UcHandle handles[BURST])
+{
+	size_t references = 0;
+
+	for (size_t i = 0; i < BURST; i++)
+	{
+		handles[references] = handles[i];
+		references += uc_handle_is_reference(handles[i]);
+	}
+	for (size_t i = 0; i < references; i++)
+		uc_pool_prefetch(pool, handles[i]);
+}
+
+/* Starts loading the forms of the next burst, and the arena records of the one after it. */
+static void
+request_wide(const MapOutput *output, const uint64_t *item, size_t length)
+{
+	const UcArena *arena = &output->table.wide;
+	UcHandle handles[BURST];
+
+	for (size_t i = 0; i < BURST; i++)
+	{
+		uc_arena_prefetch(arena, (uint32_t) item[2 * BURST + i], length);
+		handles[i] = *uc_arena_handle(arena, (uint32_t) item[BURST + i]);
+	}
+	request_forms(&output->table.pool, handles);
+}
+
+/* Starts loading the forms of the next burst. */
+static void
+request_narrow(const MapOutput *output, const uint64_t *item)
+{
+	UcHandle handles[BURST];
+
+	for (size_t i = 0; i < BURST; i++)
+		handles[i] = (UcHandle) item[BURST + i];
+	request_forms(&output->table.pool, handles);
+}
+
+static inline void
+write_key(MapOutput *output, const UcKey *key, UcHandle handle)
+{
+	UcView view = uc_pool_view(&output->table.pool, handle, &output->scratch);
+
+	uc_writer_add(&output->writer, key, &view);
+}
+
+/* Writes the wide keys below "limit", or all that are left if it is NULL. */
+static void
+write_wide(MapOutput *output, const UcKey *limit)
+{
+	const UcArena *arena = &output->table.wide;
+
+	for (; output->wide_written < output->wide_count; output->wide_written++)
+	{
+		const uint64_t *item = &output->wide[output->wide_written];
+		UcSpan bytes = uc_arena_key(arena, (uint32_t) *item);
+		UcKey key = uc_key_from_bytes(bytes.data, bytes.size);
+
+		if (limit != NULL && uc_key_compare(&key, limit) > 0)
+			return;
+		if (output->wide_written % BURST == 0 &&
+			output->wide_written + 3 * BURST <= output->wide_count)
+			request_wide(output, item, key.length);
+		write_key(output, &key, *uc_arena_handle(arena, (uint32_t) *item));
+	}
+}
+
+static void
+write_narrow(void *context, const uint64_t *items, size_t count)
+{
+	MapOutput *output = context;
+	UcNarrowKeys keys = output->table.narrow_keys;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		UcKey key = {.head = keys.base + (items[i] >> UC_ITEM_KEY_BIT << keys.shift),
+					 .length = keys.length};
+
+		if (i % BURST == 0 && i + 2 * BURST <= count)
+			request_narrow(output, &items[i]);
+		if (output->wide_written < output->wide_count)
+			write_wide(output, &key);
+		write_key(output, &key, (UcHandle) items[i]);
+	}
+}
+
+UcBuffer
+uc_write_map(UcHost *host, UcTable *table, UcValueType value_type)
+{
+	MapOutput output = {.table = uc_table_take_apart(table)};
+	UcBuffer wide = uc_sort_wide_keys(host, &output.table.wide);
+
+	output.wide = (const uint64_t *) wide.data;
+	output.wide_count = wide.size / sizeof(uint64_t);
+
+	/* A stored map takes about half the memory of its table. */
+	uc_writer_init(&output.writer, host, value_type, host->used / 2);
+	uc_sort_narrow_keys(host, &output.table.narrow, write_narrow, &output);
+	write_wide(&output, NULL);
+
+	uc_buffer_free(host, &wide);
+	uc_buffer_free(host, &output.scratch);
+	uc_arena_free(host, &output.table.wide);
+	uc_pool_free(&output.table.pool);
+	return uc_writer_finish(&output.writer);
+}

@@ -1,0 +1,205 @@
+/*
+ * Functions that describe a value: key count, info and summary.
+ */
+#include "pg/host/compat.h"
+
+#include "access/htup_details.h"
+#include "funcapi.h"
+#include "utils/builtins.h"
+
+#include "core/format/scan.h"
+#include "core/sketch/estimate.h"
+#include "pg/host/host.h"
+#include "pg/values/datum.h"
+
+#define MAX_INFO_COLUMNS 8
+
+/* A result row that is filled column by column. */
+typedef struct InfoRow
+{
+	int count;
+	Datum values[MAX_INFO_COLUMNS];
+	bool nulls[MAX_INFO_COLUMNS];
+} InfoRow;
+
+static void
+AddColumn(InfoRow *row, Datum value, bool isnull)
+{
+	row->values[row->count] = value;
+	row->nulls[row->count++] = isnull;
+}
+
+static void
+AddFamily(InfoRow *row, UcFamily family)
+{
+	AddColumn(row, CStringGetTextDatum(uc_family_name(family)), family == UC_FAMILY_NONE);
+}
+
+static void
+AddIdFamilyAndParams(InfoRow *row, const UcHeader *header)
+{
+	AddFamily(row, header->value_type.id_family);
+	AddColumn(row, Int32GetDatum(header->value_type.params.index_bits), false);
+	AddColumn(row, Int32GetDatum(header->value_type.params.minhash_bits), false);
+}
+
+static Datum
+FinishRow(FunctionCallInfo fcinfo, InfoRow *row)
+{
+	TupleDesc desc;
+
+	if (get_call_result_type(fcinfo, NULL, &desc) != TYPEFUNC_COMPOSITE ||
+		desc->natts != row->count)
+		elog(ERROR, "incorrect number of output arguments");
+	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(desc), row->values, row->nulls));
+}
+
+/* The keys, their counts and the directory: all but the header and the sketches. */
+static uint32
+KeyBytes(const UcHeader *header)
+{
+	return header->size - UC_MAP_HEADER_BYTES - header->payload_bytes;
+}
+
+static double
+PerKey(uint32 bytes, const UcHeader *header)
+{
+	return header->count > 0 ? (double) bytes / header->count : 0;
+}
+
+static const char *
+FormName(const UcHeader *header)
+{
+	if (header->count == 0)
+		return "empty";
+	return header->count > header->value_type.params.sparse_max ? "dense" : "sparse";
+}
+
+SQL_FUNCTION(ucmap_key_count);
+Datum
+ucmap_key_count(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_MAP).count);
+}
+
+SQL_FUNCTION(ucmap_info);
+Datum
+ucmap_info(PG_FUNCTION_ARGS)
+{
+	UcHeader header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_MAP);
+	InfoRow row = {0};
+
+	AddFamily(&row, header.value_type.key_family);
+	AddIdFamilyAndParams(&row, &header);
+	AddColumn(&row, Int64GetDatum(header.count), false);
+	AddColumn(&row, Int64GetDatum(header.size), false);
+	AddColumn(&row, Int64GetDatum(KeyBytes(&header)), false);
+	AddColumn(&row, Float8GetDatum(PerKey(header.payload_bytes, &header)), header.count == 0);
+	return FinishRow(fcinfo, &row);
+}
+
+SQL_FUNCTION(ucsketch_info);
+Datum
+ucsketch_info(PG_FUNCTION_ARGS)
+{
+	UcHeader header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_SKETCH);
+	InfoRow row = {0};
+
+	AddIdFamilyAndParams(&row, &header);
+	AddColumn(&row, CStringGetTextDatum(FormName(&header)), false);
+	AddColumn(&row, Int64GetDatum(header.size), false);
+	return FinishRow(fcinfo, &row);
+}
+
+static void
+AppendParams(StringInfo out, const UcHeader *header)
+{
+	appendStringInfo(out, "id type: %s\nindex bits: %d\nminhash bits: %d\n",
+					 uc_family_name(header->value_type.id_family),
+					 header->value_type.params.index_bits, header->value_type.params.minhash_bits);
+}
+
+static void
+AppendSizeClasses(StringInfo out, UcScan *scan)
+{
+	UcParams params = uc_scan_header(scan)->value_type.params;
+	struct
+	{
+		const char *name;
+		uint32 most; /* coupons */
+		uint32 keys;
+		uint32 bytes;
+	} classes[] = {
+		{.name = "single", .most = 1},
+		{.name = "list", .most = uc_payload_plain_max(params)},
+		{.name = "set", .most = params.sparse_max},
+		{.name = "dense", .most = UINT32_MAX},
+	};
+	const UcEntry *entry;
+	uint32 least = 1;
+
+	while ((entry = uc_scan_next(scan)) != NULL)
+	{
+		int i = 0;
+
+		while (entry->coupon_count > classes[i].most)
+			i++;
+		classes[i].keys++;
+		classes[i].bytes += (uint32) entry->payload.size;
+	}
+
+	appendStringInfo(out, "\n%-7s %-14s %10s %13s", "class", "ids", "keys", "sketch bytes");
+	for (size_t i = 0; i < lengthof(classes); least = classes[i++].most + 1)
+	{
+		uint32 most = classes[i].most;
+
+		if (least <= most)
+			appendStringInfo(out, "\n%-7s %-14s %10u %13u", classes[i].name,
+							 least == most		  ? psprintf("%u", least)
+							 : most == UINT32_MAX ? psprintf("%u or more", least)
+												  : psprintf("%u to %u", least, most),
+							 classes[i].keys, classes[i].bytes);
+	}
+}
+
+SQL_FUNCTION(ucmap_summary);
+Datum
+ucmap_summary(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	StringInfo out = makeStringInfo();
+	UcScan scan;
+	const UcHeader *header;
+
+	uc_scan_open(&scan, &host.base, DatumGetValue(PG_GETARG_DATUM(0)));
+	header = uc_scan_header(&scan);
+	appendStringInfo(out, "key type: %s\n", uc_family_name(header->value_type.key_family));
+	AppendParams(out, header);
+	appendStringInfo(out, "keys: %u\nbytes: %u", header->count, header->size);
+	if (header->count > 0)
+	{
+		appendStringInfo(out, " (%.2f a key)\nkey bytes: %u (%.2f a key)\n",
+						 PerKey(header->size, header), KeyBytes(header),
+						 PerKey(KeyBytes(header), header));
+		appendStringInfo(out, "sketch bytes: %u (%.2f a key)\n", header->payload_bytes,
+						 PerKey(header->payload_bytes, header));
+		AppendSizeClasses(out, &scan);
+	}
+	PG_RETURN_TEXT_P(cstring_to_text(out->data));
+}
+
+SQL_FUNCTION(ucsketch_summary);
+Datum
+ucsketch_summary(PG_FUNCTION_ARGS)
+{
+	UcHeader header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_SKETCH);
+	Sketch sketch = DatumGetSketch(PG_GETARG_DATUM(0));
+	UcCount count = uc_estimate_with_bounds(&sketch.view, UC_DEFAULT_STD_DEVS);
+	StringInfo out = makeStringInfo();
+
+	AppendParams(out, &header);
+	appendStringInfo(out, "form: %s\nbytes: %u\nestimate: %lld\n95%% bounds: %lld to %lld",
+					 FormName(&header), header.size, (long long) count.estimate,
+					 (long long) count.lower, (long long) count.upper);
+	PG_RETURN_TEXT_P(cstring_to_text(out->data));
+}

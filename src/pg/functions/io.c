@@ -1,0 +1,149 @@
+/*
+ * Input and output of both types. The binary form is the stored bytes, and the
+ * text form is their base64. Every way in is validated.
+ */
+#include "pg/host/compat.h"
+
+#include "common/base64.h"
+#include "miscadmin.h"
+#include "utils/fmgrprotos.h"
+
+#include "pg/host/host.h"
+#include "pg/values/datum.h"
+
+/* Base64 is converted a piece at a time, so that it can be cancelled. */
+#define PIECE_CHARS 4096
+#define PIECE_BYTES (PIECE_CHARS / 4 * 3)
+
+/* Copies up to a piece, less the line breaks that encode() writes. */
+static int
+NextPiece(const char **text, char *piece)
+{
+	const char *cursor = *text;
+	int length = 0;
+
+	for (; *cursor != '\0' && length < PIECE_CHARS; cursor++)
+	{
+		piece[length] = *cursor;
+		length += *cursor != ' ' && (*cursor < '\t' || *cursor > '\r');
+	}
+	*text = cursor;
+	return length;
+}
+
+static Datum
+TextIn(FunctionCallInfo fcinfo, UcKind kind)
+{
+	const char *text = PG_GETARG_CSTRING(0);
+	bytea *value = palloc(VARHDRSZ + strlen(text) / 4 * 3 + 3);
+	size_t size = 0;
+
+	while (*text != '\0')
+	{
+		char piece[PIECE_CHARS];
+		int length = NextPiece(&text, piece);
+		int decoded =
+			pg_b64_decode(piece, length, (Base64Byte *) VARDATA(value) + size, length / 4 * 3);
+
+		CHECK_FOR_INTERRUPTS();
+		if (decoded < 0)
+		{
+			errsave(fcinfo->context, errcode(ERRCODE_INVALID_TEXT_REPRESENTATION),
+					errmsg("invalid input syntax for type %s", KindName(kind)),
+					errdetail("The text is not base64, or it is truncated."));
+			return (Datum) 0;
+		}
+		size += decoded;
+	}
+
+	SET_VARSIZE(value, VARHDRSZ + size);
+	if (!ValidateInput(kind, DatumGetValue(PointerGetDatum(value)),
+					   ERRCODE_INVALID_TEXT_REPRESENTATION, fcinfo->context))
+		return (Datum) 0;
+	PG_RETURN_BYTEA_P(value);
+}
+
+static Datum
+FromBytea(Datum bytes, UcKind kind)
+{
+	Datum value;
+
+	if (DatumGetValueSize(bytes) > UC_MAX_VALUE_BYTES)
+		ReportValueTooLarge(NULL);
+	value = PointerGetDatum(PG_DETOAST_DATUM(bytes));
+	ValidateInput(kind, DatumGetValue(value), ERRCODE_INVALID_BINARY_REPRESENTATION, NULL);
+	return value;
+}
+
+SQL_FUNCTION(ucmap_in);
+Datum
+ucmap_in(PG_FUNCTION_ARGS)
+{
+	return TextIn(fcinfo, UC_KIND_MAP);
+}
+
+SQL_FUNCTION(ucsketch_in);
+Datum
+ucsketch_in(PG_FUNCTION_ARGS)
+{
+	return TextIn(fcinfo, UC_KIND_SKETCH);
+}
+
+SQL_FUNCTION(ucmap_recv);
+Datum
+ucmap_recv(PG_FUNCTION_ARGS)
+{
+	return FromBytea(DirectFunctionCall1(bytearecv, PG_GETARG_DATUM(0)), UC_KIND_MAP);
+}
+
+SQL_FUNCTION(ucsketch_recv);
+Datum
+ucsketch_recv(PG_FUNCTION_ARGS)
+{
+	return FromBytea(DirectFunctionCall1(bytearecv, PG_GETARG_DATUM(0)), UC_KIND_SKETCH);
+}
+
+SQL_FUNCTION(ucmap_from_bytea);
+Datum
+ucmap_from_bytea(PG_FUNCTION_ARGS)
+{
+	return FromBytea(PG_GETARG_DATUM(0), UC_KIND_MAP);
+}
+
+SQL_FUNCTION(ucsketch_from_bytea);
+Datum
+ucsketch_from_bytea(PG_FUNCTION_ARGS)
+{
+	return FromBytea(PG_GETARG_DATUM(0), UC_KIND_SKETCH);
+}
+
+/* Output checks nothing: even a damaged value must not stop a backup. */
+SQL_FUNCTION(ucvalue_out);
+Datum
+ucvalue_out(PG_FUNCTION_ARGS)
+{
+	UcSpan value = DatumGetValue(PG_GETARG_DATUM(0));
+	char *text = palloc((value.size + 2) / 3 * 4 + 1);
+	char *end = text;
+
+	for (size_t done = 0; done < value.size; done += PIECE_BYTES)
+	{
+		int length = (int) Min(value.size - done, PIECE_BYTES);
+		int encoded = pg_b64_encode((const Base64Byte *) value.data + done, length, end,
+									pg_b64_enc_len(length));
+
+		CHECK_FOR_INTERRUPTS();
+		if (encoded < 0)
+			elog(ERROR, "could not encode value as base64");
+		end += encoded;
+	}
+	*end = '\0';
+	PG_RETURN_CSTRING(text);
+}
+
+SQL_FUNCTION(ucvalue_send);
+Datum
+ucvalue_send(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_BYTEA_P(PG_GETARG_BYTEA_P_COPY(0));
+}

@@ -1,0 +1,123 @@
+/*
+ * Functions that make a ucmap out of others, and ucmap_shard. None that takes a
+ * map returns NULL for it because of another argument: an UPDATE would store that.
+ */
+#include "pg/host/compat.h"
+
+#include "core/format/writer.h"
+#include "core/map/merge.h"
+#include "pg/host/host.h"
+#include "pg/types/encode.h"
+#include "pg/values/datum.h"
+#include "pg/values/params.h"
+
+SQL_FUNCTION(ucmap_empty);
+Datum
+ucmap_empty(PG_FUNCTION_ARGS)
+{
+	return EmptyDatum(UC_KIND_MAP, GetParamsArgs(fcinfo, 0));
+}
+
+SQL_FUNCTION(ucmap_union);
+Datum
+ucmap_union(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	Mismatch mismatch = GetAllowFoldArg(fcinfo, 2);
+	UcValueType value_type;
+	UcSpan maps[2];
+
+	if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
+		return OtherOperand(fcinfo, UC_KIND_MAP);
+
+	maps[0] = DatumGetValue(PG_GETARG_DATUM(0));
+	maps[1] = DatumGetValue(PG_GETARG_DATUM(1));
+	value_type =
+		UniteValueTypes(UC_KIND_MAP, uc_header_of(&host.base, UC_KIND_MAP, maps[0]).value_type,
+						uc_header_of(&host.base, UC_KIND_MAP, maps[1]).value_type, mismatch);
+	return ValueGetDatum(uc_merge(&host.base, value_type, maps, 2, NULL));
+}
+
+/* A union with the map of one pair. */
+SQL_FUNCTION(ucmap_add);
+Datum
+ucmap_add(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	Encoders *encoders = GetEncoders(fcinfo, 1, 2);
+	Datum map = GetArgOrEmpty(fcinfo, 0, UC_KIND_MAP);
+	UcValueType value_type;
+	UcSpan maps[2];
+	UcKey key;
+	UcCoupon coupon;
+	UcView view;
+	UcWriter writer;
+	UcBuffer pair;
+
+	if (PG_ARGISNULL(1) || PG_ARGISNULL(2))
+		return map;
+
+	maps[0] = DatumGetValue(map);
+	value_type = uc_header_of(&host.base, UC_KIND_MAP, maps[0]).value_type;
+	key = EncodeKeyAs(&encoders->key, PG_GETARG_DATUM(1), &value_type.key_family);
+	coupon = uc_coupon_from_hash(HashIdAs(&encoders->id, PG_GETARG_DATUM(2), &value_type.id_family),
+								 value_type.params.width);
+	view = uc_view_sparse(value_type.params, &coupon, 1);
+
+	uc_writer_init(&writer, &host.base, value_type, 0);
+	uc_writer_add(&writer, &key, &view);
+	pair = uc_writer_finish(&writer);
+	maps[1] = uc_value_span(&pair);
+	return ValueGetDatum(uc_merge(&host.base, value_type, maps, 2, NULL));
+}
+
+SQL_FUNCTION(ucmap_delete);
+Datum
+ucmap_delete(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	Encoder *encoder = &GetEncoders(fcinfo, 1, -1)->key;
+	UcValueType value_type;
+	UcSpan map;
+	UcKey key;
+
+	if (PG_ARGISNULL(0))
+		PG_RETURN_NULL();
+	if (PG_ARGISNULL(1))
+		return PG_GETARG_DATUM(0);
+
+	map = DatumGetValue(PG_GETARG_DATUM(0));
+	value_type = uc_header_of(&host.base, UC_KIND_MAP, map).value_type;
+	key = EncodeKeyAs(encoder, PG_GETARG_DATUM(1), &value_type.key_family);
+	return ValueGetDatum(uc_merge(&host.base, value_type, &map, 1, &key));
+}
+
+SQL_FUNCTION(ucmap_fold);
+Datum
+ucmap_fold(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	UcHeader header;
+	UcSpan map;
+
+	if (PG_ARGISNULL(0))
+		PG_RETURN_NULL();
+
+	map = DatumGetValue(PG_GETARG_DATUM(0));
+	header = uc_header_of(&host.base, UC_KIND_MAP, map);
+	header.value_type.params = GetFoldArgs(fcinfo, &header);
+	return ValueGetDatum(uc_merge(&host.base, header.value_type, &map, 1, NULL));
+}
+
+SQL_FUNCTION(ucmap_shard);
+Datum
+ucmap_shard(PG_FUNCTION_ARGS)
+{
+	UcKey key = EncodeKey(&GetEncoders(fcinfo, 0, -1)->key, PG_GETARG_DATUM(0));
+	int32 shards = PG_GETARG_INT32(1);
+
+	if (shards < 1)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("shards must be at least 1, not %d", shards));
+	PG_RETURN_INT32((int32) uc_key_shard(&key, (uint32) shards));
+}

@@ -1,0 +1,101 @@
+/*
+ * The aggregates over single sets: ucsketch_agg, ucsketch_count and
+ * ucsketch_union_agg.
+ */
+#include "pg/host/compat.h"
+
+#include "pg/types/encode.h"
+#include "pg/values/aggstate.h"
+#include "pg/values/sketch_union.h"
+
+/* ucsketch_agg(id [, index_bits [, minhash_bits]]), and ucsketch_count */
+SQL_FUNCTION(ucsketch_agg_transfn);
+Datum
+ucsketch_agg_transfn(PG_FUNCTION_ARGS)
+{
+	SketchUnion *state = GetState(fcinfo, 0);
+	Encoder *encoder = &GetEncoders(fcinfo, -1, 1)->id;
+
+	if (unlikely(state == NULL || !ParamsArgsAre(fcinfo, 2, uc_sketch_params(&state->sketch))))
+	{
+		UcValueType value_type = {.params = GetParamsArgs(fcinfo, 2), .id_family = encoder->family};
+
+		if (PG_ARGISNULL(1))
+			return ReturnState(fcinfo, state);
+		if (state == NULL)
+			state =
+				CreateUnion(AggregateHost(fcinfo, UC_KIND_SKETCH), value_type, MISMATCH_VARYING);
+		CheckSameParams(uc_sketch_params(&state->sketch), value_type.params);
+	}
+	if (!PG_ARGISNULL(1))
+		uc_sketch_add_hash(&state->sketch, HashId(encoder, PG_GETARG_DATUM(1)));
+	PG_RETURN_POINTER(state);
+}
+
+/* ucsketch_union_agg(sketch [, allow_fold]) */
+SQL_FUNCTION(ucsketch_union_transfn);
+Datum
+ucsketch_union_transfn(PG_FUNCTION_ARGS)
+{
+	SketchUnion *state = GetState(fcinfo, 0);
+	Mismatch mismatch = GetAllowFoldArg(fcinfo, 2);
+
+	if (!PG_ARGISNULL(1))
+	{
+		Sketch sketch = DatumGetSketch(PG_GETARG_DATUM(1));
+
+		state = AddToUnion(state, AggregateHost(fcinfo, UC_KIND_SKETCH), &sketch, mismatch);
+	}
+	return ReturnState(fcinfo, state);
+}
+
+SQL_FUNCTION(ucsketch_combinefn);
+Datum
+ucsketch_combinefn(PG_FUNCTION_ARGS)
+{
+	SketchUnion *state = GetState(fcinfo, 0);
+	SketchUnion *other = GetState(fcinfo, 1);
+
+	if (other != NULL)
+	{
+		Sketch sketch = UnionGetSketch(other);
+
+		state = AddToUnion(state, AggregateHost(fcinfo, UC_KIND_SKETCH), &sketch, other->mismatch);
+	}
+	return ReturnState(fcinfo, state);
+}
+
+SQL_FUNCTION(ucsketch_serialfn);
+Datum
+ucsketch_serialfn(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_SKETCH);
+	SketchUnion *state = GetState(fcinfo, 0);
+	UcBuffer value = UnionGetValue(state, &host);
+
+	return SerializeState(&host, &value, state->mismatch);
+}
+
+SQL_FUNCTION(ucsketch_deserialfn);
+Datum
+ucsketch_deserialfn(PG_FUNCTION_ARGS)
+{
+	Mismatch mismatch;
+	Sketch sketch = ValueGetSketch(DeserializeState(PG_GETARG_DATUM(0), &mismatch));
+
+	PG_RETURN_POINTER(AddToUnion(NULL, CallHost(UC_KIND_SKETCH), &sketch, mismatch));
+}
+
+SQL_FUNCTION(ucsketch_finalfn);
+Datum
+ucsketch_finalfn(PG_FUNCTION_ARGS)
+{
+	return UnionGetDatum(GetState(fcinfo, 0));
+}
+
+SQL_FUNCTION(ucsketch_count_finalfn);
+Datum
+ucsketch_count_finalfn(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(UnionEstimate(GetState(fcinfo, 0)));
+}

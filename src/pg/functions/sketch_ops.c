@@ -1,0 +1,159 @@
+/*
+ * Functions that make or estimate one ucsketch. As in map_ops.c, none turns a
+ * sketch into NULL because of another argument.
+ */
+#include "pg/host/compat.h"
+
+#include "miscadmin.h"
+#include "utils/array.h"
+#include "utils/memutils.h"
+
+#include "core/format/scan.h"
+#include "core/sketch/estimate.h"
+#include "pg/types/encode.h"
+#include "pg/values/sketch_union.h"
+
+static SketchUnion *
+AddDatum(SketchUnion *united, Datum datum, Mismatch mismatch)
+{
+	Sketch sketch = DatumGetSketch(datum);
+
+	return AddToUnion(united, CallHost(UC_KIND_SKETCH), &sketch, mismatch);
+}
+
+SQL_FUNCTION(ucsketch_empty);
+Datum
+ucsketch_empty(PG_FUNCTION_ARGS)
+{
+	return EmptyDatum(UC_KIND_SKETCH, GetParamsArgs(fcinfo, 0));
+}
+
+SQL_FUNCTION(ucsketch_add);
+Datum
+ucsketch_add(PG_FUNCTION_ARGS)
+{
+	Encoder *encoder = &GetEncoders(fcinfo, -1, 1)->id;
+	Datum sketch = GetArgOrEmpty(fcinfo, 0, UC_KIND_SKETCH);
+	SketchUnion *united;
+
+	if (PG_ARGISNULL(1))
+		return sketch;
+	united = AddDatum(NULL, sketch, MISMATCH_REFUSE);
+	uc_sketch_add_hash(&united->sketch, HashIdAs(encoder, PG_GETARG_DATUM(1), &united->id_family));
+	return UnionGetDatum(united);
+}
+
+SQL_FUNCTION(ucsketch_add_all);
+Datum
+ucsketch_add_all(PG_FUNCTION_ARGS)
+{
+	Datum sketch = GetArgOrEmpty(fcinfo, 0, UC_KIND_SKETCH);
+	Encoder encoder = EncoderForElements(fcinfo, 1);
+	MemoryContext per_id;
+	MemoryContext caller;
+	SketchUnion *united;
+	ArrayIterator ids;
+	Datum id;
+	bool isnull;
+
+	if (PG_ARGISNULL(1))
+		return sketch;
+	united = AddDatum(NULL, sketch, MISMATCH_REFUSE);
+	ids = array_create_iterator(PG_GETARG_ARRAYTYPE_P(1), 0, NULL);
+
+	per_id = AllocSetContextCreate(CurrentMemoryContext, "ucsketch id", ALLOCSET_SMALL_SIZES);
+	caller = MemoryContextSwitchTo(per_id);
+	while (array_iterate(ids, &id, &isnull))
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (isnull)
+			continue;
+		CheckFamily("id", united->id_family, encoder.family);
+		united->id_family = encoder.family;
+		uc_sketch_add_hash(&united->sketch, HashId(&encoder, id));
+		MemoryContextReset(per_id);
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(per_id);
+	return UnionGetDatum(united);
+}
+
+SQL_FUNCTION(ucsketch_union);
+Datum
+ucsketch_union(PG_FUNCTION_ARGS)
+{
+	Mismatch mismatch = GetAllowFoldArg(fcinfo, 2);
+
+	if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
+		return OtherOperand(fcinfo, UC_KIND_SKETCH);
+	return UnionGetDatum(
+		AddDatum(AddDatum(NULL, PG_GETARG_DATUM(0), mismatch), PG_GETARG_DATUM(1), mismatch));
+}
+
+SQL_FUNCTION(ucsketch_fold);
+Datum
+ucsketch_fold(PG_FUNCTION_ARGS)
+{
+	UcHeader header;
+	UcParams params;
+	SketchUnion *united;
+
+	if (PG_ARGISNULL(0))
+		PG_RETURN_NULL();
+	header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_SKETCH);
+	params = GetFoldArgs(fcinfo, &header);
+	united = AddDatum(NULL, PG_GETARG_DATUM(0), MISMATCH_FOLD);
+	uc_sketch_fold(&united->sketch, params);
+	return UnionGetDatum(united);
+}
+
+SQL_FUNCTION(ucmap_total);
+Datum
+ucmap_total(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	UcBuffer scratch = {0};
+	SketchUnion *united;
+	UcScan scan;
+
+	uc_scan_open(&scan, &host.base, DatumGetValue(PG_GETARG_DATUM(0)));
+	united = CreateUnion(host, uc_scan_header(&scan)->value_type, MISMATCH_REFUSE);
+	while (uc_scan_next(&scan) != NULL)
+	{
+		UcView view = uc_scan_view(&scan, &scratch);
+
+		uc_sketch_merge(&united->sketch, &view);
+	}
+	return UnionGetDatum(united);
+}
+
+SQL_FUNCTION(ucsketch_estimate);
+Datum
+ucsketch_estimate(PG_FUNCTION_ARGS)
+{
+	Sketch sketch = DatumGetSketch(PG_GETARG_DATUM(0));
+
+	PG_RETURN_INT64(uc_estimate(&sketch.view));
+}
+
+static UcCount
+GetBounds(FunctionCallInfo fcinfo)
+{
+	Sketch sketch = DatumGetSketch(PG_GETARG_DATUM(0));
+
+	return uc_estimate_with_bounds(&sketch.view, GetStdDevsArg(fcinfo, 1));
+}
+
+SQL_FUNCTION(ucsketch_lower_bound);
+Datum
+ucsketch_lower_bound(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(GetBounds(fcinfo).lower);
+}
+
+SQL_FUNCTION(ucsketch_upper_bound);
+Datum
+ucsketch_upper_bound(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_INT64(GetBounds(fcinfo).upper);
+}

@@ -1,0 +1,163 @@
+/*
+ * The engine's memory, errors and interrupts inside a backend.
+ */
+#include "pg/host/host.h"
+
+#include <setjmp.h>
+
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "core/format/validate.h"
+
+int ucmap_memory_limit = DEFAULT_MEMORY_LIMIT;
+
+void
+ReportValueTooLarge(struct Node *escontext)
+{
+	errsave(escontext, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+			errmsg("ucmap value would be larger than %zu MB", UC_MAX_VALUE_BYTES >> 20),
+			errdetail("A larger value could not be dumped and restored."),
+			errhint("Split the keys over several maps with GROUP BY ucmap_shard(key, shards)."));
+}
+
+static void
+Report(UcKind kind, UcError error, const char *detail, int malformed_sqlstate,
+	   struct Node *escontext)
+{
+	switch (error)
+	{
+		case UC_ERROR_MALFORMED:
+			errsave(escontext, errcode(malformed_sqlstate),
+					errmsg("invalid %s value", KindName(kind)), errdetail_internal("%s", detail));
+			break;
+		case UC_ERROR_VERSION:
+			errsave(escontext, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+					errmsg("unknown %s format version", KindName(kind)),
+					errdetail_internal("%s", detail),
+					errhint("Install the release of ucmap that wrote the value, or a later one."));
+			break;
+		case UC_ERROR_VALUE_SIZE:
+			ReportValueTooLarge(escontext);
+			break;
+		case UC_ERROR_STATE_SIZE:
+			errsave(escontext, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+					errmsg("ucmap state is too large"), errdetail_internal("%s", detail),
+					errhint("Split the keys by ucmap_shard(key, shards)."));
+			break;
+	}
+}
+
+static void
+Poll(UcHost *host)
+{
+	CHECK_FOR_INTERRUPTS();
+}
+
+static void *
+Resize(UcHost *host, void *memory, size_t size)
+{
+	if (size == 0)
+	{
+		pfree(memory);
+		return NULL;
+	}
+	return memory == NULL ? MemoryContextAllocHuge(host->context, size)
+						  : repalloc_huge(memory, size);
+}
+
+/*
+ * Hash aggregation stops adding groups at its own limit, but the groups that it
+ * has go on growing. So they are limited together as well as one by one.
+ */
+static bool
+GroupsExceedLimit(const PgHost *host)
+{
+	Size allocated = MemoryContextMemAllocated(host->base.context, false);
+
+	return host->aggregate && allocated > MemoryLimitBytes() &&
+		   (allocated - MemoryLimitBytes()) / 2 > get_hash_memory_limit();
+}
+
+static void *
+ResizeWithinLimit(UcHost *base, void *memory, size_t size)
+{
+	const PgHost *host = (const PgHost *) base;
+
+	if (size > 0 && (base->used > MemoryLimitBytes() || GroupsExceedLimit(host)))
+		ereport(ERROR, errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+				errmsg("%s state exceeds ucmap.memory_limit (%dkB)", KindName(host->kind),
+					   ucmap_memory_limit),
+				base->used <= MemoryLimitBytes()
+					? errdetail("The states of all groups and aggregates that are being built "
+								"count together.")
+					: 0,
+				errhint("Raise ucmap.memory_limit, or aggregate fewer keys at a time with WHERE "
+						"ucmap_shard(key, shards) = n."));
+	return Resize(base, memory, size);
+}
+
+/* Values were validated on their way in, so a bad one has been damaged since. */
+static void
+Fail(UcHost *host, UcError error, const char *detail)
+{
+	Report(((PgHost *) host)->kind, error, detail, ERRCODE_DATA_CORRUPTED, NULL);
+}
+
+static const UcHostMethods methods = {ResizeWithinLimit, Fail, Poll};
+
+PgHost
+CallHost(UcKind kind)
+{
+	return (PgHost){.base = {.methods = &methods, .context = CurrentMemoryContext}, .kind = kind};
+}
+
+PgHost
+AggregateHost(FunctionCallInfo fcinfo, UcKind kind)
+{
+	MemoryContext context;
+
+	if (!AggCheckCallContext(fcinfo, &context))
+		elog(ERROR, "%s aggregate function called in non-aggregate context", KindName(kind));
+	return (PgHost){
+		.base = {.methods = &methods, .context = context}, .kind = kind, .aggregate = true};
+}
+
+/*
+ * Input has a host of its own. It has no memory limit, so that no setting can
+ * stop a restore, and it can come back from a soft error.
+ */
+typedef struct InputHost
+{
+	UcHost base;
+	UcKind kind;
+	int sqlstate;
+	struct Node *escontext;
+	jmp_buf failed;
+} InputHost;
+
+static void
+FailInput(UcHost *base, UcError error, const char *detail)
+{
+	InputHost *host = (InputHost *) base;
+
+	Report(host->kind, error, detail, host->sqlstate, host->escontext);
+
+	/* Only the engine's frames are skipped, and they hold nothing but memory. */
+	longjmp(host->failed, 1);
+}
+
+bool
+ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
+{
+	static const UcHostMethods input_methods = {Resize, FailInput, Poll};
+	InputHost host = {.base = {.methods = &input_methods, .context = CurrentMemoryContext},
+					  .kind = kind,
+					  .sqlstate = sqlstate,
+					  .escontext = escontext};
+
+	if (setjmp(host.failed) != 0)
+		return false;
+	uc_validate(&host.base, kind, value);
+	return true;
+}

@@ -1,0 +1,51 @@
+/*
+ * PostgreSQL as the engine's host: memory contexts, ereport and interrupts.
+ */
+#ifndef UCMAP_HOST_H
+#define UCMAP_HOST_H
+
+#include "pg/host/compat.h"
+
+#include "utils/guc.h"
+
+#include "core/format/header.h"
+
+/* ucmap.memory_limit, in kilobytes. */
+#define DEFAULT_MEMORY_LIMIT Min(4 * 1024 * 1024, MAX_KILOBYTES)
+#define MIN_MEMORY_LIMIT 64
+extern int ucmap_memory_limit;
+
+typedef struct PgHost
+{
+	UcHost base;
+	UcKind kind;	/* of the values it reads, for messages */
+	bool aggregate; /* the states of other groups and aggregates share its memory context */
+} PgHost;
+
+/* A host for one function call, in the current memory context. */
+PgHost CallHost(UcKind kind);
+
+/* A host for an aggregate's state. Fails unless called as an aggregate. */
+PgHost AggregateHost(FunctionCallInfo fcinfo, UcKind kind);
+
+/*
+ * Validates bytes from outside. Bad ones are reported with "sqlstate", softly if
+ * "escontext" asks for that, in which case the result is false.
+ */
+bool ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext);
+
+void ReportValueTooLarge(struct Node *escontext);
+
+static inline const char *
+KindName(UcKind kind)
+{
+	return kind == UC_KIND_MAP ? "ucmap" : "ucsketch";
+}
+
+static inline Size
+MemoryLimitBytes(void)
+{
+	return (Size) ucmap_memory_limit * 1024;
+}
+
+#endif

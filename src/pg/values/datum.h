@@ -1,0 +1,73 @@
+/*
+ * Between the engine's stored values and varlena datums.
+ */
+#ifndef UCMAP_DATUM_H
+#define UCMAP_DATUM_H
+
+#include "pg/host/compat.h"
+
+#include "core/format/small_values.h"
+
+StaticAssertDecl(UC_HEADROOM == VARHDRSZ, "a value's headroom is its varlena header");
+
+/* The engine's buffer becomes the datum, without a copy. */
+static inline Datum
+ValueGetDatum(UcBuffer value)
+{
+	SET_VARSIZE(value.data, value.size);
+	return PointerGetDatum(value.data);
+}
+
+/* The whole value, fetched and decompressed into the current context if need be. */
+static inline UcSpan
+DatumGetValue(Datum datum)
+{
+	struct varlena *plain = PG_DETOAST_DATUM_PACKED(datum);
+
+	return (UcSpan){(const uint8 *) VARDATA_ANY(plain), VARSIZE_ANY_EXHDR(plain)};
+}
+
+/* The first "size" bytes, or all if there are fewer, without fetching the rest. */
+UcSpan DatumGetValueStart(Datum datum, size_t size);
+
+/* The bytes of the value, however it is stored. */
+size_t DatumGetValueSize(Datum datum);
+
+UcHeader DatumGetHeader(Datum datum, UcKind kind);
+
+/* A ucsketch, decoded into the current context. */
+typedef struct Sketch
+{
+	UcValueType value_type;
+	UcView view;
+} Sketch;
+
+Sketch ValueGetSketch(UcSpan value);
+
+static inline Sketch
+DatumGetSketch(Datum datum)
+{
+	return ValueGetSketch(DatumGetValue(datum));
+}
+
+Datum ViewGetDatum(UcFamily id_family, const UcView *view);
+
+/* An empty value with the parameters, or with the default ones. */
+Datum EmptyDatum(UcKind kind, UcParams params);
+Datum DefaultEmptyDatum(UcKind kind);
+
+/* An argument that is to count as empty if it is NULL. */
+static inline Datum
+GetArgOrEmpty(FunctionCallInfo fcinfo, int argno, UcKind kind)
+{
+	return PG_ARGISNULL(argno) ? DefaultEmptyDatum(kind) : PG_GETARG_DATUM(argno);
+}
+
+/* The result of a union of two arguments of which one or both are NULL. */
+static inline Datum
+OtherOperand(FunctionCallInfo fcinfo, UcKind kind)
+{
+	return GetArgOrEmpty(fcinfo, PG_ARGISNULL(0) ? 1 : 0, kind);
+}
+
+#endif

@@ -1,0 +1,119 @@
+/*
+ * Fetching and keeping the pages of a toasted map.
+ *
+ * What is kept is known by its TOAST pointer, never by an address. A toasted
+ * value is not changed in place: a new version gets a new value ID, whether or
+ * not its transaction commits. An ID could come back only if the server used up
+ * all 2^32 object IDs within the life of one call site.
+ */
+#include "pg/values/slices.h"
+
+#include "access/heaptoast.h"
+#include "miscadmin.h"
+#include "utils/memutils.h"
+
+#include "pg/host/host.h"
+#include "pg/values/datum.h"
+
+/* As many chunks as share a heap page, so a fetch reads at most two of those. */
+#define PAGE_BYTES ((size_t) EXTERN_TUPLES_PER_PAGE * TOAST_MAX_CHUNK_SIZE)
+
+static const uint8 *
+FetchFromWhole(UcSource *source, size_t offset, size_t size)
+{
+	return ((Slices *) source)->whole + offset;
+}
+
+static const uint8 *
+GetPage(Slices *slices, size_t number)
+{
+	if (slices->pages[number] == NULL)
+	{
+		size_t offset = number * PAGE_BYTES;
+		MemoryContext caller = MemoryContextSwitchTo(slices->context);
+		struct varlena *page =
+			detoast_attr_slice((struct varlena *) slices->pointer, (int32) offset, PAGE_BYTES);
+
+		MemoryContextSwitchTo(caller);
+		if (VARSIZE(page) - VARHDRSZ != Min(PAGE_BYTES, slices->source.size - offset))
+			ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+					errmsg("toasted ucmap value is shorter than its pointer says"));
+		slices->pages[number] = (const uint8 *) VARDATA(page);
+	}
+	return slices->pages[number];
+}
+
+static const uint8 *
+FetchFromPages(UcSource *source, size_t offset, size_t size)
+{
+	Slices *slices = (Slices *) source;
+	uint8 *joined;
+
+	if (offset % PAGE_BYTES + size <= PAGE_BYTES)
+		return GetPage(slices, offset / PAGE_BYTES) + offset % PAGE_BYTES;
+
+	joined = palloc(size);
+	for (size_t done = 0; done < size;)
+	{
+		size_t within = (offset + done) % PAGE_BYTES;
+		size_t part = Min(size - done, PAGE_BYTES - within);
+
+		CHECK_FOR_INTERRUPTS();
+		memcpy(joined + done, GetPage(slices, (offset + done) / PAGE_BYTES) + within, part);
+		done += part;
+	}
+	return joined;
+}
+
+/* The pointer is recorded last, so an error on the way leaves nothing half kept. */
+static void
+SwitchValue(Slices *slices, Datum map, MemoryContext parent)
+{
+	MemoryContext caller;
+
+	memset(slices->pointer, 0, sizeof(slices->pointer));
+	slices->inflated = NULL;
+	slices->pages = NULL;
+	if (slices->context == NULL)
+		slices->context = AllocSetContextCreate(parent, "ucmap slices", ALLOCSET_DEFAULT_SIZES);
+	MemoryContextReset(slices->context);
+
+	/* A slice of a compressed value costs as much as all before it. */
+	caller = MemoryContextSwitchTo(slices->context);
+	if (toast_datum_size(map) < slices->source.size)
+		slices->inflated = DatumGetValue(map).data;
+	else
+		slices->pages = palloc0((slices->source.size / PAGE_BYTES + 1) * sizeof(uint8 *));
+	MemoryContextSwitchTo(caller);
+
+	memcpy(slices->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE);
+}
+
+static bool
+IsOverLimit(const Slices *slices)
+{
+	return slices->pages != NULL &&
+		   MemoryContextMemAllocated(slices->context, false) > MemoryLimitBytes();
+}
+
+UcSource *
+OpenSlices(Slices *slices, Datum map, MemoryContext parent)
+{
+	if (VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(map)))
+	{
+		slices->source.size = DatumGetValueSize(map);
+		if (memcmp(slices->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE) != 0 ||
+			IsOverLimit(slices))
+			SwitchValue(slices, map, parent);
+		slices->whole = slices->inflated;
+	}
+	else
+	{
+		UcSpan value = DatumGetValue(map);
+
+		slices->source.size = value.size;
+		slices->whole = value.data;
+	}
+	slices->source.fetch = slices->whole != NULL ? FetchFromWhole : FetchFromPages;
+	return &slices->source;
+}

@@ -1,0 +1,32 @@
+/*
+ * A map argument as a source for lookups (core/format/lookup.h).
+ *
+ * Of a toasted map only the pages that lookups touch are fetched, and they are
+ * kept for as long as the same call site goes on seeing the same value.
+ */
+#ifndef UCMAP_SLICES_H
+#define UCMAP_SLICES_H
+
+#include "pg/host/compat.h"
+
+#include "access/detoast.h"
+
+#include "core/format/lookup.h"
+
+/* Starts as zeros, in memory that lasts as long as "parent" below. */
+typedef struct Slices
+{
+	UcSource source;
+	const uint8 *whole; /* the value of this call, if it is in memory */
+
+	/* What is kept between calls. */
+	char pointer[TOAST_POINTER_SIZE]; /* of the value that it belongs to, or zeros */
+	MemoryContext context;
+	const uint8 *inflated; /* all of a value that was stored compressed */
+	const uint8 **pages;   /* otherwise, NULL for those not yet fetched */
+} Slices;
+
+/* The source is valid until the current memory context is reset. */
+UcSource *OpenSlices(Slices *slices, Datum map, MemoryContext parent);
+
+#endif
