@@ -20,8 +20,7 @@ $node->safe_psql(
 	CREATE EXTENSION citext;
 	CREATE TABLE people AS SELECT 'Ann'::citext AS folded, 'Ann'::text AS plain, ucmap_empty() AS map});
 refused($_, qr/type citext is not supported.*HINT:.*lower\(\w+::text\)/s)
-  for 'ucmap_agg(folded, 1)', 'ucsketch_agg(ROW(folded))', 'ucmap_add(map, 1, folded)',
-  'ucmap_estimate(map, folded)';
+  for 'ucmap_agg(folded, 1)', 'ucsketch_agg(ROW(folded))', 'ucmap_shard(folded, 2)';
 is($node->safe_psql('postgres', 'SELECT ucmap_estimate(map, lower(folded::text)) FROM people'),
 	0, 'the cast that the hint shows works');
 

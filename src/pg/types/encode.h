@@ -8,6 +8,7 @@
 #include "pg/host/compat.h"
 
 #include "catalog/pg_type_d.h"
+#include "nodes/nodes.h"
 
 #include "core/key/family.h"
 #include "core/sketch/coupon.h"
@@ -30,6 +31,9 @@ typedef enum Role
 
 /* Fails if the type is not supported in this role. */
 Encoder EncoderForType(Oid type, Oid collation, Role role, MemoryContext context);
+
+/* The same for an argument as the user wrote it, with every check that an aggregate makes. */
+Encoder EncoderForExpr(Node *arg, Role role, MemoryContext context);
 
 /* The same for an argument of a function, aggregate or window function. */
 Encoder EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role);

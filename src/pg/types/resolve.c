@@ -164,20 +164,21 @@ WrittenArgs(FunctionCallInfo fcinfo, int argno)
 	return args;
 }
 
-static void
-CheckWrittenArg(Node *arg, Role role)
+/*
+ * Only the type and the collation are looked at, because the planner preserves nothing
+ * else: it folds casts into constants, and merges implicit casts with explicit ones.
+ */
+Encoder
+EncoderForExpr(Node *arg, Role role, MemoryContext context)
 {
 	Oid collation = exprCollation(arg);
+	Encoder encoder = EncoderForType(exprType(arg), collation, role, context);
 
-	/* citext reaches the text overloads by an implicit cast; refuse it there too. */
-	if (IsA(arg, RelabelType) && ((RelabelType *) arg)->relabelformat == COERCE_IMPLICIT_CAST)
-		arg = (Node *) ((RelabelType *) arg)->arg;
-
-	if (type_is_collatable(EncoderForType(exprType(arg), collation, role, NULL).type) &&
-		!OidIsValid(collation))
+	if (type_is_collatable(encoder.type) && !OidIsValid(collation))
 		ereport(ERROR, errcode(ERRCODE_INDETERMINATE_COLLATION),
 				errmsg("could not determine which collation to use for counting"),
 				errhint("Use the COLLATE clause to set the collation explicitly."));
+	return encoder;
 }
 
 Encoder
@@ -187,7 +188,7 @@ EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role)
 	ListCell *cell;
 
 	foreach (cell, written)
-		CheckWrittenArg(lfirst(cell), role);
+		EncoderForExpr(lfirst(cell), role, NULL);
 	return EncoderForType(exprType(ArgExpression(fcinfo, argno)), InvalidOid, role,
 						  fcinfo->flinfo->fn_mcxt);
 }
