@@ -1,0 +1,229 @@
+/*
+ * PostgreSQL's input functions look up every word among the session's time zone
+ * abbreviations first, so a setting can change what "UTC", "Z", "BC" or "infinity"
+ * means. The words and the day are therefore read here, and PostgreSQL is only
+ * given the digits of the time and of the offset.
+ */
+#include "pg/types/moments.h"
+
+#include "miscadmin.h"
+#include "utils/builtins.h"
+#include "utils/date.h"
+#include "utils/datetime.h"
+
+#define DIGITS "0123456789"
+#define SPACE " \t\r\n"
+
+/* A moment as it was written. */
+typedef struct Parts
+{
+	int year;
+	int month;
+	int day;
+	bool bc;
+	const char *time;	/* NULL if there is none */
+	const char *offset; /* likewise */
+} Parts;
+
+static bool
+SkipWord(const char **cursor, const char *word)
+{
+	if (pg_strncasecmp(*cursor, word, strlen(word)) != 0)
+		return false;
+	*cursor += strlen(word);
+	return true;
+}
+
+/* The same with the space after the word. */
+static bool
+SkipToken(const char **cursor, const char *word)
+{
+	bool found = SkipWord(cursor, word);
+
+	*cursor += strspn(*cursor, SPACE);
+	return found;
+}
+
+/* A number too large for an int is read as the largest, which no field allows. */
+static bool
+ReadNumber(const char **cursor, size_t least_digits, int *number)
+{
+	size_t digits = strspn(*cursor, DIGITS);
+	long long value;
+
+	if (digits < least_digits)
+		return false;
+	value = strtoll(*cursor, NULL, 10);
+	*number = (int) Min(value, PG_INT32_MAX);
+	*cursor += digits;
+	return true;
+}
+
+/* Copies the next characters and moves past them and any space. NULL for none. */
+static const char *
+TakeToken(const char **cursor, size_t length)
+{
+	const char *token = length > 0 ? pnstrdup(*cursor, length) : NULL;
+
+	*cursor += length;
+	*cursor += strspn(*cursor, SPACE);
+	return token;
+}
+
+static const char *
+ReadOffset(const char **cursor)
+{
+	if (SkipToken(cursor, "Z") || SkipToken(cursor, "UTC"))
+		return "+00";
+	if (**cursor != '+' && **cursor != '-')
+		return NULL;
+	return TakeToken(cursor, 1 + strspn(*cursor + 1, DIGITS ":"));
+}
+
+/* Whether the string has the form that ParseMoment reads. Ranges are checked later. */
+static bool
+ReadParts(const char *cursor, Parts *parts)
+{
+	bool needs_time;
+
+	/* A dash straight after the day would be a fourth field of the date, not an offset. */
+	if (!(ReadNumber(&cursor, 4, &parts->year) && SkipWord(&cursor, "-") &&
+		  ReadNumber(&cursor, 1, &parts->month) && SkipWord(&cursor, "-") &&
+		  ReadNumber(&cursor, 1, &parts->day) && *cursor != '-'))
+		return false;
+
+	cursor += strspn(cursor, SPACE);
+	needs_time = SkipToken(&cursor, "T");
+	if (strspn(cursor, DIGITS) > 0)
+		parts->time = TakeToken(&cursor, strspn(cursor, DIGITS ":."));
+	parts->bc = SkipToken(&cursor, "BC");
+	parts->offset = ReadOffset(&cursor);
+	parts->bc = parts->bc || SkipToken(&cursor, "BC");
+	return *cursor == '\0' && (parts->time != NULL || !needs_time);
+}
+
+static bool
+IsOnly(const char *cursor, const char *word)
+{
+	return SkipToken(&cursor, word) && *cursor == '\0';
+}
+
+/* Days since PostgreSQL's epoch, or false if there is no such day. */
+static bool
+CountDays(const Parts *parts, DateADT *days)
+{
+	int year = parts->bc ? 1 - parts->year : parts->year;
+
+	if (parts->year == 0 || parts->month < 1 || parts->month > MONTHS_PER_YEAR || parts->day < 1 ||
+		parts->day > day_tab[isleap(year)][parts->month - 1] ||
+		!IS_VALID_JULIAN(year, parts->month, parts->day))
+		return false;
+	*days = date2j(year, parts->month, parts->day) - POSTGRES_EPOCH_JDATE;
+	return true;
+}
+
+static const TimeTzADT *
+ParseClock(const Parts *parts)
+{
+	char *clock = psprintf("%s %s", parts->time != NULL ? parts->time : "00:00",
+						   parts->offset != NULL ? parts->offset : "+00");
+
+	return DatumGetTimeTzADTP(DirectFunctionCall3(timetz_in, CStringGetDatum(clock),
+												  ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1)));
+}
+
+/* The value that the parts stand for, or false if the family has none. */
+static bool
+Assemble(UcFamily family, const Parts *parts, Datum *value)
+{
+	const TimeTzADT *clock = ParseClock(parts);
+	Timestamp moment;
+	DateADT days;
+
+	if (!CountDays(parts, &days))
+		return false;
+	if (family == UC_FAMILY_DATE)
+	{
+		*value = DateADTGetDatum(days);
+		return IS_VALID_DATE(days);
+	}
+
+	/* Dates go on far beyond timestamps, and would overflow below. */
+	if (days > TIMESTAMP_END_JULIAN - POSTGRES_EPOCH_JDATE)
+		return false;
+	moment = days * USECS_PER_DAY + clock->time;
+	if (family == UC_FAMILY_TIMESTAMPTZ)
+		moment += clock->zone * USECS_PER_SEC;
+	*value = TimestampGetDatum(moment);
+	return IS_VALID_TIMESTAMP(moment);
+}
+
+Datum
+ParseMoment(UcFamily family, const char *string)
+{
+	const char *start = string + strspn(string, SPACE);
+	bool date = family == UC_FAMILY_DATE;
+	bool zoned = family == UC_FAMILY_TIMESTAMPTZ;
+	Parts parts = {0};
+	Datum value;
+
+	if (IsOnly(start, "infinity") || IsOnly(start, "+infinity"))
+		return date ? DateADTGetDatum(DATEVAL_NOEND) : TimestampGetDatum(DT_NOEND);
+	if (IsOnly(start, "-infinity"))
+		return date ? DateADTGetDatum(DATEVAL_NOBEGIN) : TimestampGetDatum(DT_NOBEGIN);
+
+	if (!ReadParts(start, &parts) || (zoned && parts.offset == NULL))
+		ereport(ERROR, errcode(ERRCODE_INVALID_DATETIME_FORMAT),
+				errmsg("cannot read \"%s\" as a %s key or id", string, uc_family_name(family)),
+				errdetail("Text is read without regard to DateStyle and TimeZone."),
+				errhint("Write it as in '2026-03-01%s%s', or cast it with ::%s.",
+						date ? "" : " 12:00:00", zoned ? "+00" : "", uc_family_name(family)));
+	if (!Assemble(family, &parts, &value))
+		ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
+				errmsg("%s out of range: \"%s\"", date ? "date" : "timestamp", string));
+	return value;
+}
+
+static char *
+FormatDate(DateADT date)
+{
+	char *string = palloc(MAXDATELEN + 1);
+	struct pg_tm fields;
+
+	if (DATE_NOT_FINITE(date))
+		EncodeSpecialDate(date, string);
+	else
+	{
+		j2date(date + POSTGRES_EPOCH_JDATE, &fields.tm_year, &fields.tm_mon, &fields.tm_mday);
+		EncodeDateOnly(&fields, USE_ISO_DATES, string);
+	}
+	return string;
+}
+
+static char *
+FormatTimestamp(Timestamp moment, bool zoned)
+{
+	char *string = palloc(MAXDATELEN + 1);
+	struct pg_tm fields;
+	fsec_t microseconds;
+
+	if (TIMESTAMP_NOT_FINITE(moment))
+		EncodeSpecialTimestamp(moment, string);
+	else if (timestamp2tm(moment, NULL, &fields, &microseconds, NULL, NULL) == 0)
+	{
+		fields.tm_isdst = 0; /* the zone, UTC, is known */
+		EncodeDateTime(&fields, microseconds, zoned, 0, NULL, USE_ISO_DATES, string);
+	}
+	else
+		ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
+				errmsg("timestamp out of range"));
+	return string;
+}
+
+char *
+FormatMoment(UcFamily family, Datum value)
+{
+	if (family == UC_FAMILY_DATE)
+		return FormatDate(DatumGetDateADT(value));
+	return FormatTimestamp(DatumGetTimestamp(value), family == UC_FAMILY_TIMESTAMPTZ);
+}
