@@ -9,6 +9,7 @@ SANITIZE = -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 FLAGS_checked = $(SANITIZE)
 FLAGS_portable = $(SANITIZE) -DUC_PORTABLE
 FLAGS_fast = -O2 -DNDEBUG -fno-tree-slp-vectorize
+FLAGS_counted = -O1 -DNDEBUG -fsanitize-coverage=trace-pc
 FLAGS_fuzz = $(SANITIZE) -fsanitize=fuzzer-no-link
 CC_fuzz = clang
 
@@ -20,13 +21,13 @@ build/$(1)/%.o: %.c $(HEADERS)
 	mkdir -p $$(@D)
 	$(call compiler,$(1)) -c $$< -o $$@
 endef
-$(foreach name,checked portable fast fuzz,$(eval $(call variant,$(name))))
+$(foreach name,checked portable fast counted fuzz,$(eval $(call variant,$(name))))
 
 .PHONY: tests fuzzers
 .SECONDARY:
 
 tests: build/unit-checked build/unit-portable build/replay-map build/replay-sketch \
-	build/digest-checked build/digest-portable build/accuracy build/node_modules/pg
+	build/digest-checked build/digest-portable build/cost build/accuracy build/node_modules/pg
 fuzzers: build/fuzz-map build/fuzz-sketch
 
 build/unit-checked: $(call objects,checked,$(wildcard test/unit/*.c))
@@ -34,6 +35,11 @@ build/unit-checked: $(call objects,checked,$(wildcard test/unit/*.c))
 
 build/unit-portable: $(call objects,portable,$(wildcard test/unit/*.c))
 	$(call compiler,portable) $^ -lcmocka -lm -o $@
+
+# Only the engine's steps are counted, not those of the tests.
+build/cost: $(patsubst %.c,build/counted/%.o,$(wildcard src/core/*/*.c)) \
+		$(patsubst %.c,build/fast/%.o,$(wildcard test/cost/*.c) test/support/testhost.c)
+	$(call compiler,fast) $^ -lcmocka -lm -o $@
 
 build/digest-checked: $(call objects,checked,test/digest.c)
 	$(call compiler,checked) $^ -lm -o $@
