@@ -7,6 +7,7 @@
 
 #include "core/format/small_values.h"
 #include "core/format/writer.h"
+#include "core/sketch/sketch.h"
 
 /* Validates an exact copy in a host of its own, whose outcome is returned. */
 static TestHost
@@ -22,6 +23,43 @@ refusal_of(UcKind kind, const uint8_t *bytes, size_t size)
 	free(copy);
 	assert_false(accepted);
 	return host;
+}
+
+/* Frees a map, which must be refused with these words. Returns the peak of memory meanwhile. */
+static size_t
+assert_refused(UcHost *host, UcBuffer map, const char *detail)
+{
+	TestHost outcome = refusal_of(UC_KIND_MAP, uc_value_span(&map).data, uc_value_span(&map).size);
+
+	assert_non_null(strstr(outcome.detail, detail));
+	uc_buffer_free(host, &map);
+	return outcome.peak;
+}
+
+/* The writer takes keys on trust, so it can write maps that no builder would. */
+static UcBuffer
+write_keys(UcHost *host, UcFamily family, const UcKey *keys, size_t count)
+{
+	UcValueType value_type = make_value_type(params_case(0), family);
+	UcCoupon coupon = test_coupon(1, value_type.params);
+	UcView view = uc_view_sparse(value_type.params, &coupon, 1);
+	UcWriter writer;
+
+	uc_writer_init(&writer, host, value_type, 0);
+	for (size_t i = 0; i < count; i++)
+		uc_writer_add(&writer, &keys[i], &view);
+	return uc_writer_finish(&writer);
+}
+
+/* The keys 0, 1, 2 and so on, with one of them replaced. */
+static UcBuffer
+write_numbers(UcHost *host, size_t place, int64_t replacement)
+{
+	UcKey keys[3 * UC_BLOCK_ENTRIES];
+
+	for (size_t i = 0; i < COUNT_OF(keys); i++)
+		keys[i] = uc_key_from_signed(i == place ? replacement : (int64_t) i, 8);
+	return write_keys(host, UC_FAMILY_INTEGER, keys, COUNT_OF(keys));
 }
 
 static void
@@ -91,8 +129,6 @@ crafted_maps_are_refused(void **state)
 	{
 		UcView view = uc_view_sparse(value_type.params, cases[i].coupons, 2);
 		UcWriter writer;
-		UcBuffer map;
-		TestHost outcome;
 
 		uc_writer_init(&writer, host_of(state), value_type, 0);
 		for (int k = 0; k < 2; k++)
@@ -102,11 +138,153 @@ crafted_maps_are_refused(void **state)
 
 			uc_writer_add(&writer, &key, &view);
 		}
-		map = uc_writer_finish(&writer);
-		outcome = refusal_of(UC_KIND_MAP, uc_value_span(&map).data, uc_value_span(&map).size);
-		assert_non_null(strstr(outcome.detail, cases[i].detail));
-		uc_buffer_free(host_of(state), &map);
+		assert_refused(host_of(state), uc_writer_finish(&writer), cases[i].detail);
 	}
+}
+
+/* Writing such a map again gives the same bytes, so only the reader's own checks can object. */
+static void
+keys_must_ascend_within_and_across_leaves(void **state)
+{
+	UcHost *host = host_of(state);
+
+	assert_refused(host, write_numbers(host, 10, 5), "out of order");
+	assert_refused(host, write_numbers(host, UC_BLOCK_ENTRIES, 5), "out of order");
+	assert_refused(host, write_numbers(host, UC_BLOCK_ENTRIES, UC_BLOCK_ENTRIES - 1),
+				   "out of order");
+}
+
+static void
+leaves_must_not_outnumber_the_header(void **state)
+{
+	UcBuffer map = write_numbers(host_of(state), 0, 0);
+	UcHeader header = uc_header_of(host_of(state), UC_KIND_MAP, uc_value_span(&map));
+
+	header.count--;
+	uc_header_write(&header, map.data + UC_HEADROOM);
+	assert_refused(host_of(state), map, "more keys than the header says");
+}
+
+static void
+a_key_may_be_as_long_as_the_limit(void **state)
+{
+	static const uint8_t zeros[UC_MAX_KEY_BYTES + 1];
+	UcKey longest = uc_key_from_bytes(zeros, UC_MAX_KEY_BYTES);
+	UcKey too_long = uc_key_from_bytes(zeros, UC_MAX_KEY_BYTES + 1);
+	UcBuffer map = write_keys(host_of(state), UC_FAMILY_BYTEA, &longest, 1);
+
+	assert_true(test_validate(*state, UC_KIND_MAP, uc_value_span(&map)));
+	uc_buffer_free(host_of(state), &map);
+	assert_refused(host_of(state), write_keys(host_of(state), UC_FAMILY_BYTEA, &too_long, 1),
+				   "impossible length");
+}
+
+/* Only the header's own bytes are read, so the rest need not exist. */
+static void
+read_header_of_size(UcHost *host, void *size)
+{
+	UcHeader header = {.kind = UC_KIND_SKETCH,
+					   .value_type = make_value_type(params_case(0), UC_FAMILY_NONE),
+					   .count = 1,
+					   .size = UC_SKETCH_HEADER_BYTES};
+	uint8_t bytes[UC_MAP_HEADER_BYTES];
+
+	uc_header_write(&header, bytes);
+	uc_header_read(host, UC_KIND_SKETCH, bytes, *(size_t *) size);
+}
+
+static void
+a_value_may_be_as_large_as_the_limit(void **state)
+{
+	TestHost *host = *state;
+
+	assert_true(test_host_try(host, read_header_of_size, &(size_t){UC_MAX_VALUE_BYTES}));
+	assert_false(test_host_try(host, read_header_of_size, &(size_t){UC_MAX_VALUE_BYTES + 1}));
+	assert_int_equal(host->error, UC_ERROR_VALUE_SIZE);
+}
+
+static void
+look_up_last_number(UcHost *host, void *map)
+{
+	UcKey key = uc_key_from_signed(3 * UC_BLOCK_ENTRIES - 1, 8);
+	UcBlockReader reader = {0};
+
+	test_lookup(host, uc_value_span(map), &key, &reader);
+}
+
+/* A lookup does not check the checksum, so it must check where the directory sends it. */
+static void
+a_lookup_stays_inside_the_value(void **state)
+{
+	UcBuffer map = write_numbers(host_of(state), 0, 0);
+	UcHeader header = uc_header_of(host_of(state), UC_KIND_MAP, uc_value_span(&map));
+	TestHost host;
+
+	/* The root starts with the offset of the first leaf. Move all leaves on, a byte at a time. */
+	test_host_init(&host);
+	for (uint32_t shift = 1; shift <= header.size; shift++)
+	{
+		bool found;
+
+		uc_store(map.data + UC_HEADROOM + header.root, UC_MAP_HEADER_BYTES + shift,
+				 UC_CHILD_OFFSET_BYTES);
+		found = test_host_try(&host, look_up_last_number, &map);
+		test_host_reset(&host);
+		if (header.root + shift > header.size)
+			assert_true(!found && strstr(host.detail, "outside the value") != NULL);
+	}
+	uc_buffer_free(host_of(state), &map);
+}
+
+/*
+ * One leaf of long keys with a shared prefix, and of sketches so large that the writer
+ * would give each its own leaf. Written again, it would repeat the prefix for every key.
+ */
+static UcBuffer
+write_overfull_leaf(UcHost *host)
+{
+	static uint8_t bytes[UC_MAX_KEY_BYTES];
+	UcHeader header = {.kind = UC_KIND_MAP,
+					   .value_type = make_value_type(uc_params(15, 0), UC_FAMILY_BYTEA),
+					   .count = UC_BLOCK_ENTRIES,
+					   .root = UC_MAP_HEADER_BYTES};
+	UcBuffer map = {0};
+	UcBlockWriter leaf;
+	UcSketch sketch;
+	UcView view;
+
+	uc_sketch_init(&sketch, host, header.value_type.params);
+	uc_sketch_add_hash(&sketch, test_hash(1));
+	uc_sketch_densify(&sketch);
+	view = uc_sketch_view(&sketch);
+
+	uc_block_writer_init(&leaf, host);
+	for (uint8_t i = 0; i < UC_BLOCK_ENTRIES; i++)
+	{
+		UcKey key;
+
+		bytes[sizeof(bytes) - 1] = i;
+		key = uc_key_from_bytes(bytes, sizeof(bytes));
+		uc_payload_write(host, uc_block_payloads(&leaf), &view);
+		uc_block_add(&leaf, &key, view.count);
+	}
+	header.payload_bytes = (uint32_t) uc_block_payloads(&leaf)->size;
+	uc_buffer_extend(host, &map, UC_HEADROOM + UC_MAP_HEADER_BYTES);
+	uc_block_flush(&leaf, uc_leaf_rules(view.params), &map);
+	header.size = (uint32_t) uc_value_span(&map).size;
+	uc_header_write(&header, map.data + UC_HEADROOM);
+
+	uc_block_writer_free(&leaf);
+	uc_sketch_free(&sketch);
+	return map;
+}
+
+static void
+validation_writes_little_more_than_it_was_given(void **state)
+{
+	UcBuffer map = write_overfull_leaf(host_of(state));
+
+	assert_in_range(assert_refused(host_of(state), map, "canonical"), 1, 5 * map.size);
 }
 
 static void
@@ -135,6 +313,12 @@ run_damage_tests(void)
 		UNIT_TEST(every_cut_and_flipped_bit_is_refused),
 		UNIT_TEST(huge_claims_allocate_nothing),
 		UNIT_TEST(crafted_maps_are_refused),
+		UNIT_TEST(keys_must_ascend_within_and_across_leaves),
+		UNIT_TEST(leaves_must_not_outnumber_the_header),
+		UNIT_TEST(a_key_may_be_as_long_as_the_limit),
+		UNIT_TEST(a_value_may_be_as_large_as_the_limit),
+		UNIT_TEST(a_lookup_stays_inside_the_value),
+		UNIT_TEST(validation_writes_little_more_than_it_was_given),
 		UNIT_TEST(padding_must_be_canonical),
 	};
 
