@@ -5,6 +5,8 @@ CREATE TEMP TABLE huge AS SELECT repeat('k', 5000000) AS string;
 CALL fails('SELECT ucmap_add(NULL, string, 1) FROM huge');
 SELECT ucsketch_count(string) AS ids_have_no_limit FROM huge;
 
+CREATE TEMP TABLE over_limit AS
+SELECT ucmap_agg(i, i) AS map, ucsketch_agg(i, 21) AS sketch FROM generate_series(1, 100000) AS i;
 SHOW ucmap.memory_limit;
 SET ucmap.memory_limit = '128kB';
 CALL fails('SELECT ucmap_agg(i, i) FROM generate_series(1, 100000) AS i');
@@ -16,7 +18,11 @@ SET work_mem = '64kB';
 SET enable_sort = off;
 CALL fails('SELECT ucmap_agg(i, i) FROM generate_series(1, 80000) AS i GROUP BY i % 20');
 
--- No limit stops a restore.
-SELECT ucmap_key_count(map::text::ucmap) FROM whole;
+-- The limit holds for plain functions too, but it never stops a restore.
+CALL fails('SELECT map || map FROM over_limit');
+SELECT least(length(map::bytea), length(sketch::bytea)) > 128 * 1024 AS over_limit,
+       map::text::ucmap = map AS map_text, map::bytea::ucmap = map AS map_bytes,
+       sketch::text::ucsketch = sketch AS sketch_text, sketch::bytea::ucsketch = sketch AS sketch_bytes
+FROM over_limit;
 RESET ALL;
 SELECT count(*) FROM (SELECT ucmap_agg(i, i) FROM generate_series(1, 80000) AS i GROUP BY i % 20) AS g;

@@ -26,9 +26,18 @@ SELECT n, (SELECT count(*) FROM (SELECT day, ucmap_agg(key, id) AS map FROM even
 FROM generate_series(0, 2) AS n;
 
 -- Hash aggregation that spills.
-SET work_mem = '64kB';
+CREATE FUNCTION pg_temp.spills(query text) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    plan jsonb;
+BEGIN
+    EXECUTE 'EXPLAIN (ANALYZE, TIMING OFF, FORMAT JSON) ' || query INTO plan;
+    RETURN plan @? '$.**."HashAgg Batches" ? (@ > 1)';
+END $$;
+CREATE TEMP VIEW many_groups AS
 SELECT ucmap_union_agg(map) = (SELECT map FROM whole) AS maps, ucsketch_union_agg(sketch) = (SELECT sketch FROM whole) AS sketches
 FROM (SELECT ucmap_agg(key, id) AS map, ucsketch_agg(id) AS sketch FROM events GROUP BY id % 5003) AS g;
+SET work_mem = '64kB';
+SELECT *, pg_temp.spills('TABLE many_groups') FROM many_groups;
 RESET work_mem;
 RESET enable_sort;
 
