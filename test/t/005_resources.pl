@@ -33,6 +33,18 @@ $plan = explain($node,
 	"$serial EXPLAIN (ANALYZE, TIMING OFF, FORMAT JSON) SELECT ucmap_agg(n, n) FROM numbers GROUP BY n");
 cmp_ok($plan->{'HashAgg Batches'}, '>', 1, 'because hash aggregation spills');
 
+# Counting a sparse sketch sorts a copy that is four times its size.
+my $growth = $node->safe_psql(
+	'postgres', qq{$serial SET work_mem = '64MB';
+	SELECT max(bytes) - min(bytes), sum(ids)
+	FROM (SELECT ucsketch_count(n) AS ids, CASE WHEN n % 2500 % 100 = 0 THEN backend_bytes() END AS bytes
+	      FROM numbers GROUP BY n % 2500) AS g});
+cmp_ok((split /[|]/, $growth)[0], '<', 4 << 20, 'groups do not grow as they are finalized');
+
+$plan = explain($node,
+	"$serial EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) SELECT ucmap_running(n % 9, n) OVER () FROM numbers");
+is($plan->{'Temp Written Blocks'}, 0, 'ucmap_running lets go of the rows that it has answered');
+
 # 10,000 values of 3 kB, on the same keys, so that the union itself stays small.
 $node->safe_psql(
 	'postgres', q{
@@ -61,11 +73,11 @@ for my $aggregate ('ucmap_union_agg(map)', 'ucsketch_union_agg(sketch)', 'ucmap_
 # The first statement fills the catalog caches.
 sub buffers
 {
-	my ($call) = @_;
+	my ($call, $table) = (@_, 'large');
 	my $top = explain(
 		$node, qq{
-		SELECT $call AS warm FROM large \\gset
-		EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) SELECT $call FROM large});
+		SELECT $call AS warm FROM $table \\gset
+		EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON) SELECT $call FROM $table});
 
 	return $top->{'Shared Hit Blocks'} + $top->{'Shared Read Blocks'};
 }
@@ -73,6 +85,39 @@ cmp_ok(buffers('ucmap_estimate(map, hashint4(77))'), '<=', 40, 'a lookup touches
 cmp_ok(buffers('ucmap_key_count(map)'), '<=', 6, 'the key count reads only the header');
 cmp_ok(buffers('ucmap_total(map)'), '>', 400, 'of a map that fills hundreds');
 
+# A call site keeps what it has fetched, as far as the memory limit allows.
+sub lookups
+{
+	my ($count, $key) = @_;
+
+	return "(SELECT sum(ucmap_estimate(map, $key)) FROM generate_series(1, $count) AS n)";
+}
+is( buffers(lookups(100, 'hashint4(77) + 0 * n')),
+	buffers(lookups(1, 'hashint4(77) + 0 * n')),
+	'repeated lookups fetch nothing again');
+
+is( $node->safe_psql(
+		'postgres', q{
+		CREATE TABLE packed (map ucmap);
+		ALTER TABLE packed ALTER map SET STORAGE extended;
+		INSERT INTO packed SELECT ucmap_agg(n, 1) FROM numbers;
+		SELECT pg_column_size(map) BETWEEN 8192 AND length(map::bytea) / 2 FROM packed}),
+	't',
+	'a map is compressed, and stored out of line');
+is( buffers(lookups(100, 'n * 10000'), 'packed'),
+	buffers(lookups(1, 'n * 10000'), 'packed'),
+	'it is fetched once for all lookups');
+
+my $kept = $node->safe_psql(
+	'postgres', q{
+	SET ucmap.memory_limit = '256kB';
+	SELECT max(CASE WHEN ucmap_estimate(map, hashint4(n)) > 0 AND n % 100 = 0 THEN
+	           (SELECT total_bytes + 0 * n FROM pg_backend_memory_contexts WHERE name = 'ucmap slices') END)
+	FROM large, generate_series(1, 1000) AS n});
+ok($kept > 0 && $kept <= 1 << 20, 'the pages that lookups keep obey the memory limit')
+  or diag("kept $kept bytes");
+
+# The executor may be the one to notice these timeouts. 011_cancel.pl leaves it no chance.
 for my $call (
 	'ucmap_agg(n::text, n) FROM numbers',
 	'max(r) FROM (SELECT ucmap_running(n, n) OVER () AS r FROM numbers) AS w',
