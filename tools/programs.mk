@@ -1,8 +1,7 @@
 # The programs that use the engine without a server. tools/tasks.mk calls this.
 
 CORE = $(wildcard src/core/*/*.c) test/support/testhost.c
-HEADERS = $(wildcard src/core/*/*.h test/*/*.h bench/*.h bench/*/*.h)
-FLAGS = -std=gnu11 -g -Wall -Wextra -Wno-unused-parameter -Isrc -Itest/support
+FLAGS := -std=gnu11 -g -Wall -Wextra -Wno-unused-parameter -Isrc -Itest/support $(shell tools/cppflags)
 SANITIZE = -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
 # Each variant of the engine is compiled once, into build/VARIANT/.
@@ -17,11 +16,14 @@ objects = $(patsubst %.c,build/$(1)/%.o,$(2) $(CORE))
 compiler = $(or $(CC_$(1)),$(CC)) $(FLAGS) $(FLAGS_$(1))
 
 define variant
-build/$(1)/%.o: %.c $(HEADERS)
+build/$(1)/%.o: %.c tools/programs.mk
 	mkdir -p $$(@D)
-	$(call compiler,$(1)) -c $$< -o $$@
+	$(call compiler,$(1)) -MMD -MP -c $$< -o $$@
 endef
 $(foreach name,checked portable fast counted fuzz,$(eval $(call variant,$(name))))
+
+# Each .d file lists the headers that the compiler read for its object.
+-include $(wildcard build/*/*/*.d build/*/*/*/*.d build/*/*/*/*/*.d)
 
 .PHONY: tests fuzzers
 .SECONDARY:
