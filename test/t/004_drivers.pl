@@ -5,9 +5,11 @@ use warnings;
 use Test::More;
 use UcmapTest qw(start_node);
 
-my $node = start_node('main');
+# JDBC cannot use a Unix socket.
+my $node = start_node('main', loopback => 1);
 $node->safe_psql(
 	'postgres', q{
+	CREATE TYPE mood AS ENUM ('sad', 'glad');
 	CREATE TABLE maps AS
 	SELECT ucmap_agg(inet '10.0.0.0' + key, id) AS by_address, ucmap_agg(key, id) AS by_number,
 	       ucmap_agg(timestamptz '2026-03-01 00:00+00' + key * interval '1 hour', id) AS by_hour,
@@ -20,5 +22,11 @@ local $ENV{PGUSER} = getpwuid $<;
 # Debian's packages are for Debian's own Python, which need not be first in PATH.
 $node->command_like([ '/usr/bin/python3', 'test/drivers/with_psycopg.py' ], qr/^all passed$/m, 'psycopg 3');
 $node->command_like([ 'node', 'test/drivers/with_node_postgres.js' ], qr/^all passed$/m, 'node-postgres');
+
+my $jar = $ENV{JDBC_JAR} // '/usr/share/java/postgresql.jar';
+my $url = sprintf 'jdbc:postgresql://127.0.0.1:%d/postgres?user=%s', $node->port, $ENV{PGUSER};
+$node->command_like(
+	[ 'java', '-XX:TieredStopAtLevel=1', '-cp', $jar, 'test/drivers/WithJdbc.java', $url ],
+	qr/^all passed$/m, 'JDBC');
 
 done_testing();
