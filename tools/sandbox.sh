@@ -37,23 +37,15 @@ link_entries() {
 	done
 }
 
-# PostgreSQL finds its files relative to its binaries, so only those are copied.
-sandbox_create() {
+# Adds the installation that PG_CONFIG describes, and puts it first in PATH. PostgreSQL
+# finds its files relative to its binaries, so only those are copied.
+sandbox_add_postgresql() {
 	local bindir program
 	bindir=$("$PG_CONFIG" --bindir)
 
-	# Any of these could lead a client to someone's real server.
-	for program in $(compgen -e PG); do
-		[[ $program == PG_CONFIG ]] || unset "$program"
-	done
-	export PSQLRC=/dev/null LC_ALL=C
-
-	SANDBOX=$(mktemp -d /tmp/ucmap.XXXXXX)
-	trap sandbox_remove EXIT
-	trap 'exit 130' INT TERM
-
 	mkdir -p "$SANDBOX$bindir"
-	for program in postgres initdb psql pgbench pg_{ctl,config,dump,restore,basebackup,isready}; do
+	for program in postgres initdb psql pgbench vacuumdb \
+		pg_{ctl,config,dump,dumpall,restore,basebackup,isready,upgrade,controldata,resetwal}; do
 		cp -L "$bindir/$program" "$SANDBOX$bindir/"
 	done
 	link_entries "$("$PG_CONFIG" --sharedir)/extension"
@@ -62,28 +54,64 @@ sandbox_create() {
 	export PATH=$SANDBOX$bindir:$PATH
 }
 
+sandbox_create() {
+	local variable
+
+	# Any of these could lead a client to someone's real server.
+	for variable in $(compgen -e PG); do
+		[[ $variable == PG_CONFIG || $variable == PG_*FLAGS ]] || unset "$variable"
+	done
+	export PSQLRC=/dev/null LC_ALL=C
+
+	SANDBOX=$(mktemp -d /tmp/ucmap.XXXXXX)
+	trap sandbox_remove EXIT
+	trap 'exit 130' INT TERM
+	sandbox_add_postgresql
+}
+
 sandbox_install() { # SOURCE_DIRECTORY
 	MAKEFLAGS='' make -s -C "$1" install DESTDIR="$SANDBOX" PG_CONFIG="$PG_CONFIG" >/dev/null
 }
 
-# Starts the cluster with these settings, and points clients at it. SERVER_WRAPPER
-# is a command to run the server under.
+# Starts the cluster with these settings, and points clients at it.
 cluster_start() { # [NAME=VALUE...]
 	give_to_server
 	as_server initdb -D data -U postgres -A trust -E UTF8 --no-locale --no-sync >/dev/null
 	printf '%s\n' "listen_addresses=''" "unix_socket_directories='$SANDBOX'" "$@" \
 		>>"$SANDBOX/data/postgresql.conf"
+	cluster_resume
+}
 
-	printf '#!/bin/sh\nexec %s postgres "$@"\n' "${SERVER_WRAPPER:-}" >"$SANDBOX/server"
-	chmod +x "$SANDBOX/server"
-	if ! as_server pg_ctl start -s -t 300 -D data -l server.log -p "$SANDBOX/server"; then
+# Starts the cluster as it is.
+cluster_resume() {
+	if ! as_server pg_ctl start -s -t 300 -D data -l server.log; then
 		cat "$SANDBOX/server.log" >&2
 		return 1
 	fi
 	export PGHOST=$SANDBOX PGPORT=5432 PGUSER=postgres PGDATABASE=postgres
 }
 
-# All of the above, with the extension created.
+# Runs TAP tests, which start their own servers. If they fail, the servers' logs are
+# left in build/log.
+sandbox_prove() { # ARGUMENT_OF_PROVE...
+	local pgxs_tests
+	pgxs_tests=$(dirname "$("$PG_CONFIG" --pgxs)")/../test
+
+	# The server's user may not be able to read the checkout.
+	cp -R "$ROOT"/{README.md,docs,test} "$SANDBOX/"
+	[[ ! -d $ROOT/build/node_modules ]] || cp -R "$ROOT/build/node_modules" "$SANDBOX/"
+	give_to_server
+
+	if ! as_server env TESTDIR="$SANDBOX" TESTDATADIR="$SANDBOX/tmp_check" \
+		TESTLOGDIR="$SANDBOX/tmp_check/log" PG_REGRESS="$pgxs_tests/regress/pg_regress" \
+		prove --timer -I "$pgxs_tests/perl" -I test/t "$@"; then
+		mkdir -p "$ROOT/build/log"
+		cp "$SANDBOX"/tmp_check/log/* "$ROOT/build/log/"
+		return 1
+	fi
+}
+
+# A sandbox and a running cluster, with the extension created.
 sandbox_start() { # [NAME=VALUE...]
 	sandbox_create
 	sandbox_install "$ROOT"
