@@ -52,13 +52,22 @@ fuzz: ## fuzz each parser for FUZZ_SECONDS
 	$(PROGRAMS) fuzzers
 	@tools/fuzz $(FUZZ_SECONDS)
 
-valgrind: built ## run the regression tests with the server under Valgrind
-	$(DEPS) valgrind
+valgrind: built ## run the regression and plan node tests with the server under Valgrind
+	$(DEPS) test valgrind
 	@tools/test-valgrind
+	$(foreach test,$(wildcard test/t/013_node.pl),@UCMAP_QUICK=1 tools/test-valgrind $(test))
 
 test-trixie: built ## test on PostgreSQL 17, in a scratch Debian 13 (needs root or sudo)
 	$(DEPS) chroot
-	@tools/test-debian
+	@tools/test-debian trixie
+
+test-forky: built ## test on PostgreSQL 18 and TimescaleDB, in a scratch Debian 14 (likewise)
+	$(DEPS) chroot
+	@tools/test-debian forky
+
+test-debian: built ## both of those, and then pg_upgrade from 17 to 18
+	$(DEPS) chroot
+	@tools/test-debian trixie forky
 
 test-cross: ## check the engine on emulated AArch64 and big-endian s390x
 	$(DEPS) cross
