@@ -10,9 +10,18 @@ uc_sketch_init(UcSketch *sketch, UcHost *host, UcParams params)
 	uc_sketch_clear(sketch);
 }
 
+static void
+stop_tracking(UcSketch *sketch)
+{
+	if (sketch->tracker != NULL)
+		uc_free(sketch->host, sketch->tracker, sizeof(UcTracker));
+	sketch->tracker = NULL;
+}
+
 void
 uc_sketch_free(UcSketch *sketch)
 {
+	stop_tracking(sketch);
 	uc_buffer_free(sketch->host, &sketch->form);
 	uc_buffer_free(sketch->host, &sketch->scratch);
 }
@@ -28,6 +37,7 @@ empty_form(UcSketch *sketch, UcBuffer *buffer, unsigned size_class)
 void
 uc_sketch_clear(UcSketch *sketch)
 {
+	stop_tracking(sketch);
 	sketch->size_class = 0;
 	empty_form(sketch, &sketch->form, 0);
 }
@@ -49,6 +59,12 @@ uc_sketch_add(UcSketch *sketch, UcCoupon coupon)
 {
 	UcParams params = sketch->params;
 
+	if (sketch->tracker != NULL)
+	{
+		uc_tracker_add(sketch->tracker, params, sketch->form.data,
+					   uc_coupon_to_hash(coupon, params.width));
+		return;
+	}
 	while (!uc_form_add(params, sketch->size_class, sketch->form.data, coupon, params.width))
 		promote(sketch, uc_form_next_class(params, sketch->size_class, sketch->form.data));
 }
@@ -63,6 +79,7 @@ uc_sketch_densify(UcSketch *sketch)
 void
 uc_sketch_merge(UcSketch *sketch, const UcView *view)
 {
+	stop_tracking(sketch);
 	if (view->dense != NULL)
 	{
 		uc_sketch_densify(sketch);
@@ -90,6 +107,31 @@ uc_sketch_fold(UcSketch *sketch, UcParams params)
 	uc_sketch_merge(&folded, &view);
 	uc_sketch_free(sketch);
 	*sketch = folded;
+}
+
+int64_t
+uc_sketch_estimate(UcSketch *sketch)
+{
+	UcParams params = sketch->params;
+	UcView view;
+
+	if (sketch->tracker != NULL)
+		return uc_tracker_estimate(sketch->tracker, params);
+	if (sketch->size_class == UC_DENSE_CLASS)
+		view = uc_view_dense(params, sketch->form.data);
+	else
+		view = uc_view_sparse(params, NULL,
+							  uc_form_count(params, sketch->size_class, sketch->form.data));
+	return uc_estimate(&view);
+}
+
+void
+uc_sketch_track(UcSketch *sketch)
+{
+	if (sketch->size_class != UC_DENSE_CLASS || sketch->tracker != NULL)
+		return;
+	sketch->tracker = uc_alloc(sketch->host, sizeof(UcTracker));
+	uc_tracker_init(sketch->tracker, sketch->params, sketch->form.data);
 }
 
 UcView
