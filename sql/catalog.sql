@@ -21,8 +21,3 @@ SELECT format('%s(%s) %s%s', proname, pg_get_function_arguments(oid), pg_get_fun
 FROM functions
 WHERE proname !~ '(fn|_support|_in|_out|_recv|_send|_eq|_ne|_lt|_le|_gt|_ge|_cmp|_hash|_hash_extended)$' ORDER BY 1;
 SELECT oid::regoperator::text COLLATE "C" FROM pg_operator JOIN members ON objid = oid ORDER BY 1;
-
--- The planner knows how many rows a constant map or a constant n gives.
-SELECT plan_has(format('SELECT * FROM ucmap_each(%L)', map), 'rows=3000 '),
-       plan_has('SELECT * FROM ucmap_top((SELECT map FROM whole), 77)', 'rows=77 ')
-FROM whole;

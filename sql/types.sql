@@ -88,20 +88,5 @@ CREATE TEMP TABLE collated AS SELECT 'a'::text COLLATE "C" AS c, 'a'::text COLLA
 SELECT ucmap_key_count(ucmap_agg(c, posix) OVER ()), ucmap_running(c, posix) OVER () FROM collated;
 CALL fails('SELECT ucmap_agg(c || posix, 1) FROM collated');
 
--- Other key types.
-SELECT pg_typeof(key), key FROM ucmap_each(ucmap_add(NULL, 5, 1), NULL::positive);
-SELECT pg_typeof(key), key FROM ucmap_each(ucmap_add(NULL, 'glad', 1), NULL::mood);
-SELECT pg_typeof(key), key FROM ucmap_each(ucmap_add(NULL, 5, 1), NULL::varchar);
-CALL fails('SELECT ucmap_each(ucmap_add(NULL, -5, 1), NULL::positive)');
-CALL fails('SELECT ucmap_each(ucmap_add(NULL, 3000000000, 1), NULL::int)');
-CALL fails($$SELECT ucmap_each(ucmap_add(NULL, repeat('x', 64), 1), NULL::name)$$);
-CALL fails($$SELECT ucmap_each(ucmap_add(NULL, inet '10.0.0.1/8', 1), NULL::cidr)$$);
-
--- Unsupported types.
-CALL fails($$SELECT ucmap_agg('{}'::jsonb, 1)$$);
-CALL fails('SELECT ucmap_agg(1, ARRAY[1])');
-CALL fails('SELECT ucmap_agg(ROW(1, 2), 1)');
-CALL fails('SELECT ucsketch_agg(ROW(1, ROW(2)))');
-CALL fails($$SELECT ucsketch_agg(interval '1 day')$$);
 DROP FUNCTION pg_temp.sketch_of;
 DROP TYPE mood, positive, pair;

@@ -24,3 +24,30 @@ COMMENT ON FUNCTION ucsketch_agg_support(internal) IS 'planner support: loads th
 ALTER FUNCTION ucsketch_agg_transfn(internal, "any") SUPPORT ucsketch_agg_support;
 ALTER FUNCTION ucsketch_agg_transfn(internal, "any", integer) SUPPORT ucsketch_agg_support;
 ALTER FUNCTION ucsketch_agg_transfn(internal, "any", integer, integer) SUPPORT ucsketch_agg_support;
+
+-- -----------------------------------------------------------------------------
+-- Costs
+--
+-- A function that reads a whole map is costed for a shard of a few dozen keys. Maps
+-- that come in great numbers are that small, and a higher cost would make the planner
+-- spend longer on JIT compilation than the query takes.
+-- -----------------------------------------------------------------------------
+
+ALTER FUNCTION ucmap_union_transfn(internal, ucmap) COST 800;
+ALTER FUNCTION ucmap_union_transfn(internal, ucmap, boolean) COST 800;
+ALTER FUNCTION ucmap_union(ucmap, ucmap) COST 400;
+ALTER FUNCTION ucmap_union(ucmap, ucmap, boolean) COST 400;
+ALTER FUNCTION ucmap_fold(ucmap, integer) COST 400;
+ALTER FUNCTION ucmap_fold(ucmap, integer, integer) COST 400;
+ALTER FUNCTION ucmap_add(ucmap, "any", "any") COST 400;
+ALTER FUNCTION ucmap_add(ucmap, "any", text) COST 400;
+ALTER FUNCTION ucmap_add(ucmap, text, "any") COST 400;
+ALTER FUNCTION ucmap_add(ucmap, text, text) COST 400;
+ALTER FUNCTION ucmap_delete(ucmap, anyelement) COST 400;
+ALTER FUNCTION ucmap_delete(ucmap, text) COST 400;
+ALTER FUNCTION ucmap_total(ucmap) COST 400;
+ALTER FUNCTION ucmap_summary(ucmap) COST 400;
+ALTER FUNCTION ucmap(bytea) COST 400;
+ALTER FUNCTION ucmap_in(cstring) COST 400;
+ALTER FUNCTION ucmap_recv(internal) COST 400;
+ALTER FUNCTION ucmap_out(ucmap) COST 100;

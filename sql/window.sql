@@ -15,6 +15,18 @@ CREATE FUNCTION pg_temp.agree(preceding bigint) RETURNS TABLE (rows bigint, same
 $$;
 SELECT preceding, a.* FROM unnest(ARRAY[0, 40, 1000]) AS preceding, pg_temp.agree(preceding) AS a;
 
+-- A count that is kept current from row to row is that of the rows so far, in every form.
+SELECT bits, count(*), bool_and(running = (SELECT ucsketch_count(id, bits) FROM generate_series(1, n) AS id)) AS same
+FROM (VALUES (6, 300, 1), (12, 4000, 250), (18, 70000, 17500)) AS v(bits, rows, step),
+     LATERAL (SELECT n, ucsketch_count(n, bits) OVER (ORDER BY n) AS running FROM generate_series(1, rows) AS n) AS w
+WHERE n % step = 0 GROUP BY bits ORDER BY bits;
+
+-- A dense estimate can step down, and more than once.
+SELECT count(*) FILTER (WHERE running < before) AS steps_down,
+       max(before) FILTER (WHERE n = 1000) AS at_999, max(running) FILTER (WHERE n = 1000) AS at_1000
+FROM (SELECT *, lag(running) OVER (ORDER BY n) AS before
+      FROM (SELECT n, ucmap_running(0, n) OVER (ORDER BY n) AS running FROM generate_series(1, 20000) AS n) AS r) AS w;
+
 -- Rows with a NULL key have no estimate; a NULL id adds nothing.
 SELECT key, id, ucmap_running(key, id) OVER (ORDER BY n)
 FROM (VALUES (1, 'a', 1), (2, 'b', NULL), (3, 'a', 2), (4, 'a', 1), (5, NULL, 3), (6, 'b', 1), (7, 'a', NULL)) AS v(n, key, id);
@@ -34,6 +46,19 @@ JOIN daily USING (day);
 SELECT count(*), bool_and(running = ucmap_estimate(map, key)) AS same
 FROM whole, (SELECT DISTINCT ON (key) key, ucmap_running(key::text, id) OVER (ORDER BY ctid) AS running
              FROM events ORDER BY key, ctid DESC) AS w;
+
+-- Reading ahead holds one large argument at a time. Memory is sampled as each is evaluated.
+CREATE FUNCTION pg_temp.large(n int) RETURNS text LANGUAGE sql AS $$
+    SELECT set_config('test.peak', greatest(sum(total_bytes), current_setting('test.peak')::numeric)::text, false)
+    FROM pg_backend_memory_contexts;
+    SELECT repeat(repeat(' ', 1000), 500) || n
+$$;
+SELECT sum(total_bytes) AS at_rest FROM pg_backend_memory_contexts \gset
+SET test.peak = 0;
+SELECT max(running)
+FROM (SELECT ucmap_running(left(pg_temp.large(n), 20), pg_temp.large(n)) OVER () AS running
+      FROM generate_series(1, 127) AS n) AS w;
+SELECT current_setting('test.peak')::numeric - :at_rest BETWEEN 1 AND 8e6 AS few_at_a_time;
 
 CALL fails('SELECT ucmap_running(key, id, 3) OVER () FROM stream');
 CALL fails('SELECT ucmap_running(key, id, 9 + n) OVER (ORDER BY n) FROM stream');

@@ -19,27 +19,61 @@ $node->safe_psql(
 	'postgres', q{
 	CREATE EXTENSION citext;
 	CREATE TABLE people AS SELECT 'Ann'::citext AS folded, 'Ann'::text AS plain, ucmap_empty() AS map});
-refused($_, qr/type citext is not supported.*HINT:.*lower\(\w+::text\)/s)
+refused($_, qr/type citext is not supported.*HINT:.*lower\(\w+::text COLLATE "default"\)/s)
   for 'ucmap_agg(folded, 1)', 'ucsketch_agg(ROW(folded))', 'ucmap_shard(folded, 2)';
-is($node->safe_psql('postgres', 'SELECT ucmap_estimate(map, lower(folded::text)) FROM people'),
-	0, 'the cast that the hint shows works');
+
+# The planner merges casts, and folds them into the parameters of the first five plans.
+for my $cast ('folded::text', 'folded::varchar', 'folded::text COLLATE "C"')
+{
+	is( $node->safe_psql(
+			'postgres', qq{
+			SELECT ucmap_agg($cast, 1) = ucmap_agg(plain, 1), ucmap_estimate(ucmap_agg(plain, 1), min($cast)) FROM people;
+			SELECT ucmap_agg($cast, 1) OVER () = ucmap_add(map, $cast, 1), ucmap_running($cast, 1) OVER () FROM people}),
+		"t|1\nt|1",
+		"$cast is text");
+}
+for my $mode (qw(force_custom_plan force_generic_plan))
+{
+	is( $node->safe_psql(
+			'postgres', qq{
+			SET plan_cache_mode = $mode;
+			PREPARE look_up(citext) AS
+			SELECT ucmap_estimate(ucmap_add(map, folded, 1), \$1), ucsketch_add(NULL, \$1) = ucsketch_add(NULL, plain) FROM people;
+			EXECUTE look_up('Ann');
+			EXECUTE look_up('ANN')}),
+		"1|t\n0|f",
+		"citext is taken as spelled where text is, under $mode");
+}
 
 SKIP:
 {
-	skip 'the server has no ICU', 9
+	skip 'the server has no ICU', 10
 	  unless $node->safe_psql('postgres', q{SELECT count(*) FROM pg_collation WHERE collname = 'und-x-icu'});
 
 	$node->safe_psql(
 		'postgres', q{
 		CREATE COLLATION blind (PROVIDER = icu, LOCALE = 'und-u-ks-level2', DETERMINISTIC = false);
 		ALTER TABLE people ADD blind text COLLATE blind DEFAULT 'ANN', ADD exact text COLLATE "C" DEFAULT 'a'});
-	refused($_, qr/nondeterministic collation "blind".*HINT:.*COLLATE "C"/s)
+	refused($_, qr/nondeterministic collation "blind".*HINT:.*COLLATE "C".*accents/s)
 	  for 'ucmap_agg(blind, 1)', 'ucmap_agg(exact, blind)', 'ucsketch_agg(ROW(1, blind))',
 	  'ucmap_running(exact, blind) OVER ()', 'ucmap_add(map, exact, blind)',
 	  'ucsketch_add_all(NULL, ARRAY[blind])', 'ucmap_agg(exact, blind) OVER ()',
 	  'ucmap_agg(plain COLLATE "C", blind) OVER ()';
-	is($node->safe_psql('postgres', 'SELECT ucsketch_count(lower(blind) COLLATE "C") FROM people'),
-		1, 'the collation that the hint shows works');
+	is( $node->safe_psql(
+			'postgres', q{
+			CREATE COLLATION plain (PROVIDER = icu, LOCALE = 'und-u-ks-level1', DETERMINISTIC = false);
+			SELECT count(DISTINCT id), ucsketch_count(id COLLATE "C"), ucsketch_count(lower(id) COLLATE "C")
+			FROM unnest(ARRAY['cafe', 'CAFE', U&'caf\00E9'] COLLATE plain) AS id}),
+		'1|3|2',
+		'the collations that the hint shows count as it says');
+
+	# In Turkish, the lower case of I is not i.
+	is( $node->safe_psql(
+			'postgres', q{
+			SELECT count(DISTINCT id), ucsketch_count(lower(id::text COLLATE "default"))
+			FROM unnest(ARRAY['IDA', 'ida']::citext[] COLLATE "tr-x-icu") AS id}),
+		'1|1',
+		'the cast that the hint shows counts as citext does, under any collation');
 }
 
 SKIP:

@@ -58,15 +58,18 @@ AddMap(FunctionCallInfo fcinfo, MapState *state, UcSpan map, Mismatch mismatch)
 	return state;
 }
 
-/* The slow path, for a group's first row and for a row whose parameters are not the state's. */
+/* The slow path, for a state that is empty or whose parameters are not the row's. */
 static pg_noinline MapState *
 AdmitRow(FunctionCallInfo fcinfo, MapState *state)
 {
 	const Encoders *encoders = GetEncoders(fcinfo, 1, 2);
-	UcValueType value_type = {GetParamsArgs(fcinfo, 3), encoders->key.family, encoders->id.family};
+	UcValueType value_type = {.params = GetParamsArgs(fcinfo, 3)};
 
-	if (PG_ARGISNULL(1) || PG_ARGISNULL(2))
-		return state;
+	if (!PG_ARGISNULL(1) && !PG_ARGISNULL(2))
+	{
+		value_type.key_family = encoders->key.family;
+		value_type.id_family = encoders->id.family;
+	}
 	return Admit(fcinfo, state, value_type, MISMATCH_VARYING);
 }
 
@@ -75,15 +78,15 @@ SQL_FUNCTION(ucmap_agg_transfn);
 Datum
 ucmap_agg_transfn(PG_FUNCTION_ARGS)
 {
-	MapState *state = GetState(fcinfo, 0);
+	MapState *state = GetStateUnchecked(fcinfo, 0);
 	Encoders *encoders;
 	UcKey key;
 
-	if (unlikely(state == NULL ||
+	if (unlikely(state == NULL || ValueTypeIsEmpty(uc_builder_value_type(&state->builder)) ||
 				 !ParamsArgsAre(fcinfo, 3, uc_builder_value_type(&state->builder).params)))
 		state = AdmitRow(fcinfo, state);
 	if (PG_ARGISNULL(1) || PG_ARGISNULL(2))
-		return ReturnState(fcinfo, state);
+		PG_RETURN_POINTER(state);
 
 	encoders = GetEncoders(fcinfo, 1, 2);
 	key = EncodeKey(&encoders->key, PG_GETARG_DATUM(1));
@@ -115,13 +118,14 @@ ucmap_collect_transfn(PG_FUNCTION_ARGS)
 	Sketch sketch;
 	UcKey key;
 
-	if (PG_ARGISNULL(1) || PG_ARGISNULL(2))
+	if (PG_ARGISNULL(2))
 		return ReturnState(fcinfo, state);
 
 	/* A key without ids is no key: it would have an estimate of 0. */
 	sketch = DatumGetSketch(PG_GETARG_DATUM(2));
-	if (sketch.view.count == 0)
-		PG_RETURN_POINTER(Admit(fcinfo, state, sketch.value_type, mismatch));
+	if (PG_ARGISNULL(1) || sketch.view.count == 0)
+		PG_RETURN_POINTER(
+			Admit(fcinfo, state, (UcValueType){.params = sketch.view.params}, mismatch));
 
 	key = EncodeKey(encoder, PG_GETARG_DATUM(1));
 	sketch.value_type.key_family = encoder->family;
@@ -161,7 +165,7 @@ ucmap_deserialfn(PG_FUNCTION_ARGS)
 {
 	MapState *state = palloc0(sizeof(MapState));
 
-	state->received = DeserializeState(PG_GETARG_DATUM(0), &state->mismatch);
+	state->received = DeserializeState(fcinfo, &state->mismatch);
 	PG_RETURN_POINTER(state);
 }
 

@@ -8,7 +8,6 @@
 #include "funcapi.h"
 #include "miscadmin.h"
 #include "nodes/supportnodes.h"
-#include "optimizer/optimizer.h"
 #include "utils/memutils.h"
 #include "utils/tuplestore.h"
 
@@ -17,12 +16,6 @@
 #include "pg/host/host.h"
 #include "pg/types/decode.h"
 #include "pg/values/datum.h"
-
-/*
- * In FROM all rows are stored before any is read. They are written once and read
- * once, so a small buffer and a file do that faster than fresh memory does.
- */
-#define STORE_KILOBYTES 4096
 
 /* Lives in the multi-call memory context. */
 typedef struct Rows
@@ -108,7 +101,7 @@ StoreAll(ReturnSetInfo *result, Rows *rows, MakeRow make_row)
 	result->returnMode = SFRM_Materialize;
 	result->setDesc = CreateTupleDescCopy(rows->desc);
 	result->setResult = tuplestore_begin_heap((result->allowedModes & SFRM_Materialize_Random) != 0,
-											  false, Min(work_mem, STORE_KILOBYTES));
+											  false, work_mem);
 
 	MemoryContextSwitchTo(per_row);
 	while ((entry = uc_scan_next(&rows->scan)) != NULL)
@@ -187,14 +180,15 @@ ucmap_top(PG_FUNCTION_ARGS)
 	SRF_RETURN_NEXT(call, HeapTupleGetDatum(CountRow(rows, &ranked->entry)));
 }
 
-/* The value of an argument, if the planner can tell it and it is not NULL. */
+/*
+ * The value of an argument, if it is a constant and not NULL. Estimating any other
+ * would run its stable functions, which may take as long as the query itself.
+ */
 static const Const *
 KnownArg(const SupportRequestRows *request, int argno)
 {
 	Node *arg = list_nth(castNode(FuncExpr, request->node)->args, argno);
 
-	if (request->root != NULL)
-		arg = estimate_expression_value(request->root, arg);
 	return IsA(arg, Const) && !((Const *) arg)->constisnull ? (const Const *) arg : NULL;
 }
 

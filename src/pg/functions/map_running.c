@@ -44,12 +44,12 @@ GetWindowParams(FunctionCallInfo fcinfo)
 	return CheckParams(index_bits, 0);
 }
 
-/* The row that a key points into is gone once another is read. */
+/* What a key points into is gone once another row is read. */
 static UcKey
-KeepKey(UcKey key)
+KeepKey(UcKey key, MemoryContext context)
 {
 	if (key.length > UC_HEAD_BYTES)
-		key.bytes = memcpy(palloc(key.length), key.bytes, key.length);
+		key.bytes = memcpy(MemoryContextAlloc(context, key.length), key.bytes, key.length);
 	return key;
 }
 
@@ -63,6 +63,8 @@ ReadAhead(FunctionCallInfo fcinfo, Partition *partition, int64 current)
 	WindowObject window = PG_WINDOW_OBJECT();
 	Encoders *encoders = GetEncoders(fcinfo, 0, 1);
 	int wanted = (int) Min(current + 1, UC_RUNNING_ROWS);
+	MemoryContext caller = CurrentMemoryContext;
+	MemoryContext per_arg;
 	UcKey keys[UC_RUNNING_ROWS];
 	UcCoupon coupons[UC_RUNNING_ROWS];
 	int64_t estimates[UC_RUNNING_ROWS];
@@ -75,6 +77,10 @@ ReadAhead(FunctionCallInfo fcinfo, Partition *partition, int64 current)
 	/* No earlier row is needed again, so the executor need not keep them. */
 	WinSetMarkPosition(window, current);
 
+	/* Evaluating and detoasting an argument can take any amount of memory. */
+	per_arg = AllocSetContextCreate(caller, "ucmap_running argument", ALLOCSET_DEFAULT_SIZES);
+	MemoryContextSwitchTo(per_arg);
+
 	for (offset = 0; offset < wanted; offset++)
 	{
 		Datum key = WinGetFuncArgInPartition(window, 0, offset, WINDOW_SEEK_CURRENT, false, &isnull,
@@ -83,10 +89,12 @@ ReadAhead(FunctionCallInfo fcinfo, Partition *partition, int64 current)
 		if (isout)
 			break;
 		partition->estimates[offset] = NO_KEY;
-		if (isnull)
-			continue;
-		keys[count] = KeepKey(EncodeKey(&encoders->key, key));
-		offsets[count++] = offset;
+		if (!isnull)
+		{
+			keys[count] = KeepKey(EncodeKey(&encoders->key, key), caller);
+			offsets[count++] = offset;
+		}
+		MemoryContextReset(per_arg);
 	}
 	partition->first = current;
 	partition->end = current + offset;
@@ -99,18 +107,32 @@ ReadAhead(FunctionCallInfo fcinfo, Partition *partition, int64 current)
 
 		coupons[i] =
 			isnull ? 0 : uc_coupon_from_hash(HashId(&encoders->id, id), partition->params.width);
+		MemoryContextReset(per_arg);
 	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(per_arg);
 
 	uc_running_add(&partition->running, keys, coupons, count, estimates);
 	for (uint32 i = 0; i < count; i++)
 		partition->estimates[offsets[i]] = estimates[i];
 }
 
+/* An operator that is made from a window function calls it without a window. */
+static WindowObject
+RequireWindow(FunctionCallInfo fcinfo)
+{
+	if (!WindowObjectIsValid(PG_WINDOW_OBJECT()))
+		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				errmsg("window function ucmap_running requires an OVER clause"),
+				errhint("Call it by name, as in ucmap_running(key, id) OVER ()."));
+	return PG_WINDOW_OBJECT();
+}
+
 SQL_FUNCTION(ucmap_running);
 Datum
 ucmap_running(PG_FUNCTION_ARGS)
 {
-	WindowObject window = PG_WINDOW_OBJECT();
+	WindowObject window = RequireWindow(fcinfo);
 	Partition *partition = WinGetPartitionLocalMemory(window, sizeof(Partition));
 	int64 current = WinGetCurrentPosition(window);
 	int64 estimate;

@@ -8,25 +8,28 @@
 #include "pg/values/aggstate.h"
 #include "pg/values/sketch_union.h"
 
+/* The slow path, for a state that is empty or whose parameters are not the row's. */
+static pg_noinline SketchUnion *
+AdmitRow(FunctionCallInfo fcinfo, SketchUnion *state, UcFamily id_family)
+{
+	UcParams params = GetParamsArgs(fcinfo, 2);
+	Sketch no_ids = {{.params = params, .id_family = PG_ARGISNULL(1) ? UC_FAMILY_NONE : id_family},
+					 uc_view_sparse(params, NULL, 0)};
+
+	return AddToUnion(state, AggregateHost(fcinfo, UC_KIND_SKETCH), &no_ids, MISMATCH_VARYING);
+}
+
 /* ucsketch_agg(id [, index_bits [, minhash_bits]]), and ucsketch_count */
 SQL_FUNCTION(ucsketch_agg_transfn);
 Datum
 ucsketch_agg_transfn(PG_FUNCTION_ARGS)
 {
-	SketchUnion *state = GetState(fcinfo, 0);
+	SketchUnion *state = GetStateUnchecked(fcinfo, 0);
 	Encoder *encoder = &GetEncoders(fcinfo, -1, 1)->id;
 
-	if (unlikely(state == NULL || !ParamsArgsAre(fcinfo, 2, uc_sketch_params(&state->sketch))))
-	{
-		UcValueType value_type = {.params = GetParamsArgs(fcinfo, 2), .id_family = encoder->family};
-
-		if (PG_ARGISNULL(1))
-			return ReturnState(fcinfo, state);
-		if (state == NULL)
-			state =
-				CreateUnion(AggregateHost(fcinfo, UC_KIND_SKETCH), value_type, MISMATCH_VARYING);
-		CheckSameParams(uc_sketch_params(&state->sketch), value_type.params);
-	}
+	if (unlikely(state == NULL || state->id_family == UC_FAMILY_NONE ||
+				 !ParamsArgsAre(fcinfo, 2, uc_sketch_params(&state->sketch))))
+		state = AdmitRow(fcinfo, state, encoder->family);
 	if (!PG_ARGISNULL(1))
 		uc_sketch_add_hash(&state->sketch, HashId(encoder, PG_GETARG_DATUM(1)));
 	PG_RETURN_POINTER(state);
@@ -81,7 +84,7 @@ Datum
 ucsketch_deserialfn(PG_FUNCTION_ARGS)
 {
 	Mismatch mismatch;
-	Sketch sketch = ValueGetSketch(DeserializeState(PG_GETARG_DATUM(0), &mismatch));
+	Sketch sketch = ValueGetSketch(DeserializeState(fcinfo, &mismatch));
 
 	PG_RETURN_POINTER(AddToUnion(NULL, CallHost(UC_KIND_SKETCH), &sketch, mismatch));
 }
@@ -97,5 +100,13 @@ SQL_FUNCTION(ucsketch_count_finalfn);
 Datum
 ucsketch_count_finalfn(PG_FUNCTION_ARGS)
 {
-	PG_RETURN_INT64(UnionEstimate(GetState(fcinfo, 0)));
+	SketchUnion *state = GetState(fcinfo, 0);
+
+	if (state == NULL)
+		PG_RETURN_INT64(0);
+
+	/* A window asks again after every row. */
+	if (AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_WINDOW)
+		uc_sketch_track(&state->sketch);
+	PG_RETURN_INT64(uc_sketch_estimate(&state->sketch));
 }

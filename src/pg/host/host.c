@@ -6,6 +6,7 @@
 #include <setjmp.h>
 
 #include "miscadmin.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
 #include "core/format/validate.h"
@@ -112,13 +113,23 @@ CallHost(UcKind kind)
 	return (PgHost){.base = {.methods = &methods, .context = CurrentMemoryContext}, .kind = kind};
 }
 
-PgHost
-AggregateHost(FunctionCallInfo fcinfo, UcKind kind)
+MemoryContext
+RequireAggregate(FunctionCallInfo fcinfo)
 {
 	MemoryContext context;
 
 	if (!AggCheckCallContext(fcinfo, &context))
-		elog(ERROR, "%s aggregate function called in non-aggregate context", KindName(kind));
+		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				errmsg("function %s can only be called by an aggregate",
+					   get_func_name(fcinfo->flinfo->fn_oid)));
+	return context;
+}
+
+PgHost
+AggregateHost(FunctionCallInfo fcinfo, UcKind kind)
+{
+	MemoryContext context = RequireAggregate(fcinfo);
+
 	return (PgHost){
 		.base = {.methods = &methods, .context = context}, .kind = kind, .aggregate = true};
 }

@@ -25,6 +25,9 @@ typedef struct PgHost
 /* A host for one function call, in the current memory context. */
 PgHost CallHost(UcKind kind);
 
+/* The memory context of an aggregate's states. Fails unless called by an aggregate. */
+MemoryContext RequireAggregate(FunctionCallInfo fcinfo);
+
 /* A host for an aggregate's state. Fails unless called as an aggregate. */
 PgHost AggregateHost(FunctionCallInfo fcinfo, UcKind kind);
 

@@ -1,6 +1,7 @@
 /*
  * A key becomes its family's natural type. Other types are reached through text,
- * so that their own input functions check ranges, labels and constraints.
+ * so that their own input functions check ranges and labels. Those round and cut
+ * without a word, so the result is encoded again and must give the same key.
  */
 #include "pg/types/decode.h"
 
@@ -14,7 +15,7 @@
 
 #include "core/key/decimal.h"
 #include "pg/host/host.h"
-#include "pg/types/encode.h"
+#include "pg/types/moments.h"
 #include "pg/types/textform.h"
 
 void
@@ -30,23 +31,24 @@ InitDecoder(Decoder *decoder, UcFamily family, Oid type)
 				errhint("Pass NULL::%s as key_type, or leave it out to get text.",
 						format_type_be(NaturalType(family))));
 
-	decoder->family = family;
-	decoder->type = type;
-	decoder->base_type = target.type;
-	getTypeInputInfo(type, &input, &decoder->input_param);
+	*decoder = (Decoder){.family = family,
+						 .type = type,
+						 .typmod = -1,
+						 .encoder = target,
+						 .context = CurrentMemoryContext};
+	decoder->base_type = getBaseTypeAndTypmod(type, &decoder->typmod);
+	getTypeInputInfo(decoder->base_type, &input, &decoder->input_param);
 	fmgr_info(input, &decoder->input);
 }
 
 static Datum
 DecodeString(const char *bytes, size_t length)
 {
-	if (GetDatabaseEncoding() != PG_UTF8)
-	{
-		const char *converted = pg_any_to_server(bytes, (int) length, PG_UTF8);
+	const char *converted =
+		GetDatabaseEncoding() == PG_UTF8 ? bytes : pg_any_to_server(bytes, (int) length, PG_UTF8);
 
-		if (converted != bytes)
-			return CStringGetTextDatum(converted);
-	}
+	if (converted != bytes)
+		return CStringGetTextDatum(converted);
 	return PointerGetDatum(cstring_to_text_with_len(bytes, (int) length));
 }
 
@@ -109,11 +111,86 @@ DecodeNatural(UcFamily family, const UcKey *key)
 	}
 }
 
+/* From the natural type to the decoder's base type, which may lose something. */
+static Datum
+Convert(Decoder *decoder, Datum value)
+{
+	switch (decoder->base_type)
+	{
+		case INT4OID:
+			return DirectFunctionCall1(int84, value);
+		case FLOAT4OID:
+			return DirectFunctionCall1(dtof, value);
+
+		/* The input functions of these two depend on settings. */
+		case TIMESTAMPOID:
+			return DirectFunctionCall2(timestamp_scale, value, Int32GetDatum(decoder->typmod));
+		case TIMESTAMPTZOID:
+			return DirectFunctionCall2(timestamptz_scale, value, Int32GetDatum(decoder->typmod));
+		default:
+			return InputFunctionCall(&decoder->input, FormatText(decoder->family, value),
+									 decoder->input_param, decoder->typmod);
+	}
+}
+
+static int
+MisfitCode(const Decoder *decoder)
+{
+	if (decoder->base_type == NAMEOID)
+		return ERRCODE_NAME_TOO_LONG;
+	if (decoder->encoder.family == UC_FAMILY_TEXT)
+		return ERRCODE_STRING_DATA_RIGHT_TRUNCATION;
+	return IsMomentFamily(decoder->family) ? ERRCODE_DATETIME_VALUE_OUT_OF_RANGE
+										   : ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE;
+}
+
+static bool
+EncodesAs(const Encoder *encoder, Datum value, const UcKey *key)
+{
+	UcKey encoded = EncodeScalar(encoder, value);
+
+	return uc_key_compare(&encoded, key) == 0;
+}
+
+static Datum
+ConvertExactly(Decoder *decoder, const UcKey *key, Datum natural)
+{
+	Datum value = Convert(decoder, natural);
+	UcKey expected = *key;
+
+	/* A string type holds the text form of another family's key, which is ASCII. */
+	if (decoder->encoder.family != decoder->family)
+	{
+		const char *string = FormatText(decoder->family, natural);
+
+		expected = uc_key_from_bytes((const uint8 *) string, strlen(string));
+	}
+	if (!EncodesAs(&decoder->encoder, value, &expected))
+		ereport(
+			ERROR, errcode(MisfitCode(decoder)),
+			errmsg("key \"%s\" does not fit type %s", FormatText(decoder->family, natural),
+				   format_type_be(decoder->type)),
+			errhint("Pass NULL::%s as key_type.", format_type_be(NaturalType(decoder->family))));
+	return value;
+}
+
+/* Some conversions give a character that is only similar, which would be another key. */
+static void
+CheckEncodingKept(const UcKey *key, Datum string)
+{
+	static const Encoder text_encoder = {.type = TEXTOID, .family = UC_FAMILY_TEXT};
+
+	if (GetDatabaseEncoding() != PG_UTF8 && !EncodesAs(&text_encoder, string, key))
+		ereport(ERROR, errcode(ERRCODE_UNTRANSLATABLE_CHARACTER),
+				errmsg("key has no exact equivalent in encoding \"%s\"", GetDatabaseEncodingName()),
+				errdetail("The nearest is \"%s\".", TextDatumGetCString(string)),
+				errhint("List the map in a database with encoding UTF8."));
+}
+
 Datum
 DecodeKey(Decoder *decoder, const UcKey *key)
 {
 	Datum value;
-	char *string;
 
 	if (!uc_key_is_valid(decoder->family, key))
 	{
@@ -123,17 +200,11 @@ DecodeKey(Decoder *decoder, const UcKey *key)
 	}
 
 	value = DecodeNatural(decoder->family, key);
-	if (decoder->type == NaturalType(decoder->family))
-		return value;
-	if (decoder->type == INT4OID)
-		return DirectFunctionCall1(int84, value);
-	if (decoder->type == FLOAT4OID)
-		return DirectFunctionCall1(dtof, value);
-
-	/* Of all the input functions, only that of name would cut a key short. */
-	string = FormatText(decoder->family, value);
-	if (decoder->base_type == NAMEOID && strlen(string) >= NAMEDATALEN)
-		ereport(ERROR, errcode(ERRCODE_NAME_TOO_LONG), errmsg("key is too long for type name"),
-				errhint("Pass NULL::text as key_type."));
-	return InputFunctionCall(&decoder->input, string, decoder->input_param, -1);
+	if (decoder->family == UC_FAMILY_TEXT)
+		CheckEncodingKept(key, value);
+	if (decoder->base_type != NaturalType(decoder->family) || decoder->typmod >= 0)
+		value = ConvertExactly(decoder, key, value);
+	if (decoder->type != decoder->base_type)
+		domain_check(value, false, decoder->type, &decoder->domain_cache, decoder->context);
+	return value;
 }

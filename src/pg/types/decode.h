@@ -6,20 +6,25 @@
 
 #include "pg/host/compat.h"
 
-#include "core/key/family.h"
+#include "pg/types/encode.h"
 
 typedef struct Decoder
 {
 	UcFamily family;
 	Oid type;
 	Oid base_type;
-	FmgrInfo input; /* for types that are reached through text */
+	int32 typmod;	/* that a domain puts on its base type */
+	FmgrInfo input; /* of the base type, if that is reached through text */
 	Oid input_param;
+	Encoder encoder; /* for checking that a result is still the key */
+	void *domain_cache;
+	MemoryContext context;
 } Decoder;
 
-/* Fails unless the type is of the family, or a string type. */
+/* Fails unless the type is of the family, or a string type. It keeps the current context. */
 void InitDecoder(Decoder *decoder, UcFamily family, Oid type);
 
+/* Fails if the type cannot hold the key exactly. */
 Datum DecodeKey(Decoder *decoder, const UcKey *key);
 
 #endif

@@ -87,7 +87,7 @@ EncodeNumeric(Datum value)
 	return uc_key_from_bytes(bytes, uc_decimal_from_text(digits, bytes));
 }
 
-static UcKey
+UcKey
 EncodeScalar(const Encoder *encoder, Datum value)
 {
 	switch (encoder->type)

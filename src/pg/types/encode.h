@@ -58,6 +58,10 @@ GetEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno)
 	return MakeEncoders(fcinfo, key_argno, id_argno);
 }
 
+/* The bytes of anything but a row, however long. */
+UcKey EncodeScalar(const Encoder *encoder, Datum value);
+
+/* The same, but it fails if they are too long for a key. */
 UcKey EncodeAnyKey(Encoder *encoder, Datum value);
 
 /* Aggregates call these two for every row, so the commonest types are inline. */

@@ -5,11 +5,14 @@
 
 #include "access/htup_details.h"
 #include "catalog/pg_aggregate.h"
+#include "catalog/pg_type.h"
 #include "nodes/execnodes.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
+
+#include "pg/host/host.h"
 
 static UcFamily
 FamilyOfType(Oid type)
@@ -58,19 +61,36 @@ FamilyOfType(Oid type)
 	}
 }
 
+/* It comes from an extension, so it has no fixed OID. */
+static bool
+IsCitext(Oid type)
+{
+	HeapTuple tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(type));
+	bool citext;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for type %u", type);
+	citext = namestrcmp(&((Form_pg_type) GETSTRUCT(tuple))->typname, "citext") == 0;
+	ReleaseSysCache(tuple);
+	return citext;
+}
+
+/* Gives an expression that counts as count(DISTINCT) does, or says how it differs. */
 static int
 HintCast(Oid type, const char *name)
 {
-	char category;
-	bool preferred;
+	/* citext folds case by the database's collation, whatever the column's is. */
+	if (IsCitext(type))
+		return errhint("Fold its case, as in lower(%s::text COLLATE \"default\").", name);
 
-	get_type_category_preferred(type, &category, &preferred);
-	if (category == TYPCATEGORY_STRING)
-		return errhint("Cast it so that equal values are spelled alike, as in lower(%s::text).",
-					   name);
+	/* Unless both are justified, 1 year and the equal 360 days have different epochs. */
 	if (type == INTERVALOID)
-		return errhint("Convert it to a number, as in extract(epoch FROM %s).", name);
-	return errhint("Cast it to a supported type, as in %s::text.", name);
+		return errhint("Convert it to a number, as in extract(epoch FROM justify_interval(%s)).",
+					   name);
+	return errhint("Cast it, as in %s::text, to count values by how they print. Equal values can "
+				   "print differently, as do 1 and 1.0, or one timestamptz under two settings of "
+				   "TimeZone.",
+				   name);
 }
 
 Encoder
@@ -100,7 +120,10 @@ EncoderForType(Oid type, Oid collation, Role role, MemoryContext context)
 		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
 				errmsg("text under nondeterministic collation \"%s\" is not supported",
 					   get_collation_name(collation)),
-				errhint("Spell equal values alike, as in lower(%s) COLLATE \"C\".", names[role]));
+				errhint("Write %s COLLATE \"C\" to count every spelling, or lower(%s) COLLATE "
+						"\"C\" to ignore case. Other differences that the collation ignores, such "
+						"as accents, still count.",
+						names[role], names[role]));
 	return encoder;
 }
 
@@ -151,10 +174,9 @@ WrittenArgs(FunctionCallInfo fcinfo, int argno)
 		return list_make1(ArgExpression(fcinfo, argno));
 	if (aggref != NULL)
 		return list_make1(list_nth_node(TargetEntry, aggref->args, argno - 1)->expr);
-	if (AggCheckCallContext(fcinfo, NULL) != AGG_CONTEXT_WINDOW)
-		elog(ERROR, "transition function called in non-aggregate context");
 
-	foreach (cell, ((WindowAggState *) fcinfo->context)->funcs)
+	RequireAggregate(fcinfo);
+	foreach (cell, castNode(WindowAggState, fcinfo->context)->funcs)
 	{
 		WindowFunc *call = ((WindowFuncExprState *) lfirst(cell))->wfunc;
 

@@ -1,8 +1,9 @@
 /*
  * What the aggregates of both types do alike with their states.
  *
- * A state is NULL until a row counts. So skipped rows leave no trace, and a
- * result cannot depend on which worker met them.
+ * A state is NULL until a row tells its parameters. A row that is skipped for a NULL
+ * key or id is united with the state as an empty value of those parameters. Unions
+ * come out the same in any order, so no result depends on which worker met the row.
  */
 #ifndef UCMAP_AGGSTATE_H
 #define UCMAP_AGGSTATE_H
@@ -13,10 +14,19 @@
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
+/* For the functions that add ids, which check their caller only when they create a state. */
+static inline void *
+GetStateUnchecked(FunctionCallInfo fcinfo, int argno)
+{
+	return PG_ARGISNULL(argno) ? NULL : PG_GETARG_POINTER(argno);
+}
+
+/* Fails unless called by an aggregate. */
 static inline void *
 GetState(FunctionCallInfo fcinfo, int argno)
 {
-	return PG_ARGISNULL(argno) ? NULL : PG_GETARG_POINTER(argno);
+	RequireAggregate(fcinfo);
+	return GetStateUnchecked(fcinfo, argno);
 }
 
 static inline Datum
@@ -36,10 +46,12 @@ SerializeState(PgHost *host, UcBuffer *value, Mismatch mismatch)
 }
 
 static inline UcSpan
-DeserializeState(Datum serialized, Mismatch *mismatch)
+DeserializeState(FunctionCallInfo fcinfo, Mismatch *mismatch)
 {
-	UcSpan value = DatumGetValue(serialized);
+	UcSpan value;
 
+	RequireAggregate(fcinfo);
+	value = DatumGetValue(PG_GETARG_DATUM(0));
 	*mismatch = (Mismatch) value.data[--value.size];
 	return value;
 }

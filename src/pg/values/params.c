@@ -132,7 +132,7 @@ UniteValueTypes(UcKind kind, UcValueType a, UcValueType b, Mismatch mismatch)
 	if (uc_params_equal(a.params, b.params))
 		return a;
 
-	if (mismatch == MISMATCH_VARYING)
+	if (mismatch == MISMATCH_VARYING && !ValueTypeIsEmpty(a))
 		CheckSameParams(a.params, b.params);
 	if (mismatch == MISMATCH_REFUSE && !ValueTypeIsEmpty(a))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),

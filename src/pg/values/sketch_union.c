@@ -3,8 +3,6 @@
  */
 #include "pg/values/sketch_union.h"
 
-#include "core/sketch/estimate.h"
-
 SketchUnion *
 CreateUnion(PgHost host, UcValueType value_type, Mismatch mismatch)
 {
@@ -66,18 +64,4 @@ UnionGetDatum(SketchUnion *united)
 	if (united == NULL)
 		return DefaultEmptyDatum(UC_KIND_SKETCH);
 	return ValueGetDatum(UnionGetValue(united, &host));
-}
-
-int64
-UnionEstimate(SketchUnion *united)
-{
-	UcView view;
-	int64 estimate;
-
-	if (united == NULL)
-		return 0;
-	view = uc_sketch_view(&united->sketch);
-	estimate = uc_estimate(&view);
-	uc_sketch_drop_view(&united->sketch);
-	return estimate;
 }

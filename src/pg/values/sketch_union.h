@@ -32,8 +32,7 @@ Sketch UnionGetSketch(SketchUnion *united);
 /* The stored form, in the host's memory. The union is left no larger than it was. */
 UcBuffer UnionGetValue(SketchUnion *united, PgHost *host);
 
-/* These two take NULL for the union of nothing. */
+/* This takes NULL for the union of nothing. */
 Datum UnionGetDatum(SketchUnion *united);
-int64 UnionEstimate(SketchUnion *united);
 
 #endif
