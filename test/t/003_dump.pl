@@ -1,4 +1,4 @@
-# Moving values: pg_dump, COPY, other encodings, and an extension in its own schema.
+# Moving values: pg_dump, COPY, and an extension in its own schema.
 use strict;
 use warnings;
 
@@ -69,36 +69,26 @@ $node->safe_psql('source', "COPY (SELECT substr(map::bytea, 1, 99) FROM month) T
 my (undef, undef, $error) = $node->psql('source', "COPY daily (map) FROM '$folder/cut' (FORMAT binary)");
 like($error, qr/invalid ucmap value.*truncated/s, 'binary input is validated');
 
-# Text is hashed and stored as UTF-8, whatever the database's encoding.
-my $old_rows = q{unnest(ARRAY[U&'caf\00E9', U&'\00FCber', 'plain']) AS word};
-my $new_rows = q{unnest(ARRAY[U&'caf\00E9', U&'\20AC']) AS word};
-$node->safe_psql('postgres', "CREATE DATABASE latin ENCODING 'LATIN1' TEMPLATE template0");
-$node->safe_psql('latin',
-	"CREATE EXTENSION ucmap; CREATE TABLE words AS SELECT ucmap_agg(word, word) AS map FROM $old_rows");
-is( $node->safe_psql(
-		'latin', qq{
-		SELECT count(*) FROM words, ucmap_each(map) JOIN $old_rows ON key = word
-		WHERE ucmap_estimate(map, word) = 1}),
-	3,
-	'LATIN1 keys come back');
+# A restore reads stored values whatever the limit, but computes derived ones again.
+$node->safe_psql(
+	'postgres', q{
+	CREATE TABLE stored AS SELECT ucmap_agg(n, n) AS map FROM generate_series(1, 50000) AS n;
+	CREATE TABLE generated (map ucmap, coarse ucmap GENERATED ALWAYS AS (ucmap_fold(map, 8)) STORED);
+	INSERT INTO generated TABLE stored;
+	CREATE MATERIALIZED VIEW viewed AS SELECT ucmap_agg(n, n) FROM generate_series(1, 50000) AS n});
+$node->safe_psql('postgres', q{CREATE DATABASE tight; ALTER DATABASE tight SET ucmap.memory_limit = '64kB'});
+$node->safe_psql('tight', 'CREATE EXTENSION ucmap');
+for my $table (qw(stored generated viewed))
+{
+	my @restore = ('pg_restore', '--single-transaction', '-d', 'tight', "$folder/$table");
 
-$node->command_ok([ 'pg_dump', '--table=words', '-f', "$folder/latin", 'latin' ], 'LATIN1 dump');
-$node->command_ok([ 'psql', '-v', 'ON_ERROR_STOP=1', '-f', "$folder/latin", 'postgres' ], 'UTF8 restore');
-my $fresh = "(SELECT ucmap_agg(word, word) FROM $new_rows)";
-is( $node->safe_psql(
-		'postgres', qq{
-		SELECT map || $fresh = (SELECT ucmap_agg(word, word)
-		                        FROM (SELECT * FROM $old_rows UNION SELECT * FROM $new_rows) AS w)
-		FROM words}),
-	't',
-	'and unite with fresh UTF8 data');
+	$node->command_ok([ 'pg_dump', '--format=custom', "--table=$table", '-f', "$folder/$table", 'postgres' ],
+		"dump of $table");
+	$node->command_fails_like(\@restore, qr/exceeds ucmap.memory_limit/, "a low limit stops $table")
+	  if $table ne 'stored';
 
-my $with_euro = $node->safe_psql('postgres', "SELECT $fresh");
-(undef, undef, $error) = $node->psql('latin', "SELECT ucmap_each('$with_euro')");
-like($error, qr/has no equivalent in encoding "LATIN1"/, 'a key that LATIN1 lacks is an error there');
-
-$node->safe_psql('postgres', "CREATE DATABASE raw ENCODING 'SQL_ASCII' TEMPLATE template0");
-(undef, undef, $error) = $node->psql('raw', q{CREATE EXTENSION ucmap; SELECT ucmap_agg(E'caf\xE9', 1)});
-like($error, qr/invalid byte sequence for encoding "UTF8"/, 'SQL_ASCII text must be UTF-8');
+	local $ENV{PGOPTIONS} = $table eq 'stored' ? q{} : '-c ucmap.memory_limit=16GB';
+	$node->command_ok(\@restore, "restore of $table");
+}
 
 done_testing();

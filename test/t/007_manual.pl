@@ -60,4 +60,25 @@ for my $page ('README.md', glob 'docs/*.md')
 	}
 }
 
+# The recipes name the bits of their tables in one place, and must work with others.
+my $recipes = slurp_file('docs/recipes.md');
+my $errors = q{};
+
+ok($recipes =~ s/(FUNCTION[ ]index_bits\(\).*RETURN)[ ]10;/$1 14;/x, 'the recipes define their bits');
+$recipes =~ s/<!-- on each server -->.*//s;
+$node->safe_psql('postgres', 'CREATE DATABASE finer');
+$node->safe_psql('finer', 'CREATE EXTENSION ucmap');
+while ($recipes =~ /$example/g)
+{
+	$errors .= join q{}, grep { /ERROR/ } run_example($node, 'finer', "$2");
+}
+is($errors, q{}, 'the recipes run with 14 index bits');
+is( $node->safe_psql(
+		'finer', q{
+		SELECT DISTINCT index_bits
+		FROM (SELECT visitors FROM daily UNION ALL SELECT map FROM live UNION ALL SELECT map FROM resharded) AS m(map),
+		     ucmap_info(map)}),
+	14,
+	'and store maps that have them');
+
 done_testing();
