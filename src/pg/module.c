@@ -1,5 +1,5 @@
 /*
- * Loading the library: its one setting, and the secret of its hash tables.
+ * Loading the library: its settings, its plan node, and the secret of its hash tables.
  */
 #include "pg/host/compat.h"
 
@@ -7,6 +7,7 @@
 
 #include "core/table/table.h"
 #include "pg/host/host.h"
+#include "pg/node/planner.h"
 
 UCMAP_MODULE_MAGIC;
 
@@ -24,5 +25,11 @@ _PG_init(void)
 							"A query that needs more fails. The setting never changes a result.",
 							&ucmap_memory_limit, DEFAULT_MEMORY_LIMIT, MIN_MEMORY_LIMIT,
 							MAX_KILOBYTES, PGC_USERSET, GUC_UNIT_KB, NULL, NULL, NULL);
+	DefineCustomBoolVariable(
+		"ucmap.enable_aggregate", "Enables the planner's use of ucmap's node for GROUP BY.",
+		"The setting changes the speed and never the rows.", &ucmap_enable_aggregate, true,
+		PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	MarkGUCPrefixReserved("ucmap");
+
+	InstallPlanNode();
 }

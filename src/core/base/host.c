@@ -10,6 +10,8 @@ void *
 uc_resize(UcHost *host, void *memory, size_t old_size, size_t size)
 {
 	host->used = host->used - old_size + size;
+	if (host->used > host->peak)
+		host->peak = host->used;
 	return host->methods->resize(host, memory, size);
 }
 

@@ -44,6 +44,7 @@ struct UcHost
 	const UcHostMethods *methods;
 	void *context; /* the host's own */
 	size_t used;   /* bytes that the engine holds now */
+	size_t peak;   /* and the most that it has held */
 };
 
 void *uc_alloc(UcHost *host, size_t size);

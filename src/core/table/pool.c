@@ -31,6 +31,7 @@ uc_pool_free(UcPool *pool)
 	uc_buffer_free(pool->host, &pool->pages);
 	uc_free(pool->host, pool->classes, UC_CLASSES * sizeof(UcPoolClass));
 	pool->classes = NULL;
+	pool->page_bytes = 0;
 }
 
 static void
@@ -49,6 +50,7 @@ add_page(UcPool *pool, unsigned size_class)
 		uc_fail(pool->host, UC_ERROR_STATE_SIZE, "The table has no room for more sketches.");
 	uc_poll(pool->host);
 	page.entries = uc_alloc_zero(pool->host, count * entry_bytes);
+	pool->page_bytes += count * entry_bytes;
 	uc_buffer_append(pool->host, &pool->pages, &page, sizeof(page));
 
 	state->next = UC_HANDLE_REFERENCE | (UcHandle) number << UC_HANDLE_ENTRY_BITS;

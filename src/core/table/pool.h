@@ -35,16 +35,25 @@ typedef struct UcPool
 	uint32_t dense_extra;
 	UcBuffer pages;				 /* of UcPoolPage */
 	struct UcPoolClass *classes; /* where each class allocates; NULL until one does */
+	size_t page_bytes;			 /* of all pages together */
 } UcPool;
 
 /* Each dense form is followed by "dense_extra" zeroed bytes, which are the caller's. */
 void uc_pool_init(UcPool *pool, UcHost *host, UcParams params, uint32_t dense_extra);
+
+/* Leaves the pool empty, and ready for more. */
 void uc_pool_free(UcPool *pool);
 
 static inline UcParams
 uc_pool_params(const UcPool *pool)
 {
 	return pool->params;
+}
+
+static inline size_t
+uc_pool_bytes(const UcPool *pool)
+{
+	return pool->page_bytes;
 }
 
 static inline bool

@@ -59,6 +59,27 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 #define FinalizeInCurrentContext(fcinfo) false
 #endif
 
+/* 16 keeps the planner's GROUP BY apart from the query's, and has one check for all rights. */
+#if PG_VERSION_NUM >= 160000
+#define PlannedGroupClause(root) ((root)->processed_groupClause)
+#define GroupByPathkeys(root) list_copy_head((root)->group_pathkeys, (root)->num_groupby_pathkeys)
+#define FunctionAclCheck(function, role) \
+	object_aclcheck(ProcedureRelationId, function, role, ACL_EXECUTE)
+#else
+#define PlannedGroupClause(root) ((root)->parse->groupClause)
+#define GroupByPathkeys(root) ((root)->group_pathkeys)
+#define FunctionAclCheck(function, role) pg_proc_aclcheck(function, role, ACL_EXECUTE)
+#endif
+
+/* 18 split the header of EXPLAIN, and added a range table entry for GROUP BY. */
+#if PG_VERSION_NUM >= 180000
+#include "commands/explain_format.h"
+#include "commands/explain_state.h"
+#define CountExplainedTables(es) ((es)->rtable_size)
+#else
+#define CountExplainedTables(es) list_length((es)->rtable)
+#endif
+
 /* 18 lets a module tell its name and version, and retyped the base64 routines. */
 #if PG_VERSION_NUM >= 180000
 #define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "ucmap", .version = UCMAP_VERSION)
@@ -66,6 +87,11 @@ typedef uint8 Base64Byte;
 #else
 #define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC
 typedef char Base64Byte;
+#endif
+
+/* From 19 on, a window function must say whether it takes IGNORE NULLS. This has not been run. */
+#if PG_VERSION_NUM < 190000
+#define WinCheckAndInitializeNullTreatment(window, allow, fcinfo) ((void) 0)
 #endif
 
 #endif

@@ -1,0 +1,312 @@
+/*
+ * Sorting coupons by group, and reading each group's sketch from the result.
+ */
+#include "core/group/column.h"
+
+#include "core/base/sort.h"
+
+/*
+ * Coupons go into the pool once this many wait for each group. A short list stays in
+ * the cache, but each move into the pool visits every group.
+ */
+#define WAITING_PER_GROUP 16
+#define MIN_WAITING 32768
+
+/* For fewer coupons than this, sorting is cheaper than setting up seen_in. */
+#define MIN_COUPONS_FOR_TURNS 4096
+#define SEEN_IN_BYTES (sizeof(uint16_t) << 16)
+
+void
+uc_column_init(UcColumn *column, UcHost *host, UcParams params, size_t waiting_bytes)
+{
+	*column = (UcColumn){
+		.host = host,
+		.params = params,
+		.max_waiting =
+			uc_max(waiting_bytes / (sizeof(uint32_t) + 2U * params.width), UC_BATCH_ROWS),
+	};
+	uc_pool_init(&column->pool, host, params, 0);
+}
+
+void
+uc_column_clear(UcColumn *column)
+{
+	column->waiting_groups.size = column->waiting_coupons.size = column->handles.size = 0;
+	uc_pool_free(&column->pool);
+}
+
+void
+uc_column_free(UcColumn *column)
+{
+	UcHost *host = column->host;
+
+	uc_pool_free(&column->pool);
+	uc_buffer_free(host, &column->waiting_groups);
+	uc_buffer_free(host, &column->waiting_coupons);
+	uc_buffer_free(host, &column->starts);
+	uc_buffer_free(host, &column->sorted);
+	uc_buffer_free(host, &column->handles);
+	uc_buffer_free(host, &column->scratch);
+	uc_free(host, column->seen_in, SEEN_IN_BYTES);
+	column->seen_in = NULL;
+}
+
+static uint32_t
+count_groups(const UcColumn *column)
+{
+	return (uint32_t) (column->handles.size / sizeof(UcHandle));
+}
+
+static size_t
+count_waiting(const UcColumn *column)
+{
+	return column->waiting_groups.size / sizeof(uint32_t);
+}
+
+static UcHandle *
+handle_of(const UcColumn *column, uint32_t group)
+{
+	return (UcHandle *) column->handles.data + group;
+}
+
+void
+uc_column_extend(UcColumn *column, uint32_t group_count)
+{
+	size_t more = (group_count - count_groups(column)) * sizeof(UcHandle);
+
+	memset(uc_buffer_extend(column->host, &column->handles, more), 0, more);
+}
+
+/* A counting sort. Each group's counter ends as the start of the next group. */
+UC_ALWAYS_INLINE void
+sort_waiting_of_width(UcColumn *column, unsigned width)
+{
+	const uint32_t *groups = (const uint32_t *) column->waiting_groups.data;
+	const uint8_t *coupons = column->waiting_coupons.data;
+	size_t count = count_waiting(column);
+	size_t counters = count_groups(column) + 2;
+	uint32_t *starts =
+		uc_buffer_reserve(column->host, &column->starts, counters * sizeof(uint32_t));
+	uint8_t *sorted = uc_buffer_reserve(column->host, &column->sorted, count * width);
+
+	memset(starts, 0, counters * sizeof(uint32_t));
+	for (size_t i = 0; i < count; i++)
+		starts[groups[i] + 2]++;
+	for (size_t i = 2; i < counters; i++)
+		starts[i] += starts[i - 1];
+	for (size_t i = 0; i < count; i++)
+		uc_store(sorted + (size_t) starts[groups[i] + 1]++ * width,
+				 uc_load(coupons + i * width, width), width);
+	column->waiting_groups.size = column->waiting_coupons.size = 0;
+}
+
+static void
+sort_waiting(UcColumn *column)
+{
+	uc_poll(column->host);
+	if (column->params.width == 2)
+		sort_waiting_of_width(column, 2);
+	else
+		sort_waiting_of_width(column, column->params.width);
+}
+
+static inline UcSpan
+sorted_coupons(const UcColumn *column, uint32_t group)
+{
+	const uint32_t *starts = (const uint32_t *) column->starts.data;
+	size_t width = column->params.width;
+
+	return (UcSpan){column->sorted.data + starts[group] * width,
+					(starts[group + 1] - starts[group]) * width};
+}
+
+UC_ALWAYS_INLINE void
+add_to_pool_of_width(UcColumn *column, UcHandle *handle, UcSpan coupons, unsigned width)
+{
+	UcParams params = column->params;
+	uint8_t *registers = NULL;
+	size_t at = 0;
+
+	for (; at < coupons.size && (registers = uc_pool_registers(&column->pool, *handle)) == NULL;
+		 at += width)
+		uc_pool_add(&column->pool, handle, uc_load(coupons.data + at, width), width);
+	for (; at < coupons.size; at += width)
+		uc_dense_add(params, registers,
+					 uc_coupon_to_hash(uc_load(coupons.data + at, width), width));
+}
+
+static void
+add_to_pool(UcColumn *column, uint32_t group, UcSpan coupons)
+{
+	if (column->params.width == 2)
+		add_to_pool_of_width(column, handle_of(column, group), coupons, 2);
+	else
+		add_to_pool_of_width(column, handle_of(column, group), coupons, column->params.width);
+}
+
+static void
+limit_waiting(UcColumn *column)
+{
+	uint64_t worth_a_move =
+		uc_max((uint64_t) WAITING_PER_GROUP * count_groups(column), MIN_WAITING);
+
+	if (count_waiting(column) + UC_BATCH_ROWS <= uc_min(worth_a_move, column->max_waiting))
+		return;
+	sort_waiting(column);
+	for (uint32_t group = 0; group < count_groups(column); group++)
+	{
+		uc_poll_at(column->host, group);
+		add_to_pool(column, group, sorted_coupons(column, group));
+	}
+}
+
+UC_ALWAYS_INLINE void
+add_of_width(UcColumn *column, const uint8_t *const *places, size_t offset, const uint32_t *groups,
+			 uint32_t count, unsigned width)
+{
+	uint32_t *to_groups =
+		uc_buffer_reserve(column->host, &column->waiting_groups, count * sizeof(uint32_t));
+	uint8_t *to_coupons =
+		uc_buffer_reserve(column->host, &column->waiting_coupons, (size_t) count * width);
+	size_t kept = 0;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		UcCoupon coupon = uc_load(places[i] + offset, width);
+
+		to_groups[kept] = groups[i];
+		uc_store(to_coupons + kept * width, coupon, width);
+		kept += coupon != 0;
+	}
+	column->waiting_groups.size += kept * sizeof(uint32_t);
+	column->waiting_coupons.size += kept * width;
+}
+
+void
+uc_column_add(UcColumn *column, const uint8_t *const *places, size_t offset, const uint32_t *groups,
+			  uint32_t count)
+{
+	if (column->params.width == 2)
+		add_of_width(column, places, offset, groups, count, 2);
+	else
+		add_of_width(column, places, offset, groups, count, column->params.width);
+	limit_waiting(column);
+}
+
+void
+uc_column_finish(UcColumn *column)
+{
+	if (column->params.width == 2 && column->seen_in == NULL &&
+		count_waiting(column) >= MIN_COUPONS_FOR_TURNS)
+		column->seen_in = uc_alloc_zero(column->host, SEEN_IN_BYTES);
+	sort_waiting(column);
+}
+
+UcView
+uc_column_view(UcColumn *column, uint32_t group)
+{
+	UcSpan list = sorted_coupons(column, group);
+	unsigned width = column->params.width;
+	size_t count = list.size / width;
+	UcCoupon *coupons;
+
+	/* Adding the same coupons again on a second call does no harm. */
+	if (*handle_of(column, group) != 0 || count > column->params.sparse_max)
+	{
+		add_to_pool(column, group, list);
+		return uc_pool_view(&column->pool, *handle_of(column, group), &column->scratch);
+	}
+
+	coupons = uc_buffer_reserve(column->host, &column->scratch, 2 * count * sizeof(UcCoupon));
+	for (size_t i = 0; i < count; i++)
+		coupons[i] = uc_load(list.data + i * width, width);
+	coupons = uc_sort(column->host, coupons, coupons + count, count, 0);
+	return uc_view_sparse(column->params, coupons, (uint32_t) uc_unique(coupons, count));
+}
+
+/* The distinct coupons of a list of 16-bit ones, or any number above "most". */
+static inline uint32_t
+count_distinct(UcColumn *column, UcSpan list, uint32_t most)
+{
+	uint16_t *seen_in = column->seen_in;
+	uint16_t turn = ++column->turn;
+	uint32_t distinct = 0;
+
+	if (uc_unlikely(turn == 0))
+	{
+		memset(seen_in, 0, SEEN_IN_BYTES);
+		turn = column->turn = 1;
+	}
+	for (size_t at = 0; at < list.size && distinct <= most; at += 2)
+	{
+		uint16_t *last = &seen_in[uc_load(list.data + at, 2)];
+
+		distinct += *last != turn;
+		*last = turn;
+	}
+	return distinct;
+}
+
+UcView
+uc_column_skim(UcColumn *column, uint32_t group)
+{
+	UcSpan list = sorted_coupons(column, group);
+	uint32_t count;
+
+	if (column->seen_in == NULL || *handle_of(column, group) != 0 || list.size == 0)
+		return uc_column_view(column, group);
+
+	/* Most lists have one coupon or two. Which, is as good as random. */
+	if (list.size <= 4)
+		count = 1U + (uc_load(list.data, 2) != uc_load(list.data + list.size - 2, 2));
+	else
+		count = count_distinct(column, list, column->params.sparse_max);
+	if (uc_likely(count <= column->params.sparse_max))
+		return uc_view_sparse(column->params, NULL, count);
+
+	/* It will turn dense, so it need not pass through the sparse forms. */
+	uc_pool_densify(&column->pool, handle_of(column, group));
+	return uc_column_view(column, group);
+}
+
+void
+uc_column_save(UcColumn *column, uint32_t group, UcBuffer *out)
+{
+	UcView view = uc_column_view(column, group);
+	size_t width = column->params.width;
+	uint8_t *to;
+
+	uc_store(uc_buffer_extend(column->host, out, 4), view.count, 4);
+	if (view.dense != NULL)
+	{
+		uc_buffer_append(column->host, out, view.dense, uc_dense_bytes(column->params));
+		return;
+	}
+	to = uc_buffer_extend(column->host, out, view.count * width);
+	for (size_t i = 0; i < view.count; i++)
+		uc_store(to + i * width, view.coupons[i], column->params.width);
+}
+
+void
+uc_column_load(UcColumn *column, uint32_t group, const uint8_t *saved)
+{
+	UcParams params = column->params;
+	UcHandle *handle = handle_of(column, group);
+	size_t count = uc_load(saved, 4);
+
+	if (count <= params.sparse_max)
+	{
+		uint32_t *groups =
+			uc_buffer_extend(column->host, &column->waiting_groups, count * sizeof(uint32_t));
+
+		for (size_t i = 0; i < count; i++)
+			groups[i] = group;
+		uc_buffer_append(column->host, &column->waiting_coupons, saved + 4, count * params.width);
+		limit_waiting(column);
+	}
+	else if (*handle == 0)
+		memcpy(uc_pool_densify(&column->pool, handle), saved + 4, uc_dense_bytes(params));
+	else
+		uc_dense_merge(column->host, params, uc_pool_densify(&column->pool, handle), params,
+					   saved + 4);
+}

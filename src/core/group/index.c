@@ -1,0 +1,153 @@
+/*
+ * Linear probing, for fixed keys and for varying ones.
+ */
+#include "core/group/index.h"
+
+#include "core/key/key.h"
+
+#define SLOTS_PER_KEY 4
+
+void
+uc_index_init(UcIndex *index, UcHost *host, const UcGrouping *grouping)
+{
+	*index = (UcIndex){.host = host, .grouping = grouping};
+}
+
+void
+uc_index_free(UcIndex *index)
+{
+	uc_free(index->host, index->slots, index->slot_count * sizeof(uint32_t));
+	uc_buffer_free(index->host, &index->keys);
+	uc_buffer_free(index->host, &index->offsets);
+	uc_index_init(index, index->host, index->grouping);
+}
+
+void
+uc_index_clear(UcIndex *index)
+{
+	if (index->count > 0)
+		memset(index->slots, 0, index->slot_count * sizeof(uint32_t));
+	index->count = 0;
+	index->keys.size = index->offsets.size = 0;
+}
+
+/* All keys of a pile agree in the top bits of their hashes, so the bits are mixed again. */
+static inline uint32_t
+home_slot(uint32_t hash, uint32_t slot_count)
+{
+	return uc_scale(hash * UINT32_C(0x9E3779B1), slot_count);
+}
+
+static void
+grow(UcIndex *index, uint32_t keys)
+{
+	uint32_t slot_count = UINT32_C(1) << uc_bit_length((uint64_t) keys * SLOTS_PER_KEY);
+
+	uc_free(index->host, index->slots, index->slot_count * sizeof(uint32_t));
+	index->slots = uc_alloc_zero(index->host, slot_count * sizeof(uint32_t));
+	index->slot_count = slot_count;
+
+	for (uint32_t number = 0; number < index->count; number++)
+	{
+		uint32_t slot =
+			home_slot(uc_record_hash(index->grouping, uc_index_key(index, number)), slot_count);
+
+		uc_poll_at(index->host, number);
+		while (index->slots[slot] != 0)
+			slot = (slot + 1) & (slot_count - 1);
+		index->slots[slot] = number + 1;
+	}
+}
+
+/*
+ * Whether a key is new cannot be predicted, so there is no branch on it. Each key is
+ * written where a new one would go, and an empty slot is read as referring to that.
+ */
+UC_ALWAYS_INLINE void
+find_fixed(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t *numbers,
+		   unsigned words)
+{
+	size_t key_bytes = words * sizeof(uint64_t);
+	uint64_t last_mask = uc_last_word_mask(index->grouping);
+	uint64_t seed = index->grouping->seed;
+	uint32_t *slots = index->slots;
+	uint32_t slot_count = index->slot_count;
+	uint32_t next = index->count;
+	uint8_t *keys;
+
+	uc_buffer_reserve(index->host, &index->keys, count * key_bytes);
+	keys = index->keys.data;
+	for (uint32_t i = 0; i < count; i++)
+	{
+		uint64_t key[UC_MAX_KEY_WORDS];
+		uint32_t slot =
+			home_slot(uc_read_fixed_key(records[i], words, last_mask, seed, key), slot_count);
+		uint32_t number;
+		bool is_new;
+
+		for (size_t word = 0; word < words; word++)
+			uc_store(keys + next * key_bytes + 8 * word, key[word], 8);
+		for (;; slot = (slot + 1) & (slot_count - 1))
+		{
+			uint64_t differences = 0;
+
+			is_new = slots[slot] == 0;
+			number = uc_choose(is_new, next, slots[slot] - 1);
+			for (size_t word = 0; word < words; word++)
+				differences |= uc_load(keys + number * key_bytes + 8 * word, 8) ^ key[word];
+			if (uc_likely(differences == 0))
+				break;
+		}
+		slots[slot] = number + 1;
+		numbers[i] = number;
+		next += is_new;
+	}
+	index->count = next;
+	index->keys.size = next * key_bytes;
+}
+
+static inline bool
+varying_keys_equal(const UcIndex *index, const uint8_t *a, const uint8_t *b, size_t b_bytes)
+{
+	if (uc_load(a, 4) != uc_load(b, 4))
+		return false;
+	if (uc_likely(uc_load(a + 4, 4) == uc_load(b + 4, 4) &&
+				  uc_common_prefix(a, b, b_bytes) == b_bytes))
+		return true;
+	uc_poll(index->host);
+	return index->grouping->keys_equal(index->grouping->context, a + UC_VARYING_KEY_HEADER,
+									   b + UC_VARYING_KEY_HEADER);
+}
+
+static inline uint32_t
+find_varying(UcIndex *index, const uint8_t *record)
+{
+	size_t bytes = uc_record_key_bytes(index->grouping, record);
+	uint32_t slot = home_slot(uc_record_hash(index->grouping, record), index->slot_count);
+
+	for (; index->slots[slot] != 0; slot = (slot + 1) & (index->slot_count - 1))
+		if (varying_keys_equal(index, uc_index_key(index, index->slots[slot] - 1), record, bytes))
+			return index->slots[slot] - 1;
+
+	uc_buffer_append(index->host, &index->offsets, &index->keys.size, sizeof(size_t));
+	uc_buffer_append(index->host, &index->keys, record, bytes);
+	index->slots[slot] = ++index->count;
+	return index->count - 1;
+}
+
+void
+uc_index_find(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t *numbers)
+{
+	if (index->count + count > index->slot_count / SLOTS_PER_KEY)
+		grow(index, index->count + count);
+
+	if (index->grouping->key_bytes == UC_VARYING)
+		for (uint32_t i = 0; i < count; i++)
+			numbers[i] = find_varying(index, records[i]);
+	else if (uc_key_words(index->grouping) == 1)
+		find_fixed(index, records, count, numbers, 1);
+	else if (uc_key_words(index->grouping) == 2)
+		find_fixed(index, records, count, numbers, 2);
+	else
+		find_fixed(index, records, count, numbers, UC_MAX_KEY_WORDS);
+}

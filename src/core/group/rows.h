@@ -1,0 +1,139 @@
+/*
+ * The records that a grouper takes and keeps. They lie end to end, unaligned.
+ *
+ *     row:            [ key | a coupon for each sketch, or 0 | the riders' input ]
+ *     partial group:  [ key | the riders' state | each sketch so far ]
+ *
+ * A *rider* is any other aggregate of the same groups. Its input and state are bytes
+ * that only the caller understands.
+ *
+ *     fixed key:      bytes that are the same for equal keys
+ *     varying key:    [ hash : 4 | size : 4 | bytes ]
+ *     varying input:  [ size : 4 | bytes ]
+ *
+ * Varying keys are hashed by the caller, and may be equal although their bytes differ.
+ */
+#ifndef UC_ROWS_H
+#define UC_ROWS_H
+
+#include "core/base/buffer.h"
+#include "core/sketch/params.h"
+
+#define UC_VARYING UINT32_MAX
+#define UC_MAX_KEY_WORDS 3
+#define UC_MAX_FIXED_KEY_BYTES (8 * UC_MAX_KEY_WORDS)
+#define UC_VARYING_KEY_HEADER 8
+#define UC_VARYING_INPUT_HEADER 4
+
+/* Records are read and copied in whole words, so this much after the last must be there. */
+#define UC_ROW_SLACK 16
+
+/* Rows go through each step this many at a time. */
+#define UC_BATCH_ROWS 256
+
+typedef enum UcRecordKind
+{
+	UC_PARTIAL_GROUPS,
+	UC_ROWS
+} UcRecordKind;
+
+#define UC_RECORD_KINDS 2
+
+/* What a grouper has to know of its caller's rows. */
+typedef struct UcGrouping
+{
+	uint32_t key_bytes;	  /* 1 to UC_MAX_FIXED_KEY_BYTES, or UC_VARYING */
+	uint32_t input_bytes; /* of the riders; it may be UC_VARYING if key_bytes is */
+	uint32_t state_bytes; /* of the riders; 0 if there are none */
+	uint32_t sketch_count;
+	const UcParams *params; /* of each sketch */
+	uint64_t seed;			/* for hashing fixed keys */
+
+	/* Whether two varying keys with the same hash but different bytes are equal. */
+	bool (*keys_equal)(void *context, const uint8_t *a, const uint8_t *b);
+
+	/* A new group's state is a copy of this. A partial group's is not aligned. */
+	const uint8_t *first_state;
+
+	/* Applies rows to the states of their groups, in order. */
+	void (*advance)(void *context, const uint8_t *const *inputs, const uint32_t *groups,
+					uint32_t count, uint8_t *states);
+
+	/* Unites two states. This is needed only where groupers share their piles. */
+	void (*combine)(void *context, uint8_t *state, const uint8_t *other);
+
+	void *context;
+} UcGrouping;
+
+static inline uint32_t
+uc_coupons_bytes(const UcGrouping *grouping)
+{
+	uint32_t bytes = 0;
+
+	for (uint32_t i = 0; i < grouping->sketch_count; i++)
+		bytes += grouping->params[i].width;
+	return bytes;
+}
+
+/* The size of the key at the start of a record. */
+static inline size_t
+uc_record_key_bytes(const UcGrouping *grouping, const uint8_t *record)
+{
+	if (grouping->key_bytes != UC_VARYING)
+		return grouping->key_bytes;
+	return UC_VARYING_KEY_HEADER + uc_load(record + 4, 4);
+}
+
+static inline size_t
+uc_row_input_bytes(const UcGrouping *grouping, const uint8_t *input)
+{
+	if (grouping->input_bytes != UC_VARYING)
+		return grouping->input_bytes;
+	return UC_VARYING_INPUT_HEADER + uc_load(input, 4);
+}
+
+/* The words of a fixed key. */
+static inline unsigned
+uc_key_words(const UcGrouping *grouping)
+{
+	return (grouping->key_bytes + 7) / 8;
+}
+
+/* The bits of a fixed key's last word that belong to it. */
+static inline uint64_t
+uc_last_word_mask(const UcGrouping *grouping)
+{
+	return UINT64_MAX >> (64 * uc_key_words(grouping) - 8 * grouping->key_bytes);
+}
+
+/*
+ * Reads a fixed key and returns its hash. Hot callers make "words" a constant. The
+ * multipliers are those of SplitMix64.
+ */
+UC_ALWAYS_INLINE uint32_t
+uc_read_fixed_key(const uint8_t *record, unsigned words, uint64_t last_mask, uint64_t seed,
+				  uint64_t key[UC_MAX_KEY_WORDS])
+{
+	uint64_t hash = seed;
+
+	for (unsigned i = 0; i < words; i++)
+	{
+		key[i] = uc_load(record + 8 * (size_t) i, 8) & (i + 1 == words ? last_mask : UINT64_MAX);
+		hash = (hash ^ key[i]) * UINT64_C(0xBF58476D1CE4E5B9);
+		hash = (hash ^ hash >> 32) * UINT64_C(0x94D049BB133111EB);
+	}
+	return (uint32_t) (hash >> 32);
+}
+
+static inline uint32_t
+uc_record_hash(const UcGrouping *grouping, const uint8_t *record)
+{
+	uint64_t key[UC_MAX_KEY_WORDS];
+
+	if (grouping->key_bytes == UC_VARYING)
+		return (uint32_t) uc_load(record, 4);
+	return uc_read_fixed_key(record, uc_key_words(grouping), uc_last_word_mask(grouping),
+							 grouping->seed, key);
+}
+
+#endif

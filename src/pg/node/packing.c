@@ -1,0 +1,122 @@
+/*
+ * Packing fields that are NULL or passed by reference, and unpacking all.
+ */
+#include "pg/node/packing.h"
+
+#include "access/detoast.h"
+#include "utils/lsyscache.h"
+
+#define VARLENA_LENGTH (-1)
+
+void
+AddField(Packing *packing, int index, Oid type)
+{
+	Field field = {.index = index, .by_value = true};
+	size_t bytes = (packing->count + 1) * sizeof(Field);
+
+	if (OidIsValid(type))
+		get_typlenbyval(type, &field.length, &field.by_value);
+	packing->fields = packing->count == 0 ? palloc(bytes) : repalloc(packing->fields, bytes);
+	packing->fields[packing->count] = field;
+
+	packing->null_bytes += packing->count % 8 == 0;
+	packing->fixed_bytes += (packing->count % 8 == 0) + Max(field.length, 0);
+	packing->varies |= field.length < 0;
+	packing->count++;
+}
+
+/* The size of a field that is passed by reference, and may not be aligned. */
+static size_t
+FieldBytes(Field field, const uint8 *bytes)
+{
+	varattrib_4b header;
+
+	if (field.length >= 0)
+		return field.length;
+	if (field.length != VARLENA_LENGTH)
+		return strlen((const char *) bytes) + 1;
+	if (VARATT_IS_1B(bytes))
+		return VARSIZE_ANY(bytes);
+	memcpy(&header, bytes, VARHDRSZ);
+	return VARSIZE_4B(&header);
+}
+
+uint8 *
+PackField(const Packing *packing, int number, Datum value, bool isnull, UcHost *host, UcBuffer *out,
+		  uint8 *to)
+{
+	Field field = packing->fields[number];
+	const uint8 *bytes = (const uint8 *) DatumGetPointer(value);
+	size_t size;
+
+	/* The buffer's size is still that before the NULL bits. */
+	if (isnull)
+	{
+		out->data[out->size + number / 8] |= 1 << number % 8;
+		size = Max(field.length, 0);
+		return (uint8 *) memset(to, 0, size) + size;
+	}
+
+	/* Pointers into this process's memory would not outlive the row. */
+	if (field.length == VARLENA_LENGTH && VARATT_IS_EXTERNAL(bytes) &&
+		!VARATT_IS_EXTERNAL_ONDISK(bytes))
+		bytes = (const uint8 *) detoast_external_attr((struct varlena *) bytes);
+
+	size = FieldBytes(field, bytes);
+	if (field.length < 0)
+	{
+		size_t done = to - (out->data + out->size);
+
+		to = (uint8 *) uc_buffer_reserve(host, out,
+										 done + size + packing->fixed_bytes + sizeof(uint64)) +
+			 done;
+	}
+	return (uint8 *) memcpy(to, bytes, size) + size;
+}
+
+/* Narrow values are widened as when they are read from a table. */
+static inline Datum
+UnpackValue(const uint8 *bytes, int length)
+{
+	switch (length)
+	{
+		case 0:
+			return (Datum) 0;
+		case 1:
+			return CharGetDatum((char) *bytes);
+		case 2:
+			return Int16GetDatum((int16) uc_load(bytes, 2));
+		case 4:
+			return Int32GetDatum((int32) uc_load(bytes, 4));
+		default:
+			return (Datum) uc_load(bytes, 8);
+	}
+}
+
+void
+Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls)
+{
+	const uint8 *from = bytes + packing->null_bytes;
+
+	for (int i = 0; i < packing->count; i++)
+	{
+		Field field = packing->fields[i];
+		bool isnull = (bytes[i / 8] >> i % 8) & 1;
+		size_t size = Max(field.length, 0);
+
+		nulls[field.index] = isnull;
+		if (field.by_value)
+			values[field.index] = UnpackValue(from, field.length);
+		else if (isnull)
+			values[field.index] = (Datum) 0;
+		else
+		{
+			bool needs_alignment = field.length != VARLENA_LENGTH || !VARATT_IS_1B(from);
+
+			size = FieldBytes(field, from);
+			values[field.index] =
+				PointerGetDatum(needs_alignment ? memcpy(palloc(size), from, size) : from);
+		}
+		from += size;
+	}
+}

@@ -1,0 +1,95 @@
+/*
+ * Some datums as unaligned bytes, and back. It is a tuple without header or padding:
+ *
+ *     [ a bit for each field, set if it is NULL | the fields ]
+ *
+ * A field of fixed length always takes that length, in zeros if it is NULL. So if all
+ * fields are such, equal datums give equal bytes of one size. A varlena is copied as it
+ * is, even if it is compressed or a pointer into a TOAST table.
+ */
+#ifndef UCMAP_PACKING_H
+#define UCMAP_PACKING_H
+
+#include "pg/host/compat.h"
+
+#include "core/group/rows.h"
+
+typedef struct Field
+{
+	int index; /* of its datum in the caller's arrays */
+	int16 length;
+	bool by_value;
+} Field;
+
+/* Starts as zeros. */
+typedef struct Packing
+{
+	int count;
+	Field *fields;
+	size_t null_bytes;
+	size_t fixed_bytes; /* of the NULL bits and all fields of fixed length */
+	bool varies;		/* there are others too */
+} Packing;
+
+/* Adds a field. With InvalidOid as its type, only whether it is NULL is kept. */
+void AddField(Packing *packing, int index, Oid type);
+
+static inline Field
+GetField(const Packing *packing, int number)
+{
+	return packing->fields[number];
+}
+
+/* The size of any datums when packed, or UC_VARYING. */
+static inline uint32
+PackingBytes(const Packing *packing)
+{
+	return packing->varies ? UC_VARYING : (uint32) packing->fixed_bytes;
+}
+
+/* The slow path of Pack. Returns where the next field goes. */
+uint8 *PackField(const Packing *packing, int number, Datum value, bool isnull, UcHost *host,
+				 UcBuffer *out, uint8 *to);
+
+/* Appends the fields, of which there is at least one. */
+static pg_attribute_always_inline void
+Pack(const Packing *packing, const Datum *values, const bool *nulls, UcHost *host, UcBuffer *out)
+{
+	uint8 *to = uc_buffer_reserve(host, out, packing->fixed_bytes + sizeof(uint64));
+
+	/* Whole words are written, each overwriting the excess of the one before. */
+	uc_store(to, 0, 8);
+	if (unlikely(packing->null_bytes > 8))
+		memset(to, 0, packing->null_bytes);
+	to += packing->null_bytes;
+
+	for (int i = 0; i < packing->count; i++)
+	{
+		Field field = packing->fields[i];
+
+		if (likely(field.by_value && !nulls[field.index]))
+		{
+			uc_store(to, values[field.index], 8);
+			to += field.length;
+		}
+		else
+			to = PackField(packing, i, values[field.index], nulls[field.index], host, out, to);
+	}
+	out->size = to - out->data;
+}
+
+/* The bytes that have been packed from "start" on. No tuple could be too large for this. */
+static inline uint32
+PackedSize(const UcBuffer *out, size_t start)
+{
+	if (unlikely(out->size - start > PG_UINT32_MAX))
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("row is too large to be grouped"),
+				errhint("Set ucmap.enable_aggregate to off."));
+	return (uint32) (out->size - start);
+}
+
+/* The datums point into the bytes, or into the current memory context. */
+void Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls);
+
+#endif

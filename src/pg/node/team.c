@@ -1,0 +1,218 @@
+/*
+ * What the processes of a parallel node share, and how they take turns with it.
+ */
+#include "pg/node/team.h"
+
+#include <fcntl.h>
+
+#include "port/atomics.h"
+#include "storage/barrier.h"
+#include "storage/sharedfileset.h"
+#include "storage/spin.h"
+#include "utils/guc.h"
+#include "utils/wait_event.h"
+
+/*
+ * A larger export goes to a file, because shared memory is scarce in containers. That is
+ * unless files are limited: what fits in work_mem must not fail on temp_file_limit.
+ */
+#define MAX_SHARED_BYTES ((size_t) 4 << 20)
+
+/* The phase of the barrier in which the input is read. */
+#define READING_INPUT 0
+
+typedef struct Export
+{
+	dsa_pointer next;
+	dsa_pointer memory; /* of the store, unless that is a file */
+	int file_number;
+	size_t runs_bytes;
+	uint8 runs[FLEXIBLE_ARRAY_MEMBER];
+} Export;
+
+typedef struct Team
+{
+	dsm_handle segment;
+	uint64 seed;
+	size_t memory_bytes;
+	Barrier barrier;
+	SharedFileSet files;
+	pg_atomic_uint32 next_file;
+	pg_atomic_uint32 next_pile;
+
+	slock_t mutex; /* for the rest */
+	dsa_pointer exports;
+	Usage usage;
+} Team;
+
+Size
+TeamBytes(void)
+{
+	return sizeof(Team);
+}
+
+void
+CreateTeam(Member *member, void *memory, dsm_segment *segment, uint64 seed, size_t memory_bytes)
+{
+	Team *team = memory;
+
+	*team = (Team){.segment = dsm_segment_handle(segment),
+				   .seed = seed,
+				   .memory_bytes = memory_bytes,
+				   .exports = InvalidDsaPointer};
+	BarrierInit(&team->barrier, 0);
+	SharedFileSetInit(&team->files, segment);
+	pg_atomic_init_u32(&team->next_file, 0);
+	pg_atomic_init_u32(&team->next_pile, 0);
+	SpinLockInit(&team->mutex);
+	*member = (Member){.team = team};
+}
+
+/* Whichever member leaves last deletes the files, also after an error. */
+void
+JoinTeam(Member *member, void *memory)
+{
+	*member = (Member){.team = memory};
+	SharedFileSetAttach(&member->team->files, dsm_find_mapping(member->team->segment));
+}
+
+void
+ResetTeam(Member *member, dsa_area *area)
+{
+	Team *team = member->team;
+
+	while (DsaPointerIsValid(team->exports))
+	{
+		dsa_pointer pointer = team->exports;
+		const Export *export = dsa_get_address(area, pointer);
+
+		team->exports = export->next;
+		if (DsaPointerIsValid(export->memory))
+			dsa_free(area, export->memory);
+		dsa_free(area, pointer);
+	}
+	SharedFileSetDeleteAll(&team->files);
+	BarrierInit(&team->barrier, 0);
+	pg_atomic_write_u32(&team->next_pile, 0);
+
+	/* The files of the next scan take the place of these. */
+	team->usage.disk_bytes = member->reported_disk_bytes;
+}
+
+void
+AdoptTeamSetup(const Member *member, UcGrouperSetup *setup)
+{
+	setup->grouping.seed = member->team->seed;
+	setup->memory_bytes = member->team->memory_bytes;
+}
+
+bool
+StartTeamInput(Member *member, dsa_area *area)
+{
+	member->area = area;
+	member->exported_memory = InvalidDsaPointer;
+	member->exporting = BarrierAttach(&member->team->barrier) == READING_INPUT;
+	if (!member->exporting)
+		BarrierDetach(&member->team->barrier);
+	return member->exporting;
+}
+
+static const char *
+FileName(int number)
+{
+	return psprintf("ucmap%d", number);
+}
+
+UcStore *
+OpenExportStore(Member *member, size_t size, DiskUse *use)
+{
+	Team *team = member->team;
+
+	if (size > 0 && (size <= MAX_SHARED_BYTES || temp_file_limit >= 0))
+	{
+		member->exported_memory = dsa_allocate_extended(member->area, size, DSA_ALLOC_HUGE);
+		return MakeMemoryStore(dsa_get_address(member->area, member->exported_memory));
+	}
+	member->file_number = (int) pg_atomic_fetch_add_u32(&team->next_file, 1);
+	return MakeFileStore(BufFileCreateFileSet(&team->files.fs, FileName(member->file_number)), use);
+}
+
+void
+FinishTeamInput(Member *member, UcSpan runs)
+{
+	Team *team = member->team;
+
+	if (runs.size > 0)
+	{
+		dsa_pointer pointer =
+			dsa_allocate_extended(member->area, sizeof(Export) + runs.size, DSA_ALLOC_HUGE);
+		Export *export = dsa_get_address(member->area, pointer);
+
+		export->memory = member->exported_memory;
+		export->file_number = member->file_number;
+		export->runs_bytes = runs.size;
+		memcpy(export->runs, runs.data, runs.size);
+
+		SpinLockAcquire(&team->mutex);
+		export->next = team->exports;
+		team->exports = pointer;
+		SpinLockRelease(&team->mutex);
+	}
+	member->exporting = false;
+	BarrierArriveAndWait(&team->barrier, PG_WAIT_EXTENSION);
+	BarrierDetach(&team->barrier);
+}
+
+void
+ImportTeamPiles(Member *member, UcGrouper *grouper, DiskUse *use)
+{
+	Team *team = member->team;
+	const Export *export;
+
+	for (dsa_pointer next = team->exports; DsaPointerIsValid(next); next = export->next)
+	{
+		UcStore *store;
+
+		export = dsa_get_address(member->area, next);
+		if (DsaPointerIsValid(export->memory))
+			store = MakeMemoryStore(dsa_get_address(member->area, export->memory));
+		else
+			store = MakeFileStore(
+				BufFileOpenFileSet(&team->files.fs, FileName(export->file_number), O_RDONLY, false),
+				use);
+		member->imported_stores = lappend(member->imported_stores, store);
+		uc_grouper_import(grouper, store, (UcSpan){export->runs, export->runs_bytes});
+	}
+}
+
+void
+CloseImportedStores(Member *member)
+{
+	ListCell *cell;
+
+	foreach (cell, member->imported_stores)
+		((UcStore *) lfirst(cell))->close(lfirst(cell));
+	member->imported_stores = NIL;
+}
+
+uint32
+ClaimTeamPile(Member *member)
+{
+	return pg_atomic_fetch_add_u32(&member->team->next_pile, 1);
+}
+
+Usage
+ReportUsage(Member *member, Usage own)
+{
+	Team *team = member->team;
+	Usage all;
+
+	SpinLockAcquire(&team->mutex);
+	team->usage.memory_bytes = Max(team->usage.memory_bytes, own.memory_bytes);
+	team->usage.disk_bytes += own.disk_bytes - member->reported_disk_bytes;
+	all = team->usage;
+	SpinLockRelease(&team->mutex);
+
+	member->reported_disk_bytes = own.disk_bytes;
+	return all;
+}

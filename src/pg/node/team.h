@@ -1,0 +1,85 @@
+/*
+ * The processes that run one parallel node together.
+ *
+ * Each reads a part of the input into piles of its own, and *exports* them to a file or to
+ * shared memory. When all have done so, each claims one pile number after another, reads
+ * that pile of every export, and returns its groups. So no process merges all keys.
+ *
+ * Processes wait for each other only once, before any has returned a row. A process that
+ * waits can therefore never hold up the leader's reading of rows, and there is no deadlock.
+ */
+#ifndef UCMAP_TEAM_H
+#define UCMAP_TEAM_H
+
+#include "pg/host/compat.h"
+
+#include "storage/dsm.h"
+#include "utils/dsa.h"
+
+#include "core/group/grouper.h"
+#include "pg/node/stores.h"
+
+/* For EXPLAIN ANALYZE. */
+typedef struct Usage
+{
+	uint64 memory_bytes; /* the most that any process held */
+	uint64 disk_bytes;	 /* the most that each had in files, added up */
+} Usage;
+
+/* One process's part in a team. It is all zeros where there is no team. */
+typedef struct Member
+{
+	struct Team *team; /* in shared memory */
+	dsa_area *area;
+	bool exporting;
+	int file_number;
+	dsa_pointer exported_memory;
+	List *imported_stores;
+	uint64 reported_disk_bytes;
+} Member;
+
+Size TeamBytes(void);
+
+/* For the leader. All members use its seed and its limit on memory. */
+void CreateTeam(Member *member, void *memory, dsm_segment *segment, uint64 seed,
+				size_t memory_bytes);
+
+/* For a worker. */
+void JoinTeam(Member *member, void *memory);
+
+/* For the leader, before a rescan. No worker is running, and no store is open. */
+void ResetTeam(Member *member, dsa_area *area);
+
+static inline bool
+InTeam(const Member *member)
+{
+	return member->team != NULL;
+}
+
+void AdoptTeamSetup(const Member *member, UcGrouperSetup *setup);
+
+/* Returns false if the others have read all the input already. Otherwise, export next. */
+bool StartTeamInput(Member *member, dsa_area *area);
+
+/* Between that and the export, a grouper's store must come from here. */
+static inline bool
+IsExporting(const Member *member)
+{
+	return member->exporting;
+}
+
+UcStore *OpenExportStore(Member *member, size_t size, DiskUse *use);
+
+/* Publishes what uc_grouper_export returned, after its store is closed. Waits for the rest. */
+void FinishTeamInput(Member *member, UcSpan runs);
+
+/* Gives a grouper the piles of all members. Close the stores after freeing it. */
+void ImportTeamPiles(Member *member, UcGrouper *grouper, DiskUse *use);
+void CloseImportedStores(Member *member);
+
+uint32 ClaimTeamPile(Member *member);
+
+/* Adds this process's use so far to the team's, and returns that. */
+Usage ReportUsage(Member *member, Usage own);
+
+#endif
