@@ -45,8 +45,9 @@ override PG_CPPFLAGS += -DNDEBUG
 endif
 
 # PostgreSQL's headers need the first two, which it passes only in the default CFLAGS.
+# There is no -std, since pg_config.h describes the dialect that the server was built in.
 # Vectorized copies of small structs stall on the stores that have just filled them.
-override PG_CFLAGS := -fno-strict-aliasing -fwrapv -std=gnu11 -fvisibility=hidden \
+override PG_CFLAGS := -fno-strict-aliasing -fwrapv -fvisibility=hidden \
 	-fno-tree-slp-vectorize $(PG_CFLAGS)
 
 # The JIT could inline nothing here that matters, so no bitcode is built.
