@@ -218,7 +218,7 @@ CheckKeyLength(size_t length)
 		ereport(
 			ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 			errmsg("key of %zu bytes is longer than the maximum of %d", length, UC_MAX_KEY_BYTES),
-			errhint("Use a prefix or a digest as the key, as in left(key, 1000) or md5(key)."));
+			errhint("Use a digest as the key, as in md5(key)."));
 }
 
 UcKey
