@@ -1,4 +1,5 @@
--- The same bytes from every plan.
+-- The same bytes from every plan of PostgreSQL's own.
+SET ucmap.enable_aggregate = off;
 SET max_parallel_workers_per_gather = 0;
 
 CREATE TEMP VIEW plain AS

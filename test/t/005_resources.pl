@@ -5,7 +5,9 @@ use warnings;
 use Test::More;
 use UcmapTest qw(start_node explain);
 
+# The aggregates here are to be run by PostgreSQL's own plan nodes.
 my $node = start_node('main');
+$node->safe_psql('postgres', 'ALTER DATABASE postgres SET ucmap.enable_aggregate = off');
 $node->safe_psql(
 	'postgres', q{
 	CREATE UNLOGGED TABLE numbers AS SELECT generate_series(1, 1000000) AS n;
@@ -34,12 +36,12 @@ $plan = explain($node,
 cmp_ok($plan->{'HashAgg Batches'}, '>', 1, 'because hash aggregation spills');
 
 # Counting a sparse sketch sorts a copy that is four times its size.
-my $growth = $node->safe_psql(
+my ($growth) = split /[|]/, $node->safe_psql(
 	'postgres', qq{$serial SET work_mem = '64MB';
 	SELECT max(bytes) - min(bytes), sum(ids)
 	FROM (SELECT ucsketch_count(n) AS ids, CASE WHEN n % 2500 % 100 = 0 THEN backend_bytes() END AS bytes
 	      FROM numbers GROUP BY n % 2500) AS g});
-cmp_ok((split /[|]/, $growth)[0], '<', 4 << 20, 'groups do not grow as they are finalized');
+cmp_ok($growth, '<', 4 << 20, 'groups do not grow as they are finalized');
 
 $plan = explain($node,
 	"$serial EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) SELECT ucmap_running(n % 9, n) OVER () FROM numbers");
@@ -111,11 +113,10 @@ is( buffers(lookups(100, 'n * 10000'), 'packed'),
 my $kept = $node->safe_psql(
 	'postgres', q{
 	SET ucmap.memory_limit = '256kB';
-	SELECT max(CASE WHEN ucmap_estimate(map, hashint4(n)) > 0 AND n % 100 = 0 THEN
-	           (SELECT total_bytes + 0 * n FROM pg_backend_memory_contexts WHERE name = 'ucmap slices') END)
-	FROM large, generate_series(1, 1000) AS n});
-ok($kept > 0 && $kept <= 1 << 20, 'the pages that lookups keep obey the memory limit')
-  or diag("kept $kept bytes");
+	SELECT max(bytes) - min(bytes)
+	FROM (SELECT CASE WHEN ucmap_estimate(map, hashint4(n)) IS NOT NULL AND n % 100 = 1 THEN backend_bytes() END AS bytes
+	      FROM large, generate_series(1, 1000) AS n OFFSET 0) AS samples});
+cmp_ok($kept, '<', 1 << 20, 'the pages that lookups keep obey the memory limit');
 
 # The executor may be the one to notice these timeouts. 011_cancel.pl leaves it no chance.
 for my $call (
