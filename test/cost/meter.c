@@ -47,14 +47,14 @@ meter_start(void)
 {
 	cost = (Cost){0};
 	last_poll = 0;
-	meter.peak = used_at_start = HOST->used;
+	HOST->peak = used_at_start = HOST->used;
 }
 
 Cost
 meter_read(void)
 {
 	end_wait();
-	cost.peak = meter.peak - used_at_start;
+	cost.peak = HOST->peak - used_at_start;
 	return cost;
 }
 

@@ -45,7 +45,7 @@ check_input(UcKind kind, UcSpan input, const Reader *readers, size_t count, Read
 	accepted = test_validate(&host, kind, sealed);
 
 	/* A register can be coded in one bit and take nine bytes; nothing expands more. */
-	require(host.peak <= 200 * input.size + 32768);
+	require(host.base.peak <= 200 * input.size + 32768);
 
 	for (size_t i = 0; i < count; i++)
 		require(test_host_try(&host, readers[i], &sealed) || !accepted);

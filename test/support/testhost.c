@@ -20,7 +20,6 @@ resize(UcHost *base, void *memory, size_t size)
 	TestHost *host = (TestHost *) base;
 	Allocation *allocation = memory != NULL ? (Allocation *) memory - 1 : NULL;
 
-	host->peak = uc_max(host->peak, base->used);
 	if (allocation != NULL)
 	{
 		*allocation->link = allocation->next;

@@ -14,7 +14,6 @@ typedef struct TestHost
 {
 	UcHost base;
 	struct Allocation *allocations; /* all that are live */
-	size_t peak;					/* of base.used */
 
 	/* Set by test_host_try. At other times a failure aborts the program. */
 	jmp_buf *on_failure;

@@ -33,7 +33,7 @@ assert_refused(UcHost *host, UcBuffer map, const char *detail)
 
 	assert_non_null(strstr(outcome.detail, detail));
 	uc_buffer_free(host, &map);
-	return outcome.peak;
+	return outcome.base.peak;
 }
 
 /* The writer takes keys on trust, so it can write maps that no builder would. */
@@ -104,7 +104,7 @@ huge_claims_allocate_nothing(void **state)
 		claims[i].value_type = largest;
 		claims[i].size = sizeof(bytes);
 		uc_header_write(&claims[i], bytes);
-		assert_int_equal(refusal_of(claims[i].kind, bytes, sizeof(bytes)).peak, 0);
+		assert_int_equal(refusal_of(claims[i].kind, bytes, sizeof(bytes)).base.peak, 0);
 	}
 }
 
