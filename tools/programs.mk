@@ -2,6 +2,8 @@
 
 CORE = $(wildcard src/core/*/*.c) test/support/testhost.c
 FLAGS := -std=gnu11 -g -Wall -Wextra -Wno-unused-parameter -Isrc -Itest/support $(shell tools/cppflags)
+# cmocka 2 deprecates assertions whose successors cmocka 1 lacks.
+FLAGS += -DCMOCKA_DISABLE_DEPRECATION_WARNINGS
 SANITIZE = -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 
 # Each variant of the engine is compiled once, into build/VARIANT/.
