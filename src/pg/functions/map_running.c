@@ -139,6 +139,8 @@ ucmap_running(PG_FUNCTION_ARGS)
 
 	if (unlikely(!partition->started))
 	{
+		WinCheckAndInitializeNullTreatment(window, false, fcinfo);
+
 		/* The table goes where its partition's memory is, and is freed with it. */
 		partition->host = CallHost(UC_KIND_MAP);
 		partition->host.base.context = GetMemoryChunkContext(partition);

@@ -10,6 +10,7 @@
 #include "utils/memutils.h"
 
 #include "core/format/validate.h"
+#include "pg/host/memory.h"
 
 int ucmap_memory_limit = DEFAULT_MEMORY_LIMIT;
 
@@ -58,13 +59,7 @@ Poll(UcHost *host)
 static void *
 Resize(UcHost *host, void *memory, size_t size)
 {
-	if (size == 0)
-	{
-		pfree(memory);
-		return NULL;
-	}
-	return memory == NULL ? MemoryContextAllocHuge(host->context, size)
-						  : repalloc_huge(memory, size);
+	return ResizeInContext(host->context, memory, size);
 }
 
 /*
