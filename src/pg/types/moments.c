@@ -110,7 +110,7 @@ IsOnly(const char *cursor, const char *word)
 
 /* Days since PostgreSQL's epoch, or false if there is no such day. */
 static bool
-CountDays(const Parts *parts, DateADT *days)
+CountDays(const Parts *parts, DateADT *day_number)
 {
 	int year = parts->bc ? 1 - parts->year : parts->year;
 
@@ -118,7 +118,7 @@ CountDays(const Parts *parts, DateADT *days)
 		parts->day > day_tab[isleap(year)][parts->month - 1] ||
 		!IS_VALID_JULIAN(year, parts->month, parts->day))
 		return false;
-	*days = date2j(year, parts->month, parts->day) - POSTGRES_EPOCH_JDATE;
+	*day_number = date2j(year, parts->month, parts->day) - POSTGRES_EPOCH_JDATE;
 	return true;
 }
 
@@ -138,20 +138,20 @@ Assemble(UcFamily family, const Parts *parts, Datum *value)
 {
 	const TimeTzADT *clock = ParseClock(parts);
 	Timestamp moment;
-	DateADT days;
+	DateADT day_number;
 
-	if (!CountDays(parts, &days))
+	if (!CountDays(parts, &day_number))
 		return false;
 	if (family == UC_FAMILY_DATE)
 	{
-		*value = DateADTGetDatum(days);
-		return IS_VALID_DATE(days);
+		*value = DateADTGetDatum(day_number);
+		return IS_VALID_DATE(day_number);
 	}
 
 	/* Dates go on far beyond timestamps, and would overflow below. */
-	if (days > TIMESTAMP_END_JULIAN - POSTGRES_EPOCH_JDATE)
+	if (day_number > TIMESTAMP_END_JULIAN - POSTGRES_EPOCH_JDATE)
 		return false;
-	moment = days * USECS_PER_DAY + clock->time;
+	moment = day_number * USECS_PER_DAY + clock->time;
 	if (family == UC_FAMILY_TIMESTAMPTZ)
 		moment += clock->zone * USECS_PER_SEC;
 	*value = TimestampGetDatum(moment);
