@@ -14,7 +14,7 @@
 #define MAX_SLAB_BYTES ((size_t) 32 << 20)
 #define HASH_BITS 32
 
-/* Compacting this many piles shows whether it is worth doing for all. */
+/* Piles differ, so the first ones to be compacted may use the room of this many. */
 #define TRIAL_PILES 8
 
 /* Piles by some bits of the hash. Each is two in UcPiles: its partial groups, then its rows. */
@@ -232,11 +232,12 @@ static bool
 compact(UcGrouper *grouper)
 {
 	UcSplit *split = grouper->split;
+	size_t bytes_per_pile = split->memory_bytes / 2 / count_piles(grouper);
 	size_t bytes = 0;
 
 	for (uint32_t pile = 0; pile < count_piles(grouper); pile++)
 	{
-		if (pile >= TRIAL_PILES && bytes / pile > split->memory_bytes / 2 / count_piles(grouper))
+		if (bytes > bytes_per_pile * uc_max(pile, TRIAL_PILES))
 			return false;
 		read_pile(grouper, split, pile, add_to_groups);
 		uc_groups_finish(&grouper->groups);

@@ -46,7 +46,7 @@ typedef struct NodeState
 
 	Stage stage;
 	UcGrouper grouper;
-	UcGroups *groups; /* those being returned, or NULL */
+	UcGroups *groups; /* those being returned; NULL before the first and after the last */
 	uint32 next_group;
 } NodeState;
 
@@ -239,7 +239,8 @@ StopScan(NodeState *node, Stage next)
 	if (node->stage == STAGE_RETURNING)
 	{
 		uc_grouper_free(&node->grouper);
-		CloseImportedStores(&node->member);
+		if (InTeam(&node->member))
+			ReleaseTeamPiles(&node->member, node->groups == NULL);
 		MemoryContextReset(node->scan_context);
 	}
 	node->groups = NULL;

@@ -4,6 +4,7 @@
 #include "pg/node/planner.h"
 
 #include "catalog/pg_type_d.h"
+#include "miscadmin.h"
 #include "nodes/extensible.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/cost.h"
@@ -30,6 +31,9 @@
 bool ucmap_enable_aggregate = true;
 
 static create_upper_paths_hook_type previous_hook;
+
+static void CreateUpperPaths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input_rel,
+							 RelOptInfo *output_rel, void *extra);
 
 /* A grouping that the node can do. */
 typedef struct Grouping
@@ -84,9 +88,10 @@ static List *
 ChooseInputColumns(PlannerInfo *root, const Path *input, Plan *input_plan)
 {
 	List *needed = make_tlist_from_pathtarget(input->pathtarget);
-	List *physical = IsA(input_plan, SeqScan) && IS_SIMPLE_REL(input->parent)
-						 ? build_physical_tlist(root, input->parent)
-						 : NIL;
+	List *physical =
+		IsA(input_plan, SeqScan) && ((Scan *) input_plan)->scanrelid == input->parent->relid
+			? build_physical_tlist(root, input->parent)
+			: NIL;
 	ListCell *cell;
 
 	foreach (cell, input->pathtarget->exprs)
@@ -193,9 +198,10 @@ AddParallelPaths(const Grouping *grouping, const RelOptInfo *input_rel, double r
 	/*
 	 * This lets an outer query go on in the workers. Adding a partial path frees those that
 	 * it beats, even if a Gather refers to them. So it is added only where there is none, and
-	 * is not the one that the Gather above has.
+	 * is not the one that the Gather above has. Nor is it added if another extension's hook
+	 * is still to come: that may put a node on top of every path, and overlook partial ones.
 	 */
-	if (rel->partial_pathlist == NIL)
+	if (rel->partial_pathlist == NIL && create_upper_paths_hook == CreateUpperPaths)
 		add_partial_path(rel, MakePath(grouping, input, groups, true));
 }
 
@@ -244,17 +250,50 @@ CollectAggregates(Grouping *grouping)
 	return any_sketch;
 }
 
-/* Whether PostgreSQL has a plan that needs neither a sort nor a hash table of its own. */
+/*
+ * Whether a foreign server or another extension has taken on the grouping, or that of some
+ * partition. An extension's node may do more than group: TimescaleDB's adds rows for gaps.
+ */
 static bool
-HasBetterWay(PlannerInfo *root, const RelOptInfo *input_rel, const RelOptInfo *grouped_rel)
+IsTakenByOthers(List *paths) /* NOLINT(misc-no-recursion) */
 {
 	ListCell *cell;
 
-	foreach (cell, grouped_rel->pathlist)
-		if (IsA(lfirst(cell), ForeignPath))
+	check_stack_depth();
+	foreach (cell, paths)
+	{
+		const Path *path = lfirst(cell);
+
+		if (IsA(path, ForeignPath) ||
+			(IsA(path, CustomPath) && ((const CustomPath *) path)->methods != &path_methods) ||
+			(IsA(path, AppendPath) && IsTakenByOthers(((const AppendPath *) path)->subpaths)))
 			return true;
+	}
+	return false;
+}
+
+/* PostgreSQL then needs neither a sort nor a hash table. */
+static bool
+IsInKeyOrder(PlannerInfo *root, const Path *input)
+{
 	return grouping_is_sortable(PlannedGroupClause(root)) &&
-		   pathkeys_contained_in(GroupByPathkeys(root), input_rel->cheapest_total_path->pathkeys);
+		   pathkeys_contained_in(GroupByPathkeys(root), input->pathkeys);
+}
+
+/*
+ * EXPLAIN finds the fields of a subquery's column of type record only from the scan of that
+ * subquery. Asked from this node, it gives wrong names or fails, depending on the release.
+ */
+static bool
+HasRecordColumn(const Path *input)
+{
+	List *vars = pull_var_clause((Node *) input->pathtarget->exprs, PVC_RECURSE_PLACEHOLDERS);
+	ListCell *cell;
+
+	foreach (cell, vars)
+		if (lfirst_node(Var, cell)->vartype == RECORDOID && lfirst_node(Var, cell)->varattno > 0)
+			return true;
+	return false;
 }
 
 static void
@@ -269,7 +308,8 @@ OfferNode(PlannerInfo *root, RelOptInfo *input_rel, RelOptInfo *grouped_rel,
 
 	if (root->parse->groupingSets != NIL || PlannedGroupClause(root) == NIL ||
 		!grouping_is_hashable(PlannedGroupClause(root)) || !CollectAggregates(&grouping) ||
-		HasBetterWay(root, input_rel, grouped_rel))
+		IsTakenByOthers(grouped_rel->pathlist) || IsInKeyOrder(root, input) ||
+		HasRecordColumn(input))
 		return;
 
 	/* Columns are told apart by their expressions, which fails for random(), random(). */
@@ -292,7 +332,7 @@ static void
 CreateUpperPaths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input_rel,
 				 RelOptInfo *output_rel, void *extra)
 {
-	/* First, because another extension may replace all paths that it finds. */
+	/* The other hook goes first, so that what it makes of the grouping can be seen. */
 	if (previous_hook != NULL)
 		previous_hook(root, stage, input_rel, output_rel, extra);
 

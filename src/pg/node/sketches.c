@@ -3,6 +3,8 @@
  */
 #include "pg/node/sketches.h"
 
+#include "optimizer/tlist.h"
+
 #include "core/sketch/estimate.h"
 #include "pg/node/plan.h"
 #include "pg/values/datum.h"
@@ -31,6 +33,16 @@ FindInput(Sketches *sketches, const Aggref *aggref)
 	return NULL;
 }
 
+/*
+ * These come from the Aggref. Among the plan's expressions, a parameter of the statement
+ * that is also a grouping key has been replaced by that column of the input.
+ */
+static List *
+InitBits(CustomScanState *node, const Aggref *aggref)
+{
+	return ExecInitExprList(list_delete_first(get_tlist_exprs(aggref->args, false)), &node->ss.ps);
+}
+
 void
 InitSketches(Sketches *sketches, CustomScanState *node, int *columns_read)
 {
@@ -52,8 +64,9 @@ InitSketches(Sketches *sketches, CustomScanState *node, int *columns_read)
 		if (input == NULL)
 		{
 			input = &sketches->inputs[sketches->input_count++];
-			*input =
-				(SketchInput){.aggref = aggref, .arguments = InitArguments(node, i, columns_read)};
+			*input = (SketchInput){.aggref = aggref,
+								   .arguments = InitArguments(node, i, columns_read),
+								   .bits = InitBits(node, aggref)};
 		}
 		input->has_witness |=
 			kind == AGGREGATE_SKETCH && aggref->aggfilter != NULL && list_length(aggref->args) > 1;
@@ -67,9 +80,9 @@ EvalBits(const SketchInput *input, ExprContext *context)
 {
 	Bits bits = {.values = {UC_DEFAULT_INDEX_BITS, 0}};
 
-	for (int i = 0; i < 2 && i + 1 < input->arguments.count; i++)
+	for (int i = 0; i < Min(list_length(input->bits), 2); i++)
 		bits.values[i] =
-			DatumGetInt32(EvalArgument(&input->arguments.values[i + 1], context, &bits.nulls[i]));
+			DatumGetInt32(ExecEvalExpr(list_nth(input->bits, i), context, &bits.nulls[i]));
 	return bits;
 }
 

@@ -17,6 +17,7 @@ typedef struct SketchInput
 {
 	const Aggref *aggref;
 	Arguments arguments;
+	List *bits; /* an ExprState for each argument after the id */
 	UcParams params;
 	bool checked; /* the arguments; PostgreSQL's plan would not before a row needs them */
 	Encoder encoder;

@@ -12,10 +12,7 @@
 #include "utils/guc.h"
 #include "utils/wait_event.h"
 
-/*
- * A larger export goes to a file, because shared memory is scarce in containers. That is
- * unless files are limited: what fits in work_mem must not fail on temp_file_limit.
- */
+/* A larger export goes to a file if it can, because shared memory is scarce in containers. */
 #define MAX_SHARED_BYTES ((size_t) 4 << 20)
 
 /* The phase of the barrier in which the input is read. */
@@ -42,6 +39,7 @@ typedef struct Team
 
 	slock_t mutex; /* for the rest */
 	dsa_pointer exports;
+	int importers; /* members that have the exports open */
 	Usage usage;
 } Team;
 
@@ -76,22 +74,39 @@ JoinTeam(Member *member, void *memory)
 	SharedFileSetAttach(&member->team->files, dsm_find_mapping(member->team->segment));
 }
 
+/* The name is valid until the next call. */
+static const char *
+FileName(int number)
+{
+	static char name[32];
+
+	snprintf(name, sizeof(name), "ucmap%d", number);
+	return name;
+}
+
+static void
+DeleteExports(Team *team, dsa_area *area, dsa_pointer first)
+{
+	for (dsa_pointer pointer = first, next; DsaPointerIsValid(pointer); pointer = next)
+	{
+		const Export *export = dsa_get_address(area, pointer);
+
+		next = export->next;
+		if (DsaPointerIsValid(export->memory))
+			dsa_free(area, export->memory);
+		else
+			BufFileDeleteFileSet(&team->files.fs, FileName(export->file_number), false);
+		dsa_free(area, pointer);
+	}
+}
+
 void
 ResetTeam(Member *member, dsa_area *area)
 {
 	Team *team = member->team;
 
-	while (DsaPointerIsValid(team->exports))
-	{
-		dsa_pointer pointer = team->exports;
-		const Export *export = dsa_get_address(area, pointer);
-
-		team->exports = export->next;
-		if (DsaPointerIsValid(export->memory))
-			dsa_free(area, export->memory);
-		dsa_free(area, pointer);
-	}
-	SharedFileSetDeleteAll(&team->files);
+	DeleteExports(team, area, team->exports);
+	team->exports = InvalidDsaPointer;
 	BarrierInit(&team->barrier, 0);
 	pg_atomic_write_u32(&team->next_pile, 0);
 
@@ -117,10 +132,11 @@ StartTeamInput(Member *member, dsa_area *area)
 	return member->exporting;
 }
 
-static const char *
-FileName(int number)
+/* What fits in work_mem must not fail on temp_file_limit. Other nodes may need files too. */
+static bool
+MayPassFileLimit(size_t size)
 {
-	return psprintf("ucmap%d", number);
+	return temp_file_limit >= 0 && size / 1024 > (size_t) temp_file_limit / 4;
 }
 
 UcStore *
@@ -128,7 +144,7 @@ OpenExportStore(Member *member, size_t size, DiskUse *use)
 {
 	Team *team = member->team;
 
-	if (size > 0 && (size <= MAX_SHARED_BYTES || temp_file_limit >= 0))
+	if (size > 0 && (size <= MAX_SHARED_BYTES || MayPassFileLimit(size)))
 	{
 		member->exported_memory = dsa_allocate_extended(member->area, size, DSA_ALLOC_HUGE);
 		return MakeMemoryStore(dsa_get_address(member->area, member->exported_memory));
@@ -168,8 +184,14 @@ ImportTeamPiles(Member *member, UcGrouper *grouper, DiskUse *use)
 {
 	Team *team = member->team;
 	const Export *export;
+	dsa_pointer next;
 
-	for (dsa_pointer next = team->exports; DsaPointerIsValid(next); next = export->next)
+	SpinLockAcquire(&team->mutex);
+	team->importers++;
+	next = team->exports;
+	SpinLockRelease(&team->mutex);
+
+	for (; DsaPointerIsValid(next); next = export->next)
 	{
 		UcStore *store;
 
@@ -186,13 +208,25 @@ ImportTeamPiles(Member *member, UcGrouper *grouper, DiskUse *use)
 }
 
 void
-CloseImportedStores(Member *member)
+ReleaseTeamPiles(Member *member, bool all_claimed)
 {
+	Team *team = member->team;
+	dsa_pointer unneeded = InvalidDsaPointer;
 	ListCell *cell;
 
 	foreach (cell, member->imported_stores)
 		((UcStore *) lfirst(cell))->close(lfirst(cell));
 	member->imported_stores = NIL;
+
+	/* A query may have a node for each of many partitions, so their exports must not pile up. */
+	SpinLockAcquire(&team->mutex);
+	if (--team->importers == 0 && all_claimed)
+	{
+		unneeded = team->exports;
+		team->exports = InvalidDsaPointer;
+	}
+	SpinLockRelease(&team->mutex);
+	DeleteExports(team, member->area, unneeded);
 }
 
 uint32

@@ -73,9 +73,11 @@ UcStore *OpenExportStore(Member *member, size_t size, DiskUse *use);
 /* Publishes what uc_grouper_export returned, after its store is closed. Waits for the rest. */
 void FinishTeamInput(Member *member, UcSpan runs);
 
-/* Gives a grouper the piles of all members. Close the stores after freeing it. */
+/* Gives a grouper the piles of all members, or none if the others have finished them. */
 void ImportTeamPiles(Member *member, UcGrouper *grouper, DiskUse *use);
-void CloseImportedStores(Member *member);
+
+/* Call this after freeing that grouper, and say whether it had run out of piles to claim. */
+void ReleaseTeamPiles(Member *member, bool all_claimed);
 
 uint32 ClaimTeamPile(Member *member);
 
