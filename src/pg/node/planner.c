@@ -159,9 +159,13 @@ MakePath(const Grouping *grouping, Path *input, double groups, bool parallel_awa
 	CustomPath *path = makeNode(CustomPath);
 	AggClauseCosts costs = {0};
 	AggPath *ordinary;
+	Cost row_cost;
+
+	get_agg_clause_costs(root, AGGSPLIT_SIMPLE, &costs);
+	row_cost =
+		costs.transCost.per_tuple + cpu_operator_cost * list_length(PlannedGroupClause(root));
 
 	/* Rows, parallel safety and the like are those of the ordinary node. */
-	get_agg_clause_costs(root, AGGSPLIT_SIMPLE, &costs);
 	ordinary = create_agg_path(root, grouping->rel, input, grouping->rel->reltarget, AGG_SORTED,
 							   AGGSPLIT_SIMPLE, PlannedGroupClause(root), grouping->having, &costs,
 							   groups);
@@ -172,8 +176,9 @@ MakePath(const Grouping *grouping, Path *input, double groups, bool parallel_awa
 	path->path.parallel_aware = parallel_aware;
 	path->path.total_cost =
 		input->total_cost + COST_SHARE * (ordinary->path.total_cost - input->total_cost);
-	path->path.startup_cost =
-		Max(path->path.total_cost - COST_SHARE * cpu_tuple_cost * groups, input->total_cost);
+
+	/* As for HashAggregate, finishing the groups comes after the start, which LIMIT looks at. */
+	path->path.startup_cost = input->total_cost + COST_SHARE * row_cost * input->rows;
 
 	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	path->custom_paths = list_make1(input);

@@ -13,6 +13,7 @@
 
 #include "pg/host/compat.h"
 
+#include "nodes/pg_list.h"
 #include "storage/dsm.h"
 #include "utils/dsa.h"
 
