@@ -1,0 +1,166 @@
+-- When the plan node is used, what it leaves to PostgreSQL, and its errors.
+-- test/t/013_node.pl compares its rows with those of PostgreSQL's own plans.
+SET max_parallel_workers_per_gather = 0;
+
+-- The first statement of a session, before the library has been loaded.
+SELECT plan_has('SELECT key, ucsketch_count(id) FROM events GROUP BY key', 'UcmapAggregate');
+SET ucmap.enable_aggregate = off;
+SELECT plan_has('SELECT key, ucsketch_count(id) FROM events GROUP BY key', 'UcmapAggregate');
+RESET ucmap.enable_aggregate;
+
+CREATE SCHEMA node;
+SET search_path = node, public;
+
+-- From here on the node wins on cost wherever it is offered.
+SET cpu_operator_cost = 1;
+CREATE FUNCTION uses_node(query text) RETURNS boolean RETURN plan_has(query, 'UcmapAggregate');
+
+SELECT call, uses_node(format('SELECT %s FROM events GROUP BY key', call)) AS used
+FROM unnest(ARRAY[
+    'ucsketch_agg(id)',
+    'ucsketch_count(id, 12)',
+    'ucsketch_agg(id, 8, 10)',
+    'ucsketch_count(DISTINCT id) FILTER (WHERE day = 1)',
+    'ucsketch_count(id), count(*), min(id), max(day), sum(day), bool_or(day = 1)',
+    -- No sketch.
+    'count(*)',
+    'ucmap_agg(day, id)',
+    'ucsketch_union_agg(ucsketch_empty())',
+    -- Parameters that may vary.
+    'ucsketch_count(id, day + 4)',
+    'ucsketch_agg(id, 8, (SELECT 10))',
+    -- States that are not passed by value.
+    'ucsketch_count(id), sum(id)',
+    'ucsketch_count(id), avg(day)',
+    'ucsketch_count(id), max(id::text)',
+    'ucsketch_count(id), ucmap_agg(day, id)',
+    -- Aggregates that sort their input.
+    'ucsketch_count(id ORDER BY day)',
+    'ucsketch_count(id), count(DISTINCT day)',
+    'ucsketch_count(id), mode() WITHIN GROUP (ORDER BY day)',
+    'ucsketch_count(id), GROUPING(key)']) AS call;
+
+SELECT rest, uses_node('SELECT ucsketch_count(id) FROM ' || rest) AS used
+FROM unnest(ARRAY[
+    'events GROUP BY key, day',
+    'events GROUP BY key, random()',
+    'events GROUP BY id LIMIT 1',
+    'events',
+    'events GROUP BY ROLLUP (key)',
+    'events GROUP BY key::money',
+    'events GROUP BY ROW(key, day)',
+    'events WHERE key = 1 GROUP BY key',
+    '(SELECT * FROM events ORDER BY key OFFSET 0) AS s GROUP BY key',
+    '(SELECT ROW(key, day) AS id, day FROM events OFFSET 0) AS s GROUP BY day']) AS rest;
+
+-- Keys that look alike, and are not.
+SELECT uses_node('SELECT random(), random(), ucsketch_count(id) FROM events GROUP BY 1, 2');
+
+-- EXPLAIN can name the fields of a subquery's record.
+SELECT plan_has('SELECT (r).day, ucsketch_count(id)
+                 FROM (SELECT e AS r, id FROM (SELECT day, id FROM events OFFSET 0) AS e OFFSET 0) AS s
+                 GROUP BY 1', '.f1') AS unnamed;
+
+-- An aggregate is known by its code, whatever it is called.
+CREATE AGGREGATE ucsketch_count(bigint) (SFUNC = int8larger, STYPE = bigint);
+CREATE AGGREGATE renamed("any")
+    (SFUNC = ucsketch_agg_transfn, STYPE = internal, FINALFUNC = ucsketch_count_finalfn);
+CREATE FUNCTION node.ucsketch_agg_transfn(internal, bigint) RETURNS internal
+    LANGUAGE internal AS 'int8_avg_accum';
+CREATE FUNCTION node.ucsketch_count_finalfn(internal) RETURNS numeric
+    LANGUAGE internal AS 'numeric_poly_sum';
+CREATE AGGREGATE ucsketch_agg(bigint)
+    (SFUNC = node.ucsketch_agg_transfn, STYPE = internal, FINALFUNC = node.ucsketch_count_finalfn);
+SELECT call, uses_node(format('SELECT %s FROM events GROUP BY key', call)) AS used
+FROM unnest(ARRAY['node.ucsketch_count(id)', 'node.ucsketch_agg(id)', 'renamed(id)']) AS call;
+SELECT key, node.ucsketch_count(id), renamed(id) FROM events WHERE key IN (1000, 3000) GROUP BY key ORDER BY key;
+DROP AGGREGATE node.ucsketch_count(bigint), node.ucsketch_agg(bigint);
+
+-- A function of a loadable library may need PostgreSQL's own node.
+CREATE FUNCTION from_library(bigint, bigint) RETURNS bigint LANGUAGE c AS '$libdir/ucmap', 'ucsketch_agg_support';
+CREATE AGGREGATE foreign_code(bigint) (SFUNC = from_library, STYPE = bigint);
+SELECT uses_node('SELECT ucsketch_count(id), foreign_code(id) FROM events GROUP BY key');
+
+-- The error of a query, and whether PostgreSQL's own plan has the same.
+CREATE FUNCTION error_of(query text, node boolean) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    hint text;
+BEGIN
+    PERFORM set_config('ucmap.enable_aggregate', node::text, true);
+    EXECUTE query;
+    RETURN 'no error';
+EXCEPTION WHEN OTHERS THEN
+    GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
+    RETURN SQLSTATE || ': ' || SQLERRM || E'\n' || hint;
+END $$ SET ucmap.enable_aggregate = on;
+CREATE FUNCTION compare_errors(call text, OUT same boolean, OUT error text) LANGUAGE sql AS $$
+    SELECT error_of(query, true) = error_of(query, false), split_part(error_of(query, true), E'\n', 1)
+    FROM format('SELECT %s FROM events GROUP BY key', call) AS query
+$$;
+
+SELECT call, uses_node(format('SELECT %s FROM events GROUP BY key', call)) AS used, same, left(error, 8) AS error
+FROM unnest(ARRAY[
+    'ucsketch_count(id, 3)',
+    'ucsketch_count(NULL::int, 22)',
+    'ucsketch_count(id, NULL)',
+    'ucsketch_agg(id, 10, NULL)',
+    'ucsketch_agg(id, 21, 51)',
+    'ucsketch_agg(point(id, 1))',
+    'ucsketch_agg(NULL::point, 3)',
+    'ucsketch_agg(ROW(point(id, 1)))',
+    'ucsketch_count(id / day)',
+    'ucsketch_count(id), sum(1e308::float8)',
+    'ucsketch_count(id / day) FILTER (WHERE day > 0)',
+    'ucsketch_count(id, 3) FILTER (WHERE day < 0)',
+    '1 / (ucsketch_count(id) - 1)']) AS call, compare_errors(call);
+
+-- The cheaper condition of HAVING is tried first.
+CREATE FUNCTION dear_inverse(n bigint) RETURNS bigint LANGUAGE plpgsql COST 1000 AS 'BEGIN RETURN 1 / n; END';
+SELECT uses_node(query), error_of(query, true), error_of(query, false)
+FROM (VALUES ('SELECT FROM events GROUP BY key
+               HAVING dear_inverse(ucsketch_count(id) - 1) > 0 AND ucsketch_count(id) > 1')) AS v (query);
+
+-- The user needs the right to the aggregate, and its owner that to the functions behind it.
+CREATE ROLE regress_node_user;
+CREATE ROLE regress_node_owner;
+GRANT USAGE ON SCHEMA node TO regress_node_user;
+GRANT SELECT ON events TO regress_node_user;
+CREATE FUNCTION step(bigint, bigint) RETURNS bigint RETURN $2;
+CREATE FUNCTION finish(bigint) RETURNS bigint RETURN $1;
+CREATE AGGREGATE secret(bigint) (SFUNC = int8larger, STYPE = bigint);
+CREATE AGGREGATE secret_step(bigint) (SFUNC = step, STYPE = bigint);
+CREATE AGGREGATE secret_finish(bigint) (SFUNC = int8larger, STYPE = bigint, FINALFUNC = finish);
+CREATE AGGREGATE lent(bigint) (SFUNC = step, STYPE = bigint, FINALFUNC = finish);
+ALTER AGGREGATE secret_step(bigint) OWNER TO regress_node_owner;
+ALTER AGGREGATE secret_finish(bigint) OWNER TO regress_node_owner;
+REVOKE EXECUTE ON FUNCTION renamed, secret, step, finish FROM PUBLIC;
+SET ROLE regress_node_user;
+SELECT call, same, error
+FROM unnest(ARRAY['renamed(id)', 'secret(id)', 'secret_step(id)', 'secret_finish(id)', 'lent(id)']) AS call,
+     compare_errors('ucsketch_count(id), ' || call);
+RESET ROLE;
+
+-- The node's lines in EXPLAIN.
+CREATE FUNCTION explained(options text, query text) RETURNS jsonb LANGUAGE plpgsql AS $$
+DECLARE
+    plan json;
+BEGIN
+    EXECUTE format('EXPLAIN (FORMAT JSON, %s) %s', options, query) INTO plan;
+    RETURN plan -> 0 -> 'Plan';
+END $$;
+SELECT options, plan ->> 'Custom Plan Provider' AS node, plan -> 'Group Key' AS keys, plan ? 'Disk Usage' AS usage
+FROM unnest(ARRAY['COSTS', 'VERBOSE', 'ANALYZE']) AS options,
+     explained(options, 'SELECT ucsketch_count(id) FROM events GROUP BY day, key % 7') AS plan;
+
+SET hash_mem_multiplier = 1;
+SELECT work_mem, (plan -> 'Peak Memory Usage')::int > 0 AS memory,
+       (plan -> 'Disk Usage')::int > 0 AS disk, (plan -> 'Rows Removed by Filter')::int AS removed
+FROM unnest(ARRAY['64kB', '16MB']) AS work_mem,
+     explained('ANALYZE', 'SELECT FROM events GROUP BY key HAVING ucsketch_count(id) > 1 --' ||
+                          set_config('work_mem', work_mem, true)) AS plan;
+
+RESET ALL;
+SET client_min_messages = warning;
+DROP SCHEMA node CASCADE;
+DROP OWNED BY regress_node_user;
+DROP ROLE regress_node_user, regress_node_owner;

@@ -1,0 +1,235 @@
+# The plan node's memory, files and workers, also when a query ends badly; and where it is found.
+use strict;
+use warnings;
+
+use JSON::PP;
+use Test::More;
+use UcmapTest qw(start_node);
+
+my $node = start_node('main');
+
+my $serial = 'SET hash_mem_multiplier = 1; SET max_parallel_workers_per_gather = 0;';
+my $parallel = 'SET hash_mem_multiplier = 1; SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0;'
+  . 'SET min_parallel_table_scan_size = 0; SET cpu_operator_cost = 1;';
+my $workers_only = "$parallel SET parallel_leader_participation = off;";
+my $leader_only = "$parallel SET max_parallel_workers = 0;";
+
+sub sql { return $node->safe_psql('postgres', shift) }
+
+sub find_node
+{
+	my ($plan) = @_;
+
+	return $plan if ($plan->{'Custom Plan Provider'} // '') eq 'UcmapAggregate';
+	return map { find_node($_) } @{ $plan->{Plans} // [] };
+}
+
+# The node in the plan of a query, which is run unless other options are given.
+sub explain_node
+{
+	my ($settings, $query, $options) = @_;
+	my $plan = sql("$settings EXPLAIN (FORMAT JSON, ${\ ($options // 'ANALYZE, TIMING OFF') }) $query");
+
+	return (find_node(decode_json($plan)->[0]{Plan}))[0] // die "the node is not used for $query";
+}
+
+sql(q{
+	CREATE TABLE t AS SELECT i FROM generate_series(1, 200000) AS i;
+	CREATE TABLE medium AS SELECT i FROM generate_series(1, 60000) AS i;
+	CREATE TABLE small AS SELECT i FROM generate_series(1, 20000) AS i;
+	ANALYZE});
+
+# Memory. A buffer that has just doubled, or one batch of rows, may go beyond work_mem.
+
+my $counters = join ', ', map { "count(*) FILTER (WHERE i % $_ = 0)" } 1 .. 20;
+my %workloads = (
+	'many groups' => 'ucsketch_count(i) FROM t GROUP BY i',
+	'long keys' => 'ucsketch_count(i) FROM small GROUP BY repeat(i::text, 100)',
+	'dense sketches' => 'ucsketch_agg(i, 6, 30) FROM t GROUP BY i % 4000',
+	'large states' => "ucsketch_count(i), $counters FROM small GROUP BY i",
+	'large arguments' => 'ucsketch_count(i), count(repeat(i::text, 100)) FROM small GROUP BY i');
+
+for my $name (sort keys %workloads)
+{
+	for my $kilobytes (256, 1024)
+	{
+		for my $settings ($serial, $kilobytes == 1024 ? $parallel : ())
+		{
+			my $used = explain_node("$settings SET work_mem = $kilobytes;", "SELECT $workloads{$name}")->{'Peak Memory Usage'};
+
+			ok($used > $kilobytes / 4 && $used < 1.5 * $kilobytes + 128, "$name take $used of $kilobytes kB");
+		}
+	}
+}
+
+# That figure is the node's own. This is what the server has allocated for it, in the midst of
+# returning rows, after 1 scan and after 200.
+sql(q{
+	CREATE FUNCTION allocated(unused bigint) RETURNS numeric LANGUAGE plpgsql AS $$
+	BEGIN
+	    RETURN (SELECT sum(total_bytes) FROM pg_backend_memory_contexts
+	            WHERE name ~ '^(UcmapAggregate|ExecutorState|ExprContext)');
+	END $$});
+{
+	my $grouping = 'SELECT ucsketch_count(ROW(i, scan)) AS ids, max(i) FROM small WHERE i < 3000 GROUP BY i::numeric';
+	my $query = "SELECT (SELECT CASE WHEN scan IN (2, 200) THEN allocated(ids) END FROM ($grouping) AS g LIMIT 1)
+	             FROM generate_series(1, 200) AS scan";
+	my $settings = "$serial SET work_mem = 64; SET cpu_operator_cost = 1;";
+	my ($early, $late) = sql("$settings $query") =~ /\d+/g;
+
+	explain_node($settings, $query, 'COSTS');
+	cmp_ok($early, '<', 1 << 20, 'the server has allocated little for the node');
+	cmp_ok($late - $early, '<', 32 << 10, 'rescans leak no memory');
+}
+
+# No file is needed where HashAggregate needs none.
+for my $groups (3, 300, 1500)
+{
+	for my $settings ($serial, $parallel)
+	{
+		my $limits = "$settings SET work_mem = '1MB'; SET temp_file_limit = 0; SET enable_sort = off;";
+		my $query = "SELECT ucsketch_count(i % 30000), count(*) FROM t GROUP BY i % $groups";
+		my $found = explain_node($limits, $query);
+
+		sql("$limits SET ucmap.enable_aggregate = off; EXPLAIN ANALYZE $query");
+		is($found->{'Disk Usage'}, 0, "$groups groups need no file" . ($found->{'Parallel Aware'} ? ' in parallel' : ''));
+	}
+}
+
+# Queries that end badly.
+
+# "trouble" acts in the process that calls it. It first makes sure that there are files.
+sql(q{
+	CREATE FUNCTION files() RETURNS SETOF text PARALLEL SAFE LANGUAGE sql AS $$
+	    SELECT path FROM pg_ls_dir('base/pgsql_tmp', true, false) AS name, concat('base/pgsql_tmp/', name) AS path
+	    WHERE name !~ 'fileset' OR EXISTS (SELECT pg_ls_dir(path, true, false))
+	$$;
+	CREATE FUNCTION trouble(kind text, leader int) RETURNS int PARALLEL SAFE LANGUAGE plpgsql AS $$
+	BEGIN
+	    ASSERT EXISTS (SELECT files()), 'nothing has been spilled';
+	    CASE kind
+	        WHEN 'error' THEN RAISE 'trouble';
+	        WHEN 'cancel' THEN PERFORM pg_cancel_backend(pg_backend_pid());
+	        WHEN 'cancel the leader' THEN PERFORM pg_cancel_backend(leader);
+	        WHEN 'terminate' THEN PERFORM pg_terminate_backend(pg_backend_pid());
+	    END CASE;
+	    PERFORM pg_sleep(600);
+	END $$});
+
+# The session goes on, so that its end cannot be what cleans up.
+sub ends_cleanly
+{
+	my ($title, $settings, $query, $error, $limit) = @_;
+	my $setup = "$settings SET work_mem = 64; SET temp_file_limit = ${\ ($limit // -1) };
+		SELECT pg_backend_pid() AS leader \\gset\n";
+	my (undef, $output, $errors) = $node->psql(
+		'postgres', qq{$setup $query;
+		SELECT count(*) FROM pg_ls_dir('base/pgsql_tmp', true, false);
+		SELECT count(*) FROM pg_stat_activity WHERE backend_type = 'parallel worker'},
+		on_error_stop => 0);
+
+	is(!!explain_node($setup, $query, 'COSTS')->{'Parallel Aware'}, $settings ne $serial, "$title: the plan");
+	like($errors, $error, "$title: the error");
+	like($output, qr/^0\n0\z/m, "$title: no file or worker is left");
+	return;
+}
+
+my %places = (
+	'alone' => $serial,
+	'in the leader' => $leader_only,
+	'in a worker' => $workers_only,
+	'in any process' => $parallel);
+my %errors = (
+	'error' => qr/ERROR: +trouble/,
+	'cancel' => qr/canceling statement due to user request/,
+	'cancel the leader' => qr/canceling statement due to user request/,
+	'terminate' => qr/terminating .* due to administrator command/);
+my $full = qr/temporary file size exceeds "?temp_file_limit/;
+
+for my $place (sort keys %places)
+{
+	for my $kind ('error', 'cancel', $place eq 'in a worker' ? ('cancel the leader', 'terminate') : ())
+	{
+		# At the last row, the other processes have nothing left to do but wait for this one.
+		my $trouble = "CASE i WHEN 60000 THEN trouble('$kind', :leader) ELSE i END";
+
+		ends_cleanly("$kind $place, reading", $places{$place},
+			"SELECT ucsketch_count($trouble) FROM medium GROUP BY i", $errors{$kind});
+		ends_cleanly("$kind $place, returning", $places{$place},
+			"SELECT FROM medium GROUP BY i HAVING ucsketch_count(i) > $trouble", $errors{$kind});
+	}
+	ends_cleanly("a full disk $place, reading", $places{$place},
+		'SELECT ucsketch_count(i) FROM medium GROUP BY i', $full, 100);
+}
+
+# The input takes 2 MB. Most of it has one key, whose pile is split again into a further file.
+# Workers each write about half of the input at first, and one of them then writes that pile.
+{
+	my $query = "SELECT ucsketch_count(i), $counters FROM t GROUP BY CASE WHEN i % 5 = 0 THEN i END";
+
+	ends_cleanly('a full disk alone, returning', $serial, $query, $full, 3000);
+	ends_cleanly('a full disk in a worker, returning', $workers_only, $query, $full, 1500);
+}
+
+# A query that stops early, or that goes on after the node has ended.
+ends_cleanly("LIMIT $_", $places{$_}, 'SELECT ucsketch_count(i) FROM medium GROUP BY i LIMIT 10000', qr/\A\z/)
+  for sort keys %places;
+for my $place ('alone', 'in the leader', 'in a worker')
+{
+	my $settings = "$places{$place} SET work_mem = 64;";
+	my $query = 'SELECT (SELECT count(*) FROM files() WHERE ids > 0)
+	             FROM (SELECT sum(ids) AS ids FROM (SELECT ucsketch_count(i) AS ids FROM medium GROUP BY i) AS g) AS s';
+
+	ok(explain_node($settings, $query)->{'Disk Usage'} > 0 && sql("$settings $query") == 0,
+		"files go as soon as the node has ended, $place");
+}
+
+# The extension in another schema, with nothing loaded yet, behind postgres_fdw.
+
+sql('CREATE DATABASE remote');
+$node->safe_psql(
+	'remote', q{
+	CREATE SCHEMA elsewhere;
+	CREATE EXTENSION ucmap SCHEMA elsewhere;
+	CREATE TABLE low AS SELECT i % 50 AS k, i FROM generate_series(1, 5000) AS i;
+	CREATE TABLE high AS SELECT k + 50 AS k, i FROM low;
+	ANALYZE});
+like($node->safe_psql('remote', 'EXPLAIN SELECT elsewhere.ucsketch_count(i) FROM low GROUP BY k'),
+	qr/UcmapAggregate/, 'the node is found in another schema');
+
+sql(qq{
+	ALTER DATABASE remote SET session_preload_libraries = auto_explain;
+	ALTER DATABASE remote SET auto_explain.log_min_duration = 0;
+	CREATE DATABASE front});
+$node->safe_psql(
+	'front', qq{
+	CREATE SCHEMA elsewhere;
+	CREATE EXTENSION ucmap SCHEMA elsewhere;
+	CREATE EXTENSION postgres_fdw;
+	CREATE SERVER remote FOREIGN DATA WRAPPER postgres_fdw
+	    OPTIONS (host '${\ $node->host }', port '${\ $node->port }', dbname 'remote', extensions 'ucmap',
+	             fdw_tuple_cost '0.01');
+	CREATE USER MAPPING FOR CURRENT_USER SERVER remote;
+	CREATE TABLE parts (k int, i int) PARTITION BY RANGE (k);
+	CREATE FOREIGN TABLE low PARTITION OF parts FOR VALUES FROM (0) TO (50) SERVER remote;
+	CREATE FOREIGN TABLE high PARTITION OF parts FOR VALUES FROM (50) TO (100) SERVER remote;
+	ANALYZE parts, low, high});
+
+# With dear operators, pulling the rows into the node would look cheaper.
+for my $table ('low', 'parts')
+{
+	my $settings = 'SET enable_partitionwise_aggregate = on; SET cpu_operator_cost = 0.03;';
+	my $query = "SELECT k, elsewhere.ucsketch_count(i), count(*) FROM $table GROUP BY k";
+	my $offset = -s $node->logfile;
+	my @rows = sort split /\n/, $node->safe_psql('front', "$settings $query");
+
+	like($node->safe_psql('front', "$settings EXPLAIN $query"), qr/Aggregate on/, "grouping $table is pushed down");
+	like(PostgreSQL::Test::Utils::slurp_file($node->logfile, $offset), qr/UcmapAggregate/, 'and runs in the node there');
+
+	# A volatile condition keeps the grouping here.
+	$query =~ s/GROUP BY/WHERE random() < 2 GROUP BY/;
+	is_deeply(\@rows, [ sort split /\n/, $node->safe_psql('front', "SET ucmap.enable_aggregate = off; $query") ],
+		'with the same rows');
+}
+
+done_testing();
