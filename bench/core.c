@@ -61,7 +61,6 @@ add_rows(UcBuilder *builder, UcHost *host, const Row *rows, size_t count)
 
 		uc_builder_add(builder, &key, test_hash((uint64_t) row_id(rows[i])));
 	}
-	uc_table_flush(&builder->table);
 }
 
 static Run

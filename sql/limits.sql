@@ -13,6 +13,12 @@ CALL fails('SELECT ucmap_agg(i, i) FROM generate_series(1, 100000) AS i');
 CALL fails('SELECT ucmap_running(i, i) OVER () FROM generate_series(1, 100000) AS i');
 CALL fails('SELECT ucsketch_agg(i, 21) FROM generate_series(1, 100000) AS i');
 
+-- Only the stored map has to fit, and keys that share a prefix take little there.
+SET ucmap.memory_limit = '1MB';
+SELECT ucmap_key_count(ucmap_agg(repeat('x', 1000) || i, 1)) FROM generate_series(1, 25000) AS i;
+SELECT ucmap_key_count(ucmap_agg(repeat('x', 1000) || i, 1)) FROM generate_series(1, 600) AS i;
+SET ucmap.memory_limit = '128kB';
+
 -- Groups that are small one by one, but grow together after hashing has admitted them.
 SET work_mem = '64kB';
 SET enable_sort = off;

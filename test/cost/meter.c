@@ -61,6 +61,7 @@ meter_read(void)
 int
 meter_teardown(void **state)
 {
+	meter.work_bytes = HOST->limit = 0;
 	test_host_reset(&meter);
 	return 0;
 }
@@ -136,9 +137,9 @@ main(void)
 
 	test_host_init(&meter);
 	plain_methods = HOST->methods;
-	methods = (UcHostMethods){count_resize, plain_methods->fail, count_poll};
+	methods = (UcHostMethods){count_resize, plain_methods->fail, count_poll, plain_methods->spare};
 	HOST->methods = &methods;
 
 	uc_table_seed(UINT64_C(0x0123456789ABCDEF));
-	return run_poll_tests() + run_work_tests() + run_memory_tests() != 0;
+	return run_poll_tests() + run_work_tests() + run_memory_tests() + run_building_tests() != 0;
 }

@@ -60,5 +60,6 @@ UcSpan map_of_keys(UcFamily family, uint32_t first, uint32_t count);
 int run_poll_tests(void);
 int run_work_tests(void);
 int run_memory_tests(void);
+int run_building_tests(void);
 
 #endif

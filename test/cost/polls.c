@@ -166,6 +166,25 @@ intersecting_dense_sketches(void **state)
 	check_overlap(uc_params(15, 8), 100000, true);
 }
 
+static void
+writing_a_log(void **state)
+{
+	static const UcFamily families[] = {UC_FAMILY_INTEGER, UC_FAMILY_TEXT};
+
+	meter.work_bytes = (size_t) 1 << 30;
+	for (size_t i = 0; i < sizeof(families) / sizeof(families[0]); i++)
+	{
+		UcBuilder builder;
+
+		/* Appending to the log is no loop: its caller polls. */
+		start_map(&builder, families[i]);
+		add_keys(&builder, 0, 2 * KEYS);
+		meter_start();
+		uc_builder_result(&builder);
+		assert_polled();
+	}
+}
+
 int
 run_poll_tests(void)
 {
@@ -173,6 +192,7 @@ run_poll_tests(void)
 		COST_TEST(building_from_narrow_keys),
 		COST_TEST(building_from_wide_keys),
 		COST_TEST(writing_a_map),
+		COST_TEST(writing_a_log),
 		COST_TEST(merging_folding_and_validating),
 		COST_TEST(ranking_keys),
 		COST_TEST(copying_a_map_into_a_union),

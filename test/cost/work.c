@@ -9,6 +9,7 @@
 #define GROWTH 16
 #define MAX_RATIO 32
 
+/* The maps are large enough to be merged, and not taken apart. */
 static uint64_t
 steps_to_unite(uint32_t maps)
 {
@@ -18,7 +19,7 @@ steps_to_unite(uint32_t maps)
 	start_map(&builder, UC_FAMILY_INTEGER);
 	for (uint32_t i = 0; i < maps; i++)
 	{
-		UcSpan map = map_of_keys(UC_FAMILY_INTEGER, 4 * i, 4);
+		UcSpan map = map_of_keys(UC_FAMILY_INTEGER, 40 * i, 40);
 
 		meter_start();
 		uc_builder_add_map(&builder, map);
@@ -140,6 +141,32 @@ a_lookup_hardly_depends_on_the_size_of_the_map(void **state)
 	assert_in_range(steps_to_look_up(200000), 1, 3 * steps_to_look_up(2000));
 }
 
+/* Each key is a prefix of all longer ones. */
+static uint64_t
+steps_to_build_from_prefixes(bool longest_first)
+{
+	static uint8_t letters[2000];
+	UcBuilder builder;
+
+	memset(letters, 'a', sizeof(letters));
+	meter_start();
+	start_map(&builder, UC_FAMILY_TEXT);
+	for (size_t i = 1; i <= sizeof(letters); i++)
+	{
+		UcKey key = uc_key_from_bytes(letters, longest_first ? sizeof(letters) + 1 - i : i);
+
+		uc_builder_add(&builder, &key, test_hash(1));
+	}
+	uc_builder_result(&builder);
+	return meter_read().steps;
+}
+
+static void
+the_order_of_nested_prefixes_hardly_matters(void **state)
+{
+	assert_in_range(steps_to_build_from_prefixes(true), 1, 3 * steps_to_build_from_prefixes(false));
+}
+
 int
 run_work_tests(void)
 {
@@ -147,6 +174,7 @@ run_work_tests(void)
 		COST_TEST(uniting_many_small_maps_is_not_quadratic),
 		COST_TEST(building_is_not_quadratic),
 		COST_TEST(sorting_is_not_quadratic_in_a_shared_prefix),
+		COST_TEST(the_order_of_nested_prefixes_hardly_matters),
 		COST_TEST(a_growing_buffer_is_copied_a_few_times),
 		COST_TEST(merging_copies_the_sketches_of_unshared_keys),
 		COST_TEST(a_lookup_hardly_depends_on_the_size_of_the_map),

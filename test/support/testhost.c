@@ -20,6 +20,8 @@ resize(UcHost *base, void *memory, size_t size)
 	TestHost *host = (TestHost *) base;
 	Allocation *allocation = memory != NULL ? (Allocation *) memory - 1 : NULL;
 
+	if (size > 0 && base->used > uc_limit(base))
+		uc_fail(base, UC_ERROR_STATE_SIZE, "The host's limit has been passed.");
 	if (allocation != NULL)
 	{
 		*allocation->link = allocation->next;
@@ -59,10 +61,18 @@ never_interrupt(UcHost *base)
 {
 }
 
+static size_t
+spare(UcHost *base)
+{
+	size_t work_bytes = ((TestHost *) base)->work_bytes;
+
+	return work_bytes - uc_min(base->used, work_bytes);
+}
+
 void
 test_host_init(TestHost *host)
 {
-	static const UcHostMethods methods = {resize, fail, never_interrupt};
+	static const UcHostMethods methods = {resize, fail, never_interrupt, spare};
 
 	*host = (TestHost){.base = {.methods = &methods}};
 }

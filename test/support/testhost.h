@@ -14,6 +14,7 @@ typedef struct TestHost
 {
 	UcHost base;
 	struct Allocation *allocations; /* all that are live */
+	size_t work_bytes; /* it spares memory up to this, as PostgreSQL does up to work_mem */
 
 	/* Set by test_host_try. At other times a failure aborts the program. */
 	jmp_buf *on_failure;

@@ -196,6 +196,64 @@ order_and_repeats_change_nothing(void **state)
 	for_each_case(state, check_order_and_repeats);
 }
 
+/* The map of the case was built in a table. */
+static void
+check_ways_to_build(Case *test)
+{
+	TestHost *host = (TestHost *) test->host;
+	size_t others = test->host->used;
+
+	/* All in the log; from the log into a table on the way. */
+	host->work_bytes = (size_t) 1 << 30;
+	assert_same_and_free(test->host, &test->map, part_of(test, 0, test->count));
+	host->work_bytes = others + 200000;
+	assert_same_and_free(test->host, &test->map, part_of(test, 0, test->count));
+
+	/* In tables that are written out and merged on the way. make_map copies its result. */
+	host->work_bytes = 0;
+	test->host->limit = others + 2 * test->map.size + 100000;
+	assert_same_and_free(test->host, &test->map, part_of(test, 0, test->count));
+	test->host->limit = 0;
+}
+
+static void
+every_way_to_build_gives_the_same_bytes(void **state)
+{
+	enum
+	{
+		MANY = 150000 /* more keys than a grouper takes without piles */
+	};
+	static const UcFamily families[] = {UC_FAMILY_INTEGER, UC_FAMILY_TEXT, UC_FAMILY_UUID};
+
+	for_each_case(state, check_ways_to_build);
+	for (size_t i = 0; i < COUNT_OF(families); i++)
+	{
+		Row *rows = make_rows(i, 2 * (size_t) MANY, KEYS);
+
+		for (uint32_t row = 0; row < MANY; row++)
+			rows[2 * (size_t) row].key = row;
+		check_case(host_of(state), make_value_type(params_case(0), families[i]), rows,
+				   2 * (size_t) MANY, check_ways_to_build);
+	}
+}
+
+/* Keys that grow in step make the pool move their forms. */
+static void
+compacting_the_pool_changes_nothing(void **state)
+{
+	enum
+	{
+		IN_STEP = 600,
+		COUNT = IN_STEP * 300
+	};
+	Row *rows = malloc(COUNT * sizeof(Row));
+
+	for (uint32_t row = 0; row < COUNT; row++)
+		rows[row] = (Row){row % IN_STEP, row};
+	check_case(host_of(state), make_value_type(params_case(0), UC_FAMILY_INTEGER), rows, COUNT,
+			   check_against_model);
+}
+
 static void
 check_union_laws(Case *test)
 {
@@ -429,6 +487,8 @@ run_map_tests(void)
 		UNIT_TEST(large_maps_too),
 		UNIT_TEST(clustered_keys_come_out_in_order),
 		UNIT_TEST(order_and_repeats_change_nothing),
+		UNIT_TEST(every_way_to_build_gives_the_same_bytes),
+		UNIT_TEST(compacting_the_pool_changes_nothing),
 		UNIT_TEST(union_is_commutative_associative_and_idempotent),
 		UNIT_TEST(any_split_unites_to_the_whole),
 		UNIT_TEST(adding_row_by_row_gives_the_whole),

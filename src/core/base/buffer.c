@@ -5,11 +5,12 @@
 
 #define MIN_CAPACITY 64
 
-/* Past this, doubling would hold far more memory than it saves in copies. */
+/* A buffer doubles while it is small, then grows by half, and at last by a fixed step. */
+#define DOUBLE_BELOW ((size_t) 256 << 10)
 #define MAX_STEP ((size_t) 32 << 20)
 
-static void
-set_capacity(UcHost *host, UcBuffer *buffer, size_t capacity)
+void
+uc_buffer_set_capacity(UcHost *host, UcBuffer *buffer, size_t capacity)
 {
 	buffer->data = uc_resize(host, buffer->data, buffer->capacity, capacity);
 	buffer->capacity = capacity;
@@ -18,16 +19,20 @@ set_capacity(UcHost *host, UcBuffer *buffer, size_t capacity)
 void
 uc_buffer_grow(UcHost *host, UcBuffer *buffer, size_t more)
 {
-	size_t stepped = buffer->capacity + uc_min(buffer->capacity, MAX_STEP);
+	size_t capacity = buffer->capacity;
+	size_t step = capacity < DOUBLE_BELOW ? capacity : uc_min(capacity / 2, MAX_STEP);
 
-	set_capacity(host, buffer, uc_max(uc_max(stepped, MIN_CAPACITY), buffer->size + more));
+	/* Room that is only reserved must not be what takes the host to its limit. */
+	capacity += uc_min(step, uc_headroom(host) / 4);
+	uc_buffer_set_capacity(host, buffer,
+						   uc_max(uc_max(capacity, MIN_CAPACITY), buffer->size + more));
 }
 
 void
 uc_buffer_trim(UcHost *host, UcBuffer *buffer)
 {
 	if (buffer->size > 0 && buffer->size < buffer->capacity)
-		set_capacity(host, buffer, buffer->size);
+		uc_buffer_set_capacity(host, buffer, buffer->size);
 }
 
 void

@@ -24,6 +24,10 @@ typedef struct UcSpan
 } UcSpan;
 
 void uc_buffer_grow(UcHost *host, UcBuffer *buffer, size_t more);
+
+/* "capacity" is above 0, and at least the size. */
+void uc_buffer_set_capacity(UcHost *host, UcBuffer *buffer, size_t capacity);
+
 void uc_buffer_trim(UcHost *host, UcBuffer *buffer);
 void uc_buffer_free(UcHost *host, UcBuffer *buffer);
 
@@ -51,7 +55,7 @@ uc_buffer_append(UcHost *host, UcBuffer *buffer, const void *bytes, size_t size)
 {
 	assert(bytes != NULL || size == 0);
 	if (size > 0)
-		memcpy(uc_buffer_extend(host, buffer, size), bytes, size);
+		uc_copy(uc_buffer_extend(host, buffer, size), bytes, size);
 }
 
 #endif

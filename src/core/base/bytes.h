@@ -137,6 +137,26 @@ uc_store(uint8_t *to, uint64_t value, unsigned width)
 	}
 }
 
+/* Copies "piece" to twice as many bytes as two pieces, which may overlap. */
+UC_ALWAYS_INLINE void
+uc_copy_ends(uint8_t *to, const uint8_t *from, size_t size, size_t piece)
+{
+	memcpy(to, from, piece);
+	memcpy(to + size - piece, from + size - piece, piece);
+}
+
+/* memcpy, without a call for the sizes that most keys and payloads have. */
+UC_ALWAYS_INLINE void
+uc_copy(uint8_t *to, const uint8_t *from, size_t size)
+{
+	if (size >= 2 && size <= 4)
+		uc_copy_ends(to, from, size, 2);
+	else if (size >= 8 && size <= 16)
+		uc_copy_ends(to, from, size, 8);
+	else if (size > 0)
+		memcpy(to, from, size);
+}
+
 /* The first eight of "length" bytes as a big-endian word, padded with zeros. */
 static inline uint64_t
 uc_load_head(const uint8_t *from, size_t length)

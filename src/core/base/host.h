@@ -37,6 +37,9 @@ typedef struct UcHostMethods
 
 	/* Called at least every few milliseconds of work. */
 	void (*poll)(UcHost *host);
+
+	/* The bytes that may still be taken just for speed. May be NULL, for none. */
+	size_t (*spare)(UcHost *host);
 } UcHostMethods;
 
 struct UcHost
@@ -45,6 +48,7 @@ struct UcHost
 	void *context; /* the host's own */
 	size_t used;   /* bytes that the engine holds now */
 	size_t peak;   /* and the most that it has held */
+	size_t limit;  /* "resize" fails above this; 0 for no limit */
 };
 
 void *uc_alloc(UcHost *host, size_t size);
@@ -54,6 +58,25 @@ void uc_free(UcHost *host, void *memory, size_t size);
 
 _Noreturn void uc_fail(UcHost *host, UcError error, const char *detail);
 _Noreturn void uc_malformed(UcHost *host, const char *detail);
+
+static inline size_t
+uc_limit(const UcHost *host)
+{
+	return host->limit > 0 ? host->limit : SIZE_MAX / 2;
+}
+
+/* The bytes that can still be allocated. */
+static inline size_t
+uc_headroom(const UcHost *host)
+{
+	return host->used < uc_limit(host) ? uc_limit(host) - host->used : 0;
+}
+
+static inline size_t
+uc_spare(UcHost *host)
+{
+	return host->methods->spare != NULL ? host->methods->spare(host) : 0;
+}
 
 static inline void
 uc_poll(UcHost *host)

@@ -27,6 +27,15 @@ rank_sort(const uint64_t *restrict from, uint64_t *restrict to, size_t count)
 	}
 }
 
+/* Returns the end of a stretch of work from "start" on, having polled if it is not the first. */
+static inline size_t
+next_pause(UcHost *host, size_t start, size_t count)
+{
+	if (start > 0)
+		uc_poll(host);
+	return uc_min(start + POLL_WORDS, count);
+}
+
 static void
 sort_by_digit(UcHost *host, const uint64_t *from, uint64_t *to, size_t count, unsigned shift,
 			  unsigned bits)
@@ -36,8 +45,9 @@ sort_by_digit(UcHost *host, const uint64_t *from, uint64_t *to, size_t count, un
 	uint32_t total = 0;
 
 	memset(starts, 0, sizeof(starts[0]) << bits);
-	for (size_t i = 0; i < count; i++)
-		starts[(from[i] >> shift) & mask]++;
+	for (size_t i = 0; i < count;)
+		for (size_t pause = next_pause(host, i, count); i < pause; i++)
+			starts[(from[i] >> shift) & mask]++;
 	for (uint64_t digit = 0; digit <= mask; digit++)
 	{
 		uint32_t size = starts[digit];
@@ -46,12 +56,8 @@ sort_by_digit(UcHost *host, const uint64_t *from, uint64_t *to, size_t count, un
 		total += size;
 	}
 	for (size_t i = 0; i < count;)
-	{
-		for (size_t pause = uc_min(i + POLL_WORDS, count); i < pause; i++)
+		for (size_t pause = next_pause(host, i, count); i < pause; i++)
 			to[starts[(from[i] >> shift) & mask]++] = from[i];
-		if (i < count)
-			uc_poll(host);
-	}
 }
 
 uint64_t *
@@ -68,13 +74,17 @@ uc_sort(UcHost *host, uint64_t *words, uint64_t *spare, size_t count, unsigned l
 		return spare;
 	}
 
-	for (size_t i = 1; i < count; i++)
-		varying |= words[i] ^ words[0];
+	for (size_t i = 0; i < count;)
+		for (size_t pause = next_pause(host, i, count); i < pause; i++)
+			varying |= words[i] ^ words[0];
 	varying &= ~uc_low_mask(low_bit);
 	if (varying == 0)
 		return words;
 
-	/* Even digits over the bits that vary, with no more counters than words. */
+	/*
+	 * Split the bits that vary into digits of about equal width. Few words get narrow digits,
+	 * so that clearing the counters does not cost more than the sort.
+	 */
 	shift = uc_lowest_bit(varying);
 	span = uc_highest_bit(varying) + 1 - shift;
 	widest = (unsigned) uc_min(uc_bit_length(count), MAX_DIGIT_BITS);
@@ -96,11 +106,15 @@ size_t
 uc_unique(uint64_t *words, size_t count)
 {
 	size_t kept = count > 0;
+	uint64_t last = count > 0 ? words[0] : 0;
 
 	for (size_t i = 1; i < count; i++)
 	{
-		words[kept] = words[i];
-		kept += words[kept] != words[kept - 1];
+		uint64_t word = words[i];
+
+		words[kept] = word;
+		kept += word != last;
+		last = word;
 	}
 	return kept;
 }

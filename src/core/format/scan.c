@@ -29,6 +29,7 @@ open_leaf(UcScan *scan, UcSpan bytes)
 	UcBlockReader *block = &scan->block;
 	UcSpan payloads;
 
+	scan->leaves = bytes;
 	uc_block_open(block, scan->host, uc_leaf_rules(scan->header.value_type.params), bytes);
 	if (uc_block_unread(block) > scan->unopened)
 		uc_malformed(scan->host, "The blocks have more keys than the header says.");
@@ -57,4 +58,16 @@ uc_scan_next_block(UcScan *scan)
 	if (uc_key_compare(&last, &first->key) >= 0)
 		uc_malformed(scan->host, "The keys are out of order.");
 	return first;
+}
+
+void
+uc_scan_move(UcScan *scan, const uint8_t *copy)
+{
+	uint32_t unread = uc_block_unread(&scan->block);
+
+	scan->leaves.data = copy;
+	uc_block_open(&scan->block, scan->host, uc_leaf_rules(scan->header.value_type.params),
+				  scan->leaves);
+	while (uc_block_unread(&scan->block) > unread)
+		uc_block_next(&scan->block);
 }

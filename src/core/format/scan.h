@@ -12,7 +12,7 @@ typedef struct UcScan
 {
 	UcHost *host;
 	UcHeader header;
-	UcSpan leaves;	   /* from the first leaf to the end of the value */
+	UcSpan leaves;	   /* from the open leaf, or the first, to the end of the value */
 	uint32_t unopened; /* keys in the blocks after this one */
 	UcBlockReader block;
 	UcBuffer last_key; /* of the block before, to check the order across blocks */
@@ -46,6 +46,16 @@ uc_scan_entry(const UcScan *scan)
 {
 	return uc_block_entry(&scan->block);
 }
+
+/* The bytes that the scan still needs: from the current entry's leaf to the end. */
+static inline UcSpan
+uc_scan_unread(const UcScan *scan)
+{
+	return scan->leaves;
+}
+
+/* Goes on from a copy of those bytes. The scan must have returned an entry already. */
+void uc_scan_move(UcScan *scan, const uint8_t *copy);
 
 /* The current entry's sketch, as by uc_payload_read. */
 static inline UcView

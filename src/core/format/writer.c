@@ -10,16 +10,11 @@ uc_writer_init(UcWriter *writer, UcHost *host, UcValueType value_type, size_t ex
 	writer->header = (UcHeader){.kind = UC_KIND_MAP, .value_type = value_type};
 	writer->out = writer->block_starts = (UcBuffer){0};
 	uc_block_writer_init(&writer->block, host);
-	uc_buffer_reserve(host, &writer->out,
-					  UC_HEADROOM + UC_MAP_HEADER_BYTES +
-						  uc_min(expected_bytes, UC_MAX_VALUE_BYTES));
+	uc_buffer_reserve(
+		host, &writer->out,
+		UC_HEADROOM + UC_MAP_HEADER_BYTES +
+			uc_min(uc_min(expected_bytes, uc_headroom(host) / 2), UC_MAX_VALUE_BYTES));
 	writer->out.size = UC_HEADROOM + UC_MAP_HEADER_BYTES;
-}
-
-uint32_t
-uc_writer_size(const UcWriter *writer)
-{
-	return (uint32_t) (writer->out.size - UC_HEADROOM);
 }
 
 static void

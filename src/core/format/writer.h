@@ -27,7 +27,11 @@ typedef struct UcWriter
 void uc_writer_init(UcWriter *writer, UcHost *host, UcValueType value_type, size_t expected_bytes);
 
 /* The bytes written so far. The leaf that is being filled is not among them. */
-uint32_t uc_writer_size(const UcWriter *writer);
+static inline uint32_t
+uc_writer_size(const UcWriter *writer)
+{
+	return (uint32_t) (writer->out.size - UC_HEADROOM);
+}
 
 /* The slow path of the two functions below. */
 void uc_writer_flush_leaf(UcWriter *writer);

@@ -1,25 +1,29 @@
 /*
  * A map under construction: the state of every aggregate that returns a ucmap.
  *
- * Rows go into a table, and whole maps wait in a list. The waiting maps are
- * merged in one pass whenever they have grown to a multiple of the last merge's
- * result. So n maps cost O(n log n) however small they are, and memory stays
- * proportional to the union and not to the input.
+ * Rows go into a log while the host has memory to spare, and after that into a table.
+ * Small maps are taken apart and added like rows. Larger ones wait in a list, and are
+ * merged in one pass whenever they have grown to a multiple of the last merge's result.
+ * So n maps cost O(n log n), and memory stays proportional to the union and not to the input.
+ *
+ * Near the host's limit the table is written out as one more waiting map, and maps are
+ * merged sooner. So a build fails only if its result takes most of the limit by itself.
  */
 #ifndef UC_BUILDER_H
 #define UC_BUILDER_H
 
-#include "core/format/header.h"
-#include "core/table/table.h"
+#include "core/map/log.h"
 
 typedef struct UcBuilder
 {
 	UcHost *host;
 	UcValueType value_type;
-	UcTable table;
-	UcBuffer maps; /* of UcBuffer, each with UC_HEADROOM */
+	UcLog log;
+	UcTable *table;		/* NULL while rows go into the log */
+	size_t write_above; /* the table is written out once the host holds more than this */
+	UcBuffer maps;		/* of UcBuffer, each with UC_HEADROOM */
 	size_t map_bytes;
-	size_t merged_bytes; /* the size of the first map when it was the only one */
+	size_t merged_bytes; /* of the last merge's result, or of the first map before any merge */
 } UcBuilder;
 
 void uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type);
@@ -34,19 +38,40 @@ uc_builder_value_type(const UcBuilder *builder)
 /* Lowers the parameters of the result and of all later rows. */
 void uc_builder_fold(UcBuilder *builder, UcParams params);
 
+/* The slow paths of uc_builder_add_coupon. */
+void uc_builder_make_room(UcBuilder *builder, const UcKey *key);
+void uc_builder_write_table(UcBuilder *builder);
+
+UC_ALWAYS_INLINE void
+uc_builder_add_coupon(UcBuilder *builder, const UcKey *key, UcCoupon coupon)
+{
+	while (builder->table == NULL)
+	{
+		UcKey copy;
+
+		if (uc_likely(uc_log_add(&builder->log, key, coupon, builder->value_type.params.width)))
+			return;
+		copy = *key; /* lets the caller's stay in registers */
+		uc_builder_make_room(builder, &copy);
+	}
+	uc_table_add(builder->table, key, coupon);
+	if (uc_unlikely(builder->host->used > builder->write_above))
+		uc_builder_write_table(builder);
+}
+
 UC_ALWAYS_INLINE void
 uc_builder_add(UcBuilder *builder, const UcKey *key, UcHash id)
 {
 	unsigned width = builder->value_type.params.width;
 
-	uc_table_add(&builder->table, key,
-				 width == 2 ? uc_coupon_from_hash(id, 2) : uc_coupon_from_hash(id, width));
+	uc_builder_add_coupon(builder, key,
+						  width == 2 ? uc_coupon_from_hash(id, 2) : uc_coupon_from_hash(id, width));
 }
 
 /* Unites a key's sketch with a non-empty view of at least the builder's bits. */
 void uc_builder_add_sketch(UcBuilder *builder, const UcKey *key, const UcView *view);
 
-/* Copies in a stored map of the builder's families and at least its bits. */
+/* Adds a stored map of the builder's families and at least its bits. It is not kept. */
 void uc_builder_add_map(UcBuilder *builder, UcSpan map);
 
 /*

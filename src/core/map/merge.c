@@ -5,35 +5,28 @@
 #include "core/map/merge.h"
 
 #include "core/format/writer.h"
+#include "core/map/key_union.h"
 #include "core/map/tournament.h"
-#include "core/sketch/sketch.h"
 
-/*
- * Each input that is merged into a sorted list costs the whole list's length. So lists
- * are used for the first two inputs of a key while their coupons number at most
- * LIST_COUPONS, and for any further input only up to SHORT_LIST_COUPONS.
- */
-#define LIST_COUPONS 256
-#define SHORT_LIST_COUPONS 16
+/* When less than this share of the host's limit is left, inputs give up what has been read. */
+#define LOW_MEMORY_SHARE 8
+
+/* But only if that is at least this share of their size, since the rest must be moved. */
+#define WORTH_MOVING_SHARE 32
 
 typedef struct Merge
 {
 	UcHost *host;
 	UcParams params;
+	UcScan *scans;
+	size_t count;
+	UcBuffer *owned; /* the bytes of the first inputs, if they are the merge's to free */
+	size_t owned_count;
 	UcTournament inputs;
-	UcBuffer key;					 /* the current key, if it is long */
-	UcBuffer first;					 /* its first sketch */
-	UcBuffer other;					 /* any other */
-	UcCoupon lists[2][LIST_COUPONS]; /* a union so far, and room for the next */
-	UcSketch sketch;
+	UcBuffer key; /* the current key, if it is long */
+	UcKeyUnion united;
 	UcWriter writer;
 } Merge;
-
-static void
-advance(Merge *merge)
-{
-	uc_tournament_advance(&merge->inputs);
-}
 
 static inline UcParams
 params_of(const UcScan *scan)
@@ -41,149 +34,127 @@ params_of(const UcScan *scan)
 	return uc_scan_header(scan)->value_type.params;
 }
 
-/* An input's entry, after the input has moved on. */
-typedef struct Taken
-{
-	UcParams params;
-	UcEntry entry;
-} Taken;
-
-static inline Taken
-take(Merge *merge, const UcScan *least)
-{
-	Taken taken = {params_of(least), *uc_scan_entry(least)};
-
-	taken.entry.key = uc_key_keep(merge->host, &taken.entry.key, &merge->key);
-	advance(merge);
-	return taken;
-}
-
-static inline bool
-next_has_key(const Merge *merge, const UcKey *key)
+/* The input that is at this key, if any is. */
+static inline const UcScan *
+input_with_key(const Merge *merge, const UcKey *key)
 {
 	const UcScan *least = uc_tournament_least(&merge->inputs);
 
-	return least != NULL && uc_key_compare(&uc_scan_entry(least)->key, key) == 0;
+	return least != NULL && uc_key_compare(&uc_scan_entry(least)->key, key) == 0 ? least : NULL;
 }
 
-/* Writes the union of two ascending lists, without a branch on their order. Returns its size. */
-static uint32_t
-unite_lists(const UcView *a, const UcView *b, UcCoupon *out)
+/* Writes the key that "least" is at, and moves all inputs past it. */
+static inline void
+merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 {
-	uint32_t i = 0;
-	uint32_t j = 0;
-	uint32_t count = 0;
+	UcParams params = params_of(least);
+	UcEntry first = *uc_scan_entry(least);
+	const UcScan *next;
+	UcView view;
 
-	while (i < a->count || j < b->count)
+	first.key = uc_key_keep(merge->host, &first.key, &merge->key);
+	uc_tournament_advance(&merge->inputs);
+	if (without != NULL && uc_key_compare(&first.key, without) == 0)
+		return;
+
+	next = input_with_key(merge, &first.key);
+	if (next == NULL && uc_params_equal(params, merge->params))
 	{
-		UcCoupon from_a = i < a->count ? a->coupons[i] : UINT64_MAX;
-		UcCoupon from_b = j < b->count ? b->coupons[j] : UINT64_MAX;
-
-		out[count++] = uc_min(from_a, from_b);
-		i += from_a <= from_b;
-		j += from_b <= from_a;
+		uc_writer_copy(&merge->writer, &first);
+		return;
 	}
-	return count;
+
+	uc_key_union_add(&merge->united, params, &first);
+	for (; next != NULL; next = input_with_key(merge, &first.key))
+	{
+		uc_key_union_add(&merge->united, params_of(next), uc_scan_entry(next));
+		uc_tournament_advance(&merge->inputs);
+	}
+	view = uc_key_union_take(&merge->united);
+	uc_writer_add(&merge->writer, &first.key, &view);
 }
 
-/* Adds the key's next inputs to a sparse view, for as long as sorted lists are the faster way. */
-static UcView
-unite_as_lists(Merge *merge, const UcKey *key, UcView united)
-{
-	uint32_t list_max = (uint32_t) uc_min(merge->params.sparse_max, LIST_COUPONS);
-
-	for (unsigned turn = 0; next_has_key(merge, key); turn ^= 1, advance(merge))
-	{
-		const UcScan *next = uc_tournament_least(&merge->inputs);
-		UcView view;
-
-		if (!uc_params_equal(params_of(next), merge->params) ||
-			united.count + uc_scan_entry(next)->coupon_count > list_max)
-			break;
-		view = uc_scan_view(next, &merge->other);
-		united.count = unite_lists(&united, &view, merge->lists[turn]);
-		united.coupons = merge->lists[turn];
-		list_max = (uint32_t) uc_min(list_max, SHORT_LIST_COUPONS);
-	}
-	return united;
-}
-
-/* Adds all the key's remaining inputs to any view, and folds the result. */
-static UcView
-unite_in_sketch(Merge *merge, const UcKey *key, UcView united)
-{
-	uc_sketch_clear(&merge->sketch);
-	uc_sketch_merge(&merge->sketch, &united);
-	for (; next_has_key(merge, key); advance(merge))
-	{
-		UcView view = uc_scan_view(uc_tournament_least(&merge->inputs), &merge->other);
-
-		uc_sketch_merge(&merge->sketch, &view);
-	}
-	return uc_sketch_view(&merge->sketch);
-}
-
-/* Writes the union of the sketches of all inputs that have this key. */
+/* Shrinks the inputs to their unread parts, so that the result can take their place. */
 static void
-write_union(Merge *merge, const Taken *first)
+drop_what_was_read(Merge *merge)
 {
-	const UcKey *key = &first->entry.key;
-	bool needs_fold = !uc_params_equal(first->params, merge->params);
-	UcView united = uc_payload_read(merge->host, first->params, first->entry.coupon_count,
-									first->entry.payload, &merge->first);
+	for (size_t i = 0; i < merge->owned_count; i++)
+	{
+		UcBuffer *bytes = &merge->owned[i];
+		UcSpan unread = uc_scan_unread(&merge->scans[i]);
 
-	if (!needs_fold)
-		united = unite_as_lists(merge, key, united);
-	if (needs_fold || next_has_key(merge, key))
-		united = unite_in_sketch(merge, key, united);
-	uc_writer_add(&merge->writer, key, &united);
+		if (bytes->size - unread.size <= bytes->size / WORTH_MOVING_SHARE || unread.size == 0)
+			continue;
+		memmove(bytes->data, unread.data, unread.size);
+		bytes->size = unread.size;
+		uc_buffer_trim(merge->host, bytes);
+		uc_scan_move(&merge->scans[i], bytes->data);
+	}
 }
 
-static void
-merge_all(Merge *merge, const UcKey *without)
+static UcBuffer
+run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
 {
+	UcHost *host = merge->host;
+	size_t total_bytes = 0;
+	size_t largest_bytes = 0;
+	uint32_t written = 0;
 	const UcScan *least;
+
+	for (size_t i = 0; i < merge->count; i++)
+	{
+		total_bytes += uc_scan_header(&merge->scans[i])->size;
+		largest_bytes = uc_max(largest_bytes, uc_scan_header(&merge->scans[i])->size);
+	}
+	merge->params = value_type.params;
+	uc_tournament_init(&merge->inputs, host, merge->scans, merge->count);
+	uc_key_union_init(&merge->united, host, value_type.params);
+	uc_writer_init(&merge->writer, host, value_type, uc_min(total_bytes, 4 * largest_bytes));
 
 	while ((least = uc_tournament_least(&merge->inputs)) != NULL)
 	{
-		Taken taken = take(merge, least);
-
-		if (without != NULL && uc_key_compare(&taken.entry.key, without) == 0)
-			continue;
-		if (next_has_key(merge, &taken.entry.key) || !uc_params_equal(taken.params, merge->params))
-			write_union(merge, &taken);
-		else
-			uc_writer_copy(&merge->writer, &taken.entry);
+		merge_key(merge, least, without);
+		if (uc_writer_size(&merge->writer) != written)
+		{
+			written = uc_writer_size(&merge->writer);
+			if (uc_headroom(host) < uc_limit(host) / LOW_MEMORY_SHARE)
+				drop_what_was_read(merge);
+		}
 	}
+
+	for (size_t i = 0; i < merge->count; i++)
+		uc_scan_close(&merge->scans[i]);
+	for (size_t i = 0; i < merge->owned_count; i++)
+		uc_buffer_free(host, &merge->owned[i]);
+	uc_free(host, merge->scans, merge->count * sizeof(UcScan));
+	uc_tournament_free(&merge->inputs, host);
+	uc_buffer_free(host, &merge->key);
+	uc_key_union_free(&merge->united);
+	return uc_writer_finish(&merge->writer);
 }
 
 UcBuffer
 uc_merge(UcHost *host, UcValueType value_type, const UcSpan *inputs, size_t count,
 		 const UcKey *without)
 {
-	UcScan *scans = uc_alloc(host, count * sizeof(UcScan));
-	Merge merge = {.host = host, .params = value_type.params};
-	size_t total_bytes = 0;
-	size_t largest_bytes = 0;
+	Merge merge = {.host = host, .scans = uc_alloc(host, count * sizeof(UcScan)), .count = count};
 
 	for (size_t i = 0; i < count; i++)
-	{
-		total_bytes += inputs[i].size;
-		largest_bytes = uc_max(largest_bytes, inputs[i].size);
-		uc_scan_open(&scans[i], host, inputs[i]);
-	}
-	uc_tournament_init(&merge.inputs, host, scans, count);
-	uc_sketch_init(&merge.sketch, host, value_type.params);
-	uc_writer_init(&merge.writer, host, value_type, uc_min(total_bytes, 2 * largest_bytes));
-	merge_all(&merge, without);
+		uc_scan_open(&merge.scans[i], host, inputs[i]);
+	return run_merge(&merge, value_type, without);
+}
 
+UcBuffer
+uc_merge_and_free(UcHost *host, UcValueType value_type, UcBuffer *inputs, size_t count,
+				  const UcSpan *another)
+{
+	Merge merge = {
+		.host = host, .count = count + (another != NULL), .owned = inputs, .owned_count = count};
+
+	merge.scans = uc_alloc(host, merge.count * sizeof(UcScan));
 	for (size_t i = 0; i < count; i++)
-		uc_scan_close(&scans[i]);
-	uc_free(host, scans, count * sizeof(UcScan));
-	uc_tournament_free(&merge.inputs, host);
-	uc_buffer_free(host, &merge.key);
-	uc_buffer_free(host, &merge.first);
-	uc_buffer_free(host, &merge.other);
-	uc_sketch_free(&merge.sketch);
-	return uc_writer_finish(&merge.writer);
+		uc_scan_open(&merge.scans[i], host, uc_value_span(&inputs[i]));
+	if (another != NULL)
+		uc_scan_open(&merge.scans[count], host, *another);
+	return run_merge(&merge, value_type, NULL);
 }

@@ -15,4 +15,11 @@
 UcBuffer uc_merge(UcHost *host, UcValueType value_type, const UcSpan *inputs, size_t count,
 				  const UcKey *without);
 
+/*
+ * The same for buffers with UC_HEADROOM, and "another" input unless that is NULL. The buffers
+ * are freed, and near the host's limit bit by bit, so the result needs little room beside them.
+ */
+UcBuffer uc_merge_and_free(UcHost *host, UcValueType value_type, UcBuffer *inputs, size_t count,
+						   const UcSpan *another);
+
 #endif

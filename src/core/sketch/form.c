@@ -41,7 +41,10 @@ uc_form_next_class(UcParams params, unsigned size_class, const uint8_t *form)
 	return count == params.sparse_max ? UC_DENSE_CLASS : size_class + 1;
 }
 
-/* The coupons are distinct, so counting each group's bytes replaces all searching. */
+/*
+ * The coupons are distinct, so none has to be looked for. Each goes to the first free place
+ * of its group, which "fill" keeps track of.
+ */
 UC_ALWAYS_INLINE void
 fill_set(UcHost *host, const uint8_t *from, uint32_t from_bytes, uint8_t *set, uint32_t bytes,
 		 unsigned width)
@@ -116,7 +119,7 @@ uc_form_view(UcHost *host, UcParams params, unsigned size_class, const uint8_t *
 	if (size_class == UC_DENSE_CLASS)
 		return uc_view_dense(params, form);
 
-	/* Room for every place twice over, at the narrowest width. */
+	/* The form has at most bytes / 2 coupons, and the sort needs as much room again. */
 	bytes = uc_form_coupon_bytes(size_class);
 	coupons = uc_buffer_reserve(host, scratch, bytes * sizeof(UcCoupon));
 	count = params.width == 2 ? gather(form, bytes, coupons, 2)

@@ -1,9 +1,11 @@
 /*
- * The keys that 32 bits cannot tell apart, each beside its handle (see pool.h),
- * one after another in pages. Records never move.
+ * Keys that 32 bits cannot tell apart, each beside its handle (see pool.h), one after
+ * another in pages. Records never move.
  *
- *     record:     [ handle | length, unless all keys have the same | key | pad to 4 ]
- *     reference:  [ page + 1 : 18 | offset / 4 : 14 ]
+ *     record:     [ handle | length, unless all keys have the same | key | tail | pad to 4 ]
+ *     reference:  [ page + 1 | offset / 4 ]
+ *
+ * The tail is any bytes of the caller's, who must know their size.
  */
 #ifndef UC_ARENA_H
 #define UC_ARENA_H
@@ -11,32 +13,27 @@
 #include "core/key/key.h"
 #include "core/table/pool.h"
 
-#define UC_ARENA_OFFSET_BITS 14
-
 typedef struct UcArena
 {
 	UcBuffer pages; /* of UcBuffer */
 	uint32_t key_length;
-	uint32_t count;
+	uint32_t offset_bits;
 } UcArena;
 
-/* "key_length" is that of every key, or 0 if it varies. */
+/*
+ * "key_length" is that of every key, or 0 if it varies. "offset_bits" of a reference are
+ * for the offset, so pages grow to 4 << offset_bits bytes.
+ */
 static inline void
-uc_arena_init(UcArena *arena, uint32_t key_length)
+uc_arena_init(UcArena *arena, uint32_t key_length, uint32_t offset_bits)
 {
-	*arena = (UcArena){.key_length = key_length};
+	*arena = (UcArena){.key_length = key_length, .offset_bits = offset_bits};
 }
 
-static inline uint32_t
-uc_arena_count(const UcArena *arena)
-{
-	return arena->count;
-}
+/* Stores a key with a handle of 0. Returns its reference, never 0. */
+uint32_t uc_arena_add(UcHost *host, UcArena *arena, UcSpan key, UcSpan tail);
 
-/* Stores a key with an empty handle. Returns its reference, never 0. */
-uint32_t uc_arena_add(UcHost *host, UcArena *arena, const uint8_t *key, size_t length);
-
-/* The reference after this one in memory order; 0 comes first and last. */
+/* The reference after this one, if no record has a tail. 0 comes first and last. */
 uint32_t uc_arena_next(const UcArena *arena, uint32_t reference);
 
 void uc_arena_free(UcHost *host, UcArena *arena);
@@ -46,8 +43,8 @@ uc_arena_handle(const UcArena *arena, uint32_t reference)
 {
 	const UcBuffer *pages = (const UcBuffer *) arena->pages.data;
 
-	return (UcHandle *) pages[(reference >> UC_ARENA_OFFSET_BITS) - 1].data +
-		   (reference & uc_low_mask(UC_ARENA_OFFSET_BITS));
+	return (UcHandle *) pages[(reference >> arena->offset_bits) - 1].data +
+		   (reference & uc_low_mask(arena->offset_bits));
 }
 
 static inline UcSpan

@@ -10,9 +10,10 @@
 typedef struct UcPoolClass
 {
 	UcHandle freed;		   /* outgrown forms: each starts with the next one's handle, or 0 */
-	UcHandle next;		   /* the newest page's next entry */
-	uint16_t left;		   /* and how many it has left */
-	uint16_t page_entries; /* and had at first */
+	UcHandle next;		   /* the next unused entry of the newest page */
+	uint16_t left;		   /* the unused entries in that page */
+	uint16_t page_entries; /* all the entries in that page */
+	uint32_t freed_count;
 } UcPoolClass;
 
 void
@@ -21,24 +22,63 @@ uc_pool_init(UcPool *pool, UcHost *host, UcParams params, uint32_t dense_extra)
 	*pool = (UcPool){.host = host, .params = params, .dense_extra = dense_extra};
 }
 
+static size_t
+count_pages(const UcPool *pool)
+{
+	return pool->pages.size / sizeof(UcPoolPage);
+}
+
+static UcPoolPage *
+page_at(const UcPool *pool, size_t number)
+{
+	return (UcPoolPage *) pool->pages.data + number;
+}
+
+/* Pages that are freed form a list through their entry_bytes, so their numbers are reused. */
+static void
+free_page(UcPool *pool, size_t number)
+{
+	UcPoolPage *page = page_at(pool, number);
+	size_t bytes = (size_t) page->entry_count * page->entry_bytes;
+
+	uc_free(pool->host, page->entries, bytes);
+	pool->page_bytes -= bytes;
+	*page = (UcPoolPage){.entry_bytes = pool->unused_page};
+	pool->unused_page = (uint32_t) number + 1;
+}
+
+static size_t
+take_page_number(UcPool *pool)
+{
+	size_t number = count_pages(pool);
+
+	if (pool->unused_page != 0)
+	{
+		number = pool->unused_page - 1;
+		pool->unused_page = page_at(pool, number)->entry_bytes;
+	}
+	else if (number == MAX_PAGES)
+		uc_fail(pool->host, UC_ERROR_STATE_SIZE, "The table has no room for more sketches.");
+	else
+		uc_buffer_extend(pool->host, &pool->pages, sizeof(UcPoolPage));
+	return number;
+}
+
 void
 uc_pool_free(UcPool *pool)
 {
-	UcPoolPage *pages = (UcPoolPage *) pool->pages.data;
-
-	for (size_t i = 0; i < pool->pages.size / sizeof(UcPoolPage); i++)
-		uc_free(pool->host, pages[i].entries, (size_t) pages[i].entry_count * pages[i].entry_bytes);
+	for (size_t number = 0; number < count_pages(pool); number++)
+		free_page(pool, number);
 	uc_buffer_free(pool->host, &pool->pages);
 	uc_free(pool->host, pool->classes, UC_CLASSES * sizeof(UcPoolClass));
-	pool->classes = NULL;
-	pool->page_bytes = 0;
+	uc_pool_init(pool, pool->host, pool->params, pool->dense_extra);
 }
 
 static void
 add_page(UcPool *pool, unsigned size_class)
 {
 	UcPoolClass *state = &pool->classes[size_class];
-	size_t number = pool->pages.size / sizeof(UcPoolPage);
+	size_t number = take_page_number(pool);
 	size_t entry_bytes = uc_form_bytes(pool->params, size_class) +
 						 (size_class == UC_DENSE_CLASS ? pool->dense_extra : 0);
 	size_t count = uc_max(uc_min((size_t) 2 * state->page_entries, PAGE_BYTES / entry_bytes), 1);
@@ -46,12 +86,10 @@ add_page(UcPool *pool, unsigned size_class)
 					   .entry_count = (uint16_t) count,
 					   .size_class = (uint8_t) size_class};
 
-	if (number == MAX_PAGES)
-		uc_fail(pool->host, UC_ERROR_STATE_SIZE, "The table has no room for more sketches.");
 	uc_poll(pool->host);
 	page.entries = uc_alloc_zero(pool->host, count * entry_bytes);
 	pool->page_bytes += count * entry_bytes;
-	uc_buffer_append(pool->host, &pool->pages, &page, sizeof(page));
+	*page_at(pool, number) = page;
 
 	state->next = UC_HANDLE_REFERENCE | (UcHandle) number << UC_HANDLE_ENTRY_BITS;
 	state->left = state->page_entries = page.entry_count;
@@ -71,15 +109,29 @@ allocate(UcPool *pool, unsigned size_class)
 	{
 		UcHandle reference = state->freed;
 		uint8_t *form = uc_pool_form(pool, reference);
+		size_t bytes = uc_pool_page(pool, reference)->entry_bytes;
 
 		state->freed = (UcHandle) uc_load(form, sizeof(UcHandle));
-		memset(form, 0, uc_pool_page(pool, reference)->entry_bytes);
+		state->freed_count--;
+		pool->outgrown_bytes -= uc_min(bytes, pool->outgrown_bytes);
+		memset(form, 0, bytes);
 		return reference;
 	}
 	if (state->left == 0)
 		add_page(pool, size_class);
 	state->left--;
 	return state->next++;
+}
+
+static void
+keep_for_reuse(UcPool *pool, UcHandle reference)
+{
+	UcPoolClass *state = &pool->classes[uc_pool_class(pool, reference)];
+
+	uc_store(uc_pool_form(pool, reference), state->freed, sizeof(UcHandle));
+	state->freed = reference;
+	state->freed_count++;
+	pool->outgrown_bytes += uc_pool_page(pool, reference)->entry_bytes;
 }
 
 static void
@@ -90,8 +142,7 @@ move_form(UcPool *pool, UcHandle *handle, unsigned to_class)
 	uint8_t *form = uc_pool_form(pool, *handle);
 
 	uc_form_promote(pool->host, pool->params, size_class, form, to_class, uc_pool_form(pool, to));
-	uc_store(form, pool->classes[size_class].freed, sizeof(UcHandle));
-	pool->classes[size_class].freed = *handle;
+	keep_for_reuse(pool, *handle);
 	*handle = to;
 }
 
@@ -120,6 +171,61 @@ uc_pool_densify(UcPool *pool, UcHandle *handle)
 	if (uc_pool_class(pool, *handle) != UC_DENSE_CLASS)
 		move_form(pool, handle, UC_DENSE_CLASS);
 	return uc_pool_form(pool, *handle);
+}
+
+void
+uc_pool_start_compaction(UcPool *pool)
+{
+	/* As many entries may leave a class as it has gaps: then all that are in use find one. */
+	for (size_t number = count_pages(pool); number-- > 0;)
+	{
+		UcPoolPage *page = page_at(pool, number);
+		UcPoolClass *state = &pool->classes[page->size_class];
+		bool is_filling = state->left > 0 && uc_pool_page(pool, state->next) == page;
+
+		page->is_leaving =
+			page->entries != NULL && !is_filling && page->entry_count <= state->freed_count;
+		if (page->is_leaving)
+			state->freed_count -= page->entry_count;
+	}
+
+	for (UcPoolClass *state = pool->classes; state < pool->classes + UC_CLASSES; state++)
+	{
+		UcHandle gap = state->freed;
+
+		state->freed = state->freed_count = 0;
+		for (size_t step = 0; gap != 0; step++)
+		{
+			UcHandle next = (UcHandle) uc_load(uc_pool_form(pool, gap), sizeof(UcHandle));
+
+			uc_poll_at(pool->host, step);
+			if (!uc_pool_page(pool, gap)->is_leaving)
+				keep_for_reuse(pool, gap);
+			gap = next;
+		}
+	}
+}
+
+void
+uc_pool_relocate(UcPool *pool, UcHandle *handle)
+{
+	UcHandle to;
+
+	if (!uc_handle_is_reference(*handle) || !uc_pool_page(pool, *handle)->is_leaving)
+		return;
+	to = allocate(pool, uc_pool_class(pool, *handle));
+	memcpy(uc_pool_form(pool, to), uc_pool_form(pool, *handle),
+		   uc_pool_page(pool, to)->entry_bytes);
+	*handle = to;
+}
+
+void
+uc_pool_end_compaction(UcPool *pool)
+{
+	for (size_t number = 0; number < count_pages(pool); number++)
+		if (page_at(pool, number)->is_leaving)
+			free_page(pool, number);
+	pool->outgrown_bytes = 0;
 }
 
 uint32_t

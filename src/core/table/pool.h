@@ -26,6 +26,7 @@ typedef struct UcPoolPage
 	uint32_t entry_bytes;
 	uint16_t entry_count;
 	uint8_t size_class;
+	bool is_leaving; /* during a compaction */
 } UcPoolPage;
 
 typedef struct UcPool
@@ -36,6 +37,9 @@ typedef struct UcPool
 	UcBuffer pages;				 /* of UcPoolPage */
 	struct UcPoolClass *classes; /* where each class allocates; NULL until one does */
 	size_t page_bytes;			 /* of all pages together */
+	size_t
+		outgrown_bytes; /* in forms that wait to be reused, but for those that a compaction left */
+	uint32_t unused_page; /* one more than the number of a page that was freed, or 0 */
 } UcPool;
 
 /* Each dense form is followed by "dense_extra" zeroed bytes, which are the caller's. */
@@ -165,6 +169,21 @@ uc_pool_add(UcPool *pool, UcHandle *handle, UcCoupon coupon, unsigned width)
 /* Makes the sketch dense, however few coupons it has, and returns its registers. */
 uint8_t *uc_pool_densify(UcPool *pool, UcHandle *handle);
 
+/*
+ * Keys that grow in step leave behind forms that no later key will use. A compaction moves
+ * forms into those gaps and frees pages. The pool does not know its handles, so their owner
+ * must pass every one to uc_pool_relocate between the start and the end.
+ */
+static inline bool
+uc_pool_wants_compaction(const UcPool *pool, size_t handle_count)
+{
+	return pool->outgrown_bytes > uc_max(pool->page_bytes / 16, 4 * handle_count + 65536);
+}
+
+void uc_pool_start_compaction(UcPool *pool);
+void uc_pool_relocate(UcPool *pool, UcHandle *handle);
+void uc_pool_end_compaction(UcPool *pool);
+
 /* Distinct coupons; sparse_max + 1 if dense. */
 uint32_t uc_pool_count(const UcPool *pool, UcHandle handle);
 
@@ -175,7 +194,9 @@ uc_pool_view(const UcPool *pool, UcHandle handle, UcBuffer *scratch)
 	UcCoupon *coupons;
 	UcCoupon second = pool->params.width == 2 ? handle >> 16 : 0;
 	UcCoupon first = handle ^ (second << 16);
-	bool swap = second - 1 < first - 1; /* never for a second of 0 */
+
+	/* If there is no second coupon, second - 1 wraps around, so nothing is swapped. */
+	bool swap = second - 1 < first - 1;
 
 	if (uc_handle_is_reference(handle))
 		return uc_form_view(pool->host, pool->params, uc_pool_class(pool, handle),

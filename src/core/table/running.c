@@ -1,21 +1,16 @@
 /*
  * A sparse estimate needs only the count that the form keeps. Behind each dense
- * form lies its tally, which follows the registers one change at a time.
+ * form lies its tracker, which follows the registers one change at a time.
  */
 #include "core/table/running.h"
 
 #include "core/sketch/estimate.h"
-
-typedef struct Tracker
-{
-	int64_t estimate;
-	UcTally tally;
-} Tracker;
+#include "core/sketch/tracker.h"
 
 void
 uc_running_init(UcRunning *running, UcHost *host, UcParams params, UcFamily key_family)
 {
-	uc_table_init(&running->table, host, params, key_family, sizeof(Tracker));
+	uc_table_init(&running->table, host, params, key_family, sizeof(UcTracker));
 }
 
 void
@@ -25,28 +20,10 @@ uc_running_free(UcRunning *running)
 }
 
 /* Registers are a multiple of 16 bytes, so the tracker is aligned. */
-static Tracker *
+static UcTracker *
 tracker_of(UcParams params, uint8_t *dense)
 {
-	return (Tracker *) (dense + uc_dense_bytes(params));
-}
-
-static int64_t
-add_to_dense(UcParams params, uint8_t *dense, UcCoupon coupon)
-{
-	Tracker *tracker = tracker_of(params, dense);
-	UcHash hash = uc_coupon_to_hash(coupon, params.width);
-	const uint8_t *value = &dense[uc_dense_address(params, hash)];
-	uint8_t old = *value;
-
-	uc_dense_add(params, dense, hash);
-	if (*value != old)
-	{
-		uc_tally_add(&tracker->tally, old, -1);
-		uc_tally_add(&tracker->tally, *value, 1);
-		tracker->estimate = uc_tally_estimate(&tracker->tally, params);
-	}
-	return tracker->estimate;
+	return (UcTracker *) (dense + uc_dense_bytes(params));
 }
 
 static int64_t
@@ -54,25 +31,25 @@ add_row(UcPool *pool, UcHandle *handle, UcCoupon coupon)
 {
 	UcParams params = uc_pool_params(pool);
 	uint8_t *dense = uc_pool_registers(pool, *handle);
-	Tracker *tracker;
 
-	if (dense != NULL)
-		return coupon != 0 ? add_to_dense(params, dense, coupon)
-						   : tracker_of(params, dense)->estimate;
-
-	if (coupon != 0)
+	if (coupon != 0 && dense != NULL)
+		uc_tracker_add(tracker_of(params, dense), params, dense,
+					   uc_coupon_to_hash(coupon, params.width));
+	else if (coupon != 0)
+	{
 		uc_pool_add(pool, handle, coupon, params.width);
-	dense = uc_pool_registers(pool, *handle);
+		dense = uc_pool_registers(pool, *handle);
+		if (dense != NULL)
+			uc_tracker_init(tracker_of(params, dense), params, dense);
+	}
+
 	if (dense == NULL)
 	{
 		UcView view = uc_view_sparse(params, NULL, uc_pool_count(pool, *handle));
 
 		return uc_estimate(&view);
 	}
-	tracker = tracker_of(params, dense);
-	uc_tally_init(&tracker->tally, params, dense);
-	tracker->estimate = uc_tally_estimate(&tracker->tally, params);
-	return tracker->estimate;
+	return uc_tracker_estimate(tracker_of(params, dense), params);
 }
 
 void

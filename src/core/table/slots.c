@@ -90,7 +90,10 @@ grown_buckets(uint32_t buckets, uint64_t slots_needed, unsigned max_load)
 	return (uint32_t) uc_max(needed, buckets + step);
 }
 
-/* "fill" counts each bucket's slots: reading back a line just written stalls. */
+/*
+ * "fill" has the number of used slots in each bucket. Finding that from the bucket itself
+ * would wait for the store just made to it.
+ */
 static void
 place_items(UcHost *host, UcSlots *slots, uint8_t *fill, const uint64_t *items, uint32_t count)
 {

@@ -11,7 +11,9 @@
 
 #define PILE_BITS 6
 #define PILES (1 << PILE_BITS)
-#define SORT_ITEMS 40000 /* with their spare, 640 kB */
+
+/* Sorting so many takes 640 kB, which fits the processor's cache. */
+#define SORT_ITEMS 40000
 
 typedef struct Chunk
 {
@@ -88,6 +90,7 @@ deal(UcHost *host, Pile *pile, Pile *piles)
 
 	for (const Chunk *chunk = pile->chunks; chunk != NULL; chunk = chunk->next)
 	{
+		uc_poll(host);
 		for (uint32_t i = 0; i < chunk->count; i++)
 		{
 			any |= chunk->items[i];
@@ -112,7 +115,10 @@ deal(UcHost *host, Pile *pile, Pile *piles)
 	}
 }
 
-/* Keys are distinct and each deal settles six of their bits, so this is three deep. */
+/*
+ * A deal settles six bits of 32, and keys are distinct. So after three deals a pile has at
+ * most 2^14 keys, and the recursion ends.
+ */
 static void
 sort_pile(const Sorter *sorter, Pile *pile) /* NOLINT(misc-no-recursion) */
 {

@@ -1,16 +1,16 @@
 /*
- * Sorting wide keys four bytes at a time.
+ * Sorting wide keys 32 bits at a time.
  *
- * A range of items is sorted by the four bytes after the prefix that all its keys
- * share; then each run of items that tie is a range of its own. Every byte of a
- * key is looked at a few times at most, however long the shared prefixes are.
+ * A range of items is sorted by the first 32 bits in which its keys differ. Then each run
+ * of items that tie is a range of its own. Every byte of a key is looked at a few times at
+ * most, however long the shared prefixes are and in whatever order the keys came.
  */
 #include "core/table/sort_keys.h"
 
 #include "core/base/sort.h"
 
-#define PIECE_BYTES 4
 #define PREFETCH_DISTANCE 16
+#define FIRST_WINDOW_BYTES 128
 
 /* Items whose keys agree on their first "depth" bytes, if padded with zeros. */
 typedef struct Range
@@ -30,7 +30,7 @@ typedef struct Sorter
 } Sorter;
 
 /* The rest of a key after "depth" bytes. */
-static UcSpan
+static inline UcSpan
 key_tail(const Sorter *sorter, const Range *range, size_t index)
 {
 	const uint64_t *items = sorter->items + range->start;
@@ -43,30 +43,37 @@ key_tail(const Sorter *sorter, const Range *range, size_t index)
 	return (UcSpan){key.data + skipped, key.size - skipped};
 }
 
-static size_t
-shared_prefix(const Sorter *sorter, const Range *range)
-{
-	UcSpan first = key_tail(sorter, range, 0);
-	size_t shared = first.size;
-
-	for (size_t i = 1; i < range->count && shared > 0; i++)
-	{
-		UcSpan tail = key_tail(sorter, range, i);
-
-		shared = uc_common_prefix(first.data, tail.data, uc_min(shared, tail.size));
-	}
-	return shared;
-}
-
+/*
+ * Moves a range past the bytes that all its keys share. They are compared a window at a
+ * time, since the first keys may share far more than a later one does.
+ */
 static void
-set_key_bits(uint64_t *item, uint64_t bits)
+skip_shared_prefix(const Sorter *sorter, Range *range)
 {
-	*item = bits << UC_ITEM_KEY_BIT | (uint32_t) *item;
+	for (size_t window = FIRST_WINDOW_BYTES;; window *= 2)
+	{
+		UcSpan first = key_tail(sorter, range, 0);
+		size_t shared = uc_min(first.size, window);
+
+		for (size_t i = 1; i < range->count && shared >= UC_HEAD_BYTES / 2; i++)
+		{
+			UcSpan tail = key_tail(sorter, range, i);
+
+			shared = uc_common_prefix(first.data, tail.data, uc_min(shared, tail.size));
+		}
+
+		/* A short prefix is not worth the rest of a pass: sort_range copes with it. */
+		if (shared < UC_HEAD_BYTES / 2)
+			return;
+		range->depth += shared;
+		if (shared < window)
+			return;
+	}
 }
 
-/* Returns false if every key has ended. */
+/* Writes the next eight bytes of each key to "spare". Returns false if every key has ended. */
 static bool
-load_pieces(const Sorter *sorter, const Range *range)
+load_heads(const Sorter *sorter, const Range *range)
 {
 	size_t any = 0;
 
@@ -74,10 +81,37 @@ load_pieces(const Sorter *sorter, const Range *range)
 	{
 		UcSpan tail = key_tail(sorter, range, i);
 
-		set_key_bits(&sorter->items[range->start + i], uc_load_head(tail.data, tail.size) >> 32);
+		sorter->spare[i] = uc_load_head(tail.data, tail.size);
 		any |= tail.size;
 	}
 	return any != 0;
+}
+
+/*
+ * Gives each item the top 32 bits of its number in "spare", counted from the least. Returns
+ * true if that left no bit out.
+ */
+static bool
+set_sort_bits(const Sorter *sorter, const Range *range)
+{
+	uint64_t *items = sorter->items + range->start;
+	uint64_t least = UINT64_MAX;
+	uint64_t most = 0;
+	unsigned shift;
+
+	for (size_t i = 0; i < range->count; i++)
+	{
+		uc_poll_at(sorter->host, i);
+		least = uc_min(least, sorter->spare[i]);
+		most = uc_max(most, sorter->spare[i]);
+	}
+	shift = uc_bit_length((most - least) >> 32);
+	for (size_t i = 0; i < range->count; i++)
+	{
+		uc_poll_at(sorter->host, i);
+		items[i] = (sorter->spare[i] - least) >> shift << UC_ITEM_KEY_BIT | (uint32_t) items[i];
+	}
+	return shift == 0;
 }
 
 static void
@@ -87,12 +121,16 @@ sort_range(Sorter *sorter, Range range)
 	const uint64_t *sorted;
 
 	uc_poll(sorter->host);
-	range.depth += shared_prefix(sorter, &range);
+	skip_shared_prefix(sorter, &range);
 
 	/* Keys that have all ended differ only in how many zeros they end with. */
-	if (!load_pieces(sorter, &range))
+	if (!load_heads(sorter, &range))
 		for (size_t i = 0; i < range.count; i++)
-			set_key_bits(&items[i], uc_arena_key(sorter->arena, (uint32_t) items[i]).size);
+			sorter->spare[i] = uc_arena_key(sorter->arena, (uint32_t) items[i]).size;
+
+	/* Otherwise ties are within 32 bits of each other, and their next round leaves none out. */
+	if (set_sort_bits(sorter, &range))
+		range.depth += UC_HEAD_BYTES;
 
 	sorted = uc_sort(sorter->host, items, sorter->spare, range.count, UC_ITEM_KEY_BIT);
 	if (sorted != items)
@@ -100,8 +138,9 @@ sort_range(Sorter *sorter, Range range)
 
 	for (size_t start = 0, end = 1; end <= range.count; end++)
 	{
-		Range tie = {range.start + start, end - start, range.depth + PIECE_BYTES};
+		Range tie = {range.start + start, end - start, range.depth};
 
+		uc_poll_at(sorter->host, end);
 		if (end < range.count && (items[end] ^ items[start]) >> UC_ITEM_KEY_BIT == 0)
 			continue;
 		if (tie.count > 1)
@@ -110,34 +149,20 @@ sort_range(Sorter *sorter, Range range)
 	}
 }
 
-UcBuffer
-uc_sort_wide_keys(UcHost *host, const UcArena *arena)
+void
+uc_sort_wide_keys(UcHost *host, const UcArena *arena, uint64_t *items, size_t count)
 {
-	size_t count = uc_arena_count(arena);
-	size_t bytes = count * sizeof(uint64_t);
-	Sorter sorter = {.host = host, .arena = arena};
-	UcBuffer result = {0};
-	uint32_t reference = 0;
+	Sorter sorter = {.host = host, .arena = arena, .items = items};
 
-	if (count == 0)
-		return result;
-
-	sorter.items = uc_buffer_extend(host, &result, bytes);
-	for (size_t i = 0; i < count; i++)
-	{
-		uc_poll_at(host, i);
-		reference = uc_arena_next(arena, reference);
-		sorter.items[i] = reference;
-	}
-
-	sorter.spare = uc_alloc(host, bytes);
+	if (count < 2)
+		return;
+	sorter.spare = uc_alloc(host, count * sizeof(uint64_t));
 	sort_range(&sorter, (Range){.count = count});
 	while (sorter.ranges.size > 0)
 	{
 		sorter.ranges.size -= sizeof(Range);
 		sort_range(&sorter, *(const Range *) (sorter.ranges.data + sorter.ranges.size));
 	}
-	uc_free(host, sorter.spare, bytes);
+	uc_free(host, sorter.spare, count * sizeof(uint64_t));
 	uc_buffer_free(host, &sorter.ranges);
-	return result;
 }

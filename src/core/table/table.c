@@ -12,6 +12,9 @@
 #define NARROW_LOAD 93
 #define WIDE_LOAD 75
 
+/* Pages of 64 kB, of which little is unused. */
+#define ARENA_OFFSET_BITS 14
+
 #define FIRST_QUEUE_ROWS 4
 #define MAX_QUEUE_ROWS UC_BACKLOG_ROWS
 #define BURST_ROWS 32
@@ -38,7 +41,7 @@ uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family
 		.params = params,
 		.narrow_keys = uc_family_narrow_keys(key_family),
 	};
-	uc_arena_init(&table->arena, uc_family_length(key_family));
+	uc_arena_init(&table->arena, uc_family_length(key_family), ARENA_OFFSET_BITS);
 	uc_pool_init(&table->pool, host, params, dense_extra);
 }
 
@@ -60,6 +63,33 @@ uc_table_free(UcTable *table)
 	uc_buffer_free(host, &table->queued_keys);
 	uc_arena_free(host, &table->arena);
 	uc_pool_free(&table->pool);
+}
+
+/* No pointer to a form may be held across this. */
+static void
+compact_pool_if_wanted(UcTable *table)
+{
+	UcSlots *narrow = &table->narrow.slots;
+	size_t step = 0;
+
+	if (uc_likely(!uc_pool_wants_compaction(&table->pool, (size_t) uc_slots_used(narrow) +
+															  uc_slots_used(&table->wide.slots))))
+		return;
+
+	uc_pool_start_compaction(&table->pool);
+	for (uint32_t number = 0; number < uc_slots_buckets(narrow); number++)
+	{
+		uc_poll_at(table->host, number);
+		for (unsigned slot = 0; slot < UC_BUCKET_SLOTS; slot++)
+			uc_pool_relocate(&table->pool, &uc_slots_bucket(narrow, number)->values[slot]);
+	}
+	for (uint32_t record = uc_arena_next(&table->arena, 0); record != 0;
+		 record = uc_arena_next(&table->arena, record))
+	{
+		uc_poll_at(table->host, step++);
+		uc_pool_relocate(&table->pool, uc_arena_handle(&table->arena, record));
+	}
+	uc_pool_end_compaction(&table->pool);
 }
 
 /* Finding keys. */
@@ -100,7 +130,7 @@ wide_handle(UcTable *table, uint32_t tag, UcSpan key)
 
 			if (*reference == 0)
 			{
-				*reference = uc_arena_add(table->host, &table->arena, key.data, key.size);
+				*reference = uc_arena_add(table->host, &table->arena, key, (UcSpan){0});
 				return uc_arena_handle(&table->arena, *reference);
 			}
 			found = uc_arena_key(&table->arena, *reference);
@@ -147,6 +177,7 @@ uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count)
 	uint32_t narrow = 0;
 	uint32_t tag;
 
+	compact_pool_if_wanted(table);
 	for (uint32_t i = 0; i < count; i++)
 		narrow += uc_table_narrow_tag(table, &keys[i], &tag);
 	if (narrow > 0)
@@ -296,6 +327,7 @@ flush_lane(UcTable *table, UcLane *lane)
 	else
 		apply_narrow(table, table->params.width);
 	lane->requested = lane->pause_at = lane->queued;
+	compact_pool_if_wanted(table);
 }
 
 void
@@ -348,8 +380,10 @@ void
 uc_table_merge(UcTable *table, const UcKey *key, const UcView *view)
 {
 	UcPool *pool = &table->pool;
-	UcHandle *handle = view->count > QUEUED_COUPONS ? uc_table_handle(table, key) : NULL;
+	UcHandle *handle;
 
+	compact_pool_if_wanted(table);
+	handle = view->count > QUEUED_COUPONS ? uc_table_handle(table, key) : NULL;
 	if (view->dense != NULL)
 	{
 		assert(handle != NULL);
@@ -370,20 +404,14 @@ uc_table_merge(UcTable *table, const UcKey *key, const UcView *view)
 	}
 }
 
-bool
-uc_table_is_empty(const UcTable *table)
-{
-	return table->narrow.queued == 0 && uc_slots_used(&table->narrow.slots) == 0 &&
-		   table->wide.queued == 0 && uc_slots_used(&table->wide.slots) == 0;
-}
-
 UcTableParts
 uc_table_take_apart(UcTable *table)
 {
 	UcTableParts parts;
 
 	uc_table_flush(table);
-	parts = (UcTableParts){table->pool, table->narrow_keys, table->narrow.slots, table->arena};
+	parts = (UcTableParts){table->pool, table->narrow_keys, table->narrow.slots, table->arena,
+						   uc_slots_used(&table->wide.slots)};
 
 	/* The caller has these now. */
 	table->narrow.slots = (UcSlots){0};

@@ -61,8 +61,6 @@ void uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_f
 				   uint32_t dense_extra);
 void uc_table_free(UcTable *table);
 
-bool uc_table_is_empty(const UcTable *table);
-
 /* The pool that the table's handles refer to. */
 static inline UcPool *
 uc_table_pool(UcTable *table)
@@ -77,6 +75,7 @@ typedef struct UcTableParts
 	UcNarrowKeys narrow_keys;
 	UcSlots narrow; /* from tags to handles */
 	UcArena wide;	/* keys and their handles */
+	uint32_t wide_count;
 } UcTableParts;
 
 /* Hands over the table's contents and frees the rest. It takes no rows until the next init. */

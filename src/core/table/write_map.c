@@ -107,17 +107,34 @@ write_narrow(void *context, const uint64_t *items, size_t count)
 	}
 }
 
+static UcBuffer
+sort_wide(UcHost *host, const UcTableParts *table)
+{
+	UcBuffer sorted = {0};
+	uint64_t *items = uc_buffer_extend(host, &sorted, table->wide_count * sizeof(uint64_t));
+	uint32_t reference = 0;
+
+	for (size_t i = 0; i < table->wide_count; i++)
+	{
+		uc_poll_at(host, i);
+		reference = uc_arena_next(&table->wide, reference);
+		items[i] = reference;
+	}
+	uc_sort_wide_keys(host, &table->wide, items, table->wide_count);
+	return sorted;
+}
+
 UcBuffer
-uc_write_map(UcHost *host, UcTable *table, UcValueType value_type)
+uc_write_map(UcHost *host, UcTable *table, UcValueType value_type, size_t table_bytes)
 {
 	MapOutput output = {.table = uc_table_take_apart(table)};
-	UcBuffer wide = uc_sort_wide_keys(host, &output.table.wide);
+	UcBuffer wide = sort_wide(host, &output.table);
 
 	output.wide = (const uint64_t *) wide.data;
 	output.wide_count = wide.size / sizeof(uint64_t);
 
 	/* A stored map takes about half the memory of its table. */
-	uc_writer_init(&output.writer, host, value_type, host->used / 2);
+	uc_writer_init(&output.writer, host, value_type, table_bytes / 2);
 	uc_sort_narrow_keys(host, &output.table.narrow, write_narrow, &output);
 	write_wide(&output, NULL);
 

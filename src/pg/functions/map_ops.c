@@ -1,6 +1,6 @@
 /*
- * Functions that make a ucmap out of others, and ucmap_shard. None that takes a
- * map returns NULL for it because of another argument: an UPDATE would store that.
+ * Functions that make a ucmap out of others, and ucmap_shard. A NULL key or id leaves
+ * the map as it is: returning NULL would let an UPDATE wipe out the stored map.
  */
 #include "pg/host/compat.h"
 

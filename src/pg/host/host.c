@@ -100,12 +100,37 @@ Fail(UcHost *host, UcError error, const char *detail)
 	Report(((PgHost *) host)->kind, error, detail, ERRCODE_DATA_CORRUPTED, NULL);
 }
 
-static const UcHostMethods methods = {ResizeWithinLimit, Fail, Poll};
+/* All states of an aggregate node are in one context, so they share one work_mem. */
+static size_t
+Spare(UcHost *host)
+{
+	Size allowed = Min((Size) work_mem * 1024, MemoryLimitBytes() / 8);
+
+	return allowed - Min(MemoryContextMemAllocated(host->context, false), allowed);
+}
+
+static const UcHostMethods methods = {ResizeWithinLimit, Fail, Poll, Spare};
+
+static PgHost
+LimitedHost(MemoryContext context, UcKind kind, bool aggregate)
+{
+	return (PgHost){.base = {.methods = &methods, .context = context, .limit = MemoryLimitBytes()},
+					.kind = kind,
+					.aggregate = aggregate};
+}
 
 PgHost
 CallHost(UcKind kind)
 {
-	return (PgHost){.base = {.methods = &methods, .context = CurrentMemoryContext}, .kind = kind};
+	return LimitedHost(CurrentMemoryContext, kind, false);
+}
+
+PgHost
+UnlimitedHost(MemoryContext context, UcKind kind)
+{
+	static const UcHostMethods unlimited_methods = {Resize, Fail, Poll, NULL};
+
+	return (PgHost){.base = {.methods = &unlimited_methods, .context = context}, .kind = kind};
 }
 
 MemoryContext
@@ -123,10 +148,7 @@ RequireAggregate(FunctionCallInfo fcinfo)
 PgHost
 AggregateHost(FunctionCallInfo fcinfo, UcKind kind)
 {
-	MemoryContext context = RequireAggregate(fcinfo);
-
-	return (PgHost){
-		.base = {.methods = &methods, .context = context}, .kind = kind, .aggregate = true};
+	return LimitedHost(RequireAggregate(fcinfo), kind, true);
 }
 
 /*
@@ -156,7 +178,7 @@ FailInput(UcHost *base, UcError error, const char *detail)
 bool
 ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
 {
-	static const UcHostMethods input_methods = {Resize, FailInput, Poll};
+	static const UcHostMethods input_methods = {Resize, FailInput, Poll, NULL};
 	InputHost host = {.base = {.methods = &input_methods, .context = CurrentMemoryContext},
 					  .kind = kind,
 					  .sqlstate = sqlstate,

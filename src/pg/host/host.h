@@ -28,6 +28,9 @@ PgHost CallHost(UcKind kind);
 /* The memory context of an aggregate's states. Fails unless called by an aggregate. */
 MemoryContext RequireAggregate(FunctionCallInfo fcinfo);
 
+/* A host that ignores ucmap.memory_limit, for work that keeps within work_mem by itself. */
+PgHost UnlimitedHost(MemoryContext context, UcKind kind);
+
 /* A host for an aggregate's state. Fails unless called as an aggregate. */
 PgHost AggregateHost(FunctionCallInfo fcinfo, UcKind kind);
 

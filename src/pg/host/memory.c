@@ -4,8 +4,10 @@
 #include "pg/host/memory.h"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
-#define HUGE_PAGE_BYTES ((size_t) 2 << 20)
+/* A block this large has room for at least one huge page of the usual 2 MB. */
+#define HUGE_BLOCK_BYTES ((size_t) 4 << 20)
 
 /*
  * The engine fills its large blocks once, from one end to the other. With small pages,
@@ -16,11 +18,14 @@ static void
 AdviseHugePages(void *memory, size_t size)
 {
 #ifdef MADV_HUGEPAGE
-	size_t skipped = -(uintptr_t) memory % HUGE_PAGE_BYTES;
+	size_t before;
 
-	if (size >= 2 * HUGE_PAGE_BYTES)
-		(void) madvise((char *) memory + skipped, TYPEALIGN_DOWN(HUGE_PAGE_BYTES, size - skipped),
-					   MADV_HUGEPAGE);
+	if (size < HUGE_BLOCK_BYTES)
+		return;
+
+	/* All pages of the block get it: realloc() must copy a block whose mapping has been split. */
+	before = (uintptr_t) memory % (size_t) sysconf(_SC_PAGESIZE);
+	(void) madvise((char *) memory - before, before + size, MADV_HUGEPAGE);
 #endif
 }
 
@@ -35,22 +40,4 @@ ResizeInContext(MemoryContext context, void *memory, size_t size)
 	memory = memory == NULL ? MemoryContextAllocHuge(context, size) : repalloc_huge(memory, size);
 	AdviseHugePages(memory, size);
 	return memory;
-}
-
-static void *
-Resize(UcHost *host, void *memory, size_t size)
-{
-	return ResizeInContext(host->context, memory, size);
-}
-
-PgHost
-UnlimitedHost(MemoryContext context, UcKind kind)
-{
-	static UcHostMethods methods;
-	PgHost host = CallHost(kind);
-
-	methods = *host.base.methods;
-	methods.resize = Resize;
-	host.base = (UcHost){.methods = &methods, .context = context};
-	return host;
 }

@@ -11,7 +11,4 @@
 /* Allocates, reallocates or frees, as a host's "resize" does (core/base/host.h). */
 void *ResizeInContext(MemoryContext context, void *memory, size_t size);
 
-/* A host that ignores ucmap.memory_limit, for work that keeps within work_mem by itself. */
-PgHost UnlimitedHost(MemoryContext context, UcKind kind);
-
 #endif

@@ -226,7 +226,7 @@ EncodeAnyKey(Encoder *encoder, Datum value)
 {
 	UcKey key;
 
-	/* Refuse a huge key without fetching it. No encoding shrinks fourfold as UTF-8. */
+	/* Refuse a huge key without fetching it. As UTF-8 it keeps at least a quarter of its bytes. */
 	if ((encoder->type == TEXTOID || encoder->type == VARCHAROID || encoder->type == BYTEAOID) &&
 		VARATT_IS_EXTERNAL(DatumGetPointer(value)) &&
 		toast_raw_datum_size(value) / MAX_MULTIBYTE_CHAR_LEN > UC_MAX_KEY_BYTES)

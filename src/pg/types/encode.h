@@ -9,6 +9,7 @@
 
 #include "catalog/pg_type_d.h"
 #include "nodes/nodes.h"
+#include "utils/uuid.h"
 
 #include "core/key/family.h"
 #include "core/sketch/coupon.h"
@@ -73,6 +74,8 @@ EncodeKey(Encoder *encoder, Datum value)
 		return uc_key_from_signed(DatumGetInt32(value), 8);
 	if (encoder->type == INT8OID)
 		return uc_key_from_signed(DatumGetInt64(value), 8);
+	if (encoder->type == UUIDOID)
+		return uc_key_from_bytes((const uint8 *) DatumGetPointer(value), UUID_LEN);
 	return EncodeAnyKey(encoder, value);
 }
 

@@ -78,7 +78,7 @@ SwitchValue(Slices *slices, Datum map, MemoryContext parent)
 		slices->context = AllocSetContextCreate(parent, "ucmap slices", ALLOCSET_DEFAULT_SIZES);
 	MemoryContextReset(slices->context);
 
-	/* A slice of a compressed value costs as much as all before it. */
+	/* For a slice of a compressed value, all before it is decompressed too. So do that once. */
 	caller = MemoryContextSwitchTo(slices->context);
 	if (toast_datum_size(map) < slices->source.size)
 		slices->inflated = DatumGetValue(map).data;

@@ -1,0 +1,32 @@
+/*
+ * Writes a stored map from finished sketches whose keys come in any order.
+ *
+ * Each is coded at once and kept in an arena beside its key, so writing them in key
+ * order later takes one cache miss for each.
+ */
+#ifndef UC_ENTRIES_H
+#define UC_ENTRIES_H
+
+#include "core/format/header.h"
+#include "core/sketch/view.h"
+#include "core/table/arena.h"
+
+typedef struct UcEntries
+{
+	UcHost *host;
+	UcValueType value_type;
+	UcArena arena;
+	UcBuffer items;	  /* of uint64_t: a reference to each record */
+	UcBuffer payload; /* the latest */
+	size_t bytes;	  /* of all keys and payloads */
+} UcEntries;
+
+void uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type);
+
+/* Each key may come only once, with a non-empty view of the value type's parameters. */
+void uc_entries_add(UcEntries *entries, UcSpan key, const UcView *view);
+
+/* Frees the entries. The map starts with UC_HEADROOM spare bytes. */
+UcBuffer uc_entries_write_map(UcEntries *entries);
+
+#endif

@@ -1,0 +1,219 @@
+/*
+ * Growing a log, and reading it back into a grouper or a table.
+ */
+#include "core/map/log.h"
+
+#include "core/group/grouper.h"
+#include "core/map/buffer_store.h"
+#include "core/map/entries.h"
+
+#define FIRST_CHUNK_BYTES 64
+#define MAX_CHUNK_BYTES ((size_t) 16 << 20)
+
+/* A log this small takes no more than a table would, so it needs no memory to be spared. */
+#define SMALL_LOG_BYTES 4096
+
+/* Beyond this, the references of its entries could run out. */
+#define MAX_LOG_BYTES ((size_t) 2 << 30)
+
+/* Making the map takes up to twice the log's memory besides, but never more than this. */
+#define GROUPER_BYTES ((size_t) 64 << 20)
+#define MIN_GROUPER_BYTES ((size_t) 1 << 20)
+
+/* Rows are read back about this much at a time. */
+#define SPAN_BYTES 16384
+
+void
+uc_log_init(UcLog *log, UcFamily key_family)
+{
+	unsigned length = uc_family_length(key_family);
+	bool is_fixed = length > 0 && (length <= UC_HEAD_BYTES || length == 2 * UC_HEAD_BYTES);
+
+	*log = (UcLog){.key_bytes = is_fixed ? length : UC_VARYING};
+}
+
+static size_t
+count_chunks(const UcLog *log)
+{
+	return log->full_chunks.size / sizeof(UcBuffer) + 1;
+}
+
+static UcBuffer *
+chunk_at(UcLog *log, size_t index)
+{
+	return index + 1 < count_chunks(log) ? (UcBuffer *) log->full_chunks.data + index : &log->chunk;
+}
+
+static size_t
+log_bytes(UcLog *log)
+{
+	size_t bytes = 0;
+
+	for (size_t i = 0; i < count_chunks(log); i++)
+		bytes += chunk_at(log, i)->capacity;
+	return bytes;
+}
+
+void
+uc_log_free(UcHost *host, UcLog *log)
+{
+	for (size_t i = 0; i < count_chunks(log); i++)
+		uc_buffer_free(host, chunk_at(log, i));
+	uc_buffer_free(host, &log->full_chunks);
+}
+
+/* The size that a log may grow to. It stays far from the limit, near which a table must do. */
+static size_t
+allowed_bytes(UcHost *host, size_t bytes)
+{
+	size_t all = uc_min(uc_spare(host) + bytes, (uc_headroom(host) + bytes) / 8);
+
+	return uc_max(uc_min(all - uc_min(all / 3 * 2, GROUPER_BYTES), MAX_LOG_BYTES), SMALL_LOG_BYTES);
+}
+
+bool
+uc_log_grow(UcHost *host, UcLog *log, const UcKey *key)
+{
+	size_t needed = key->length + UC_LOG_ROW_EXTRA;
+	size_t bytes = log_bytes(log);
+	size_t allowed = allowed_bytes(host, bytes);
+	size_t more = uc_max(uc_min(uc_max(bytes, FIRST_CHUNK_BYTES), MAX_CHUNK_BYTES), needed);
+
+	if (bytes + needed > allowed)
+		return false;
+	more = uc_min(more, allowed - bytes);
+
+	/* A small log stays in one piece. */
+	if (bytes + more <= SMALL_LOG_BYTES && count_chunks(log) == 1)
+		more += bytes;
+	else if (!uc_log_is_empty(log))
+	{
+		uc_buffer_append(host, &log->full_chunks, &log->chunk, sizeof(UcBuffer));
+		log->chunk = (UcBuffer){0};
+	}
+	uc_buffer_set_capacity(host, &log->chunk, more);
+	return true;
+}
+
+void
+uc_log_put_varying_key(uint8_t *to, const UcKey *key)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	const uint8_t *bytes = uc_key_bytes(key, room);
+
+	uc_store(to, XXH3_64bits_withSeed(bytes, key->length, uc_table_secret) >> 32, 4);
+	uc_store(to + 4, key->length, 4);
+	if (key->length <= UC_HEAD_BYTES)
+		uc_store_head(to + UC_VARYING_KEY_HEADER, key->head);
+	else
+		uc_copy(to + UC_VARYING_KEY_HEADER, bytes, key->length);
+}
+
+/* The key of a row. Its bytes end where the coupon starts. */
+static inline UcSpan
+row_key(const UcLog *log, const uint8_t *row)
+{
+	if (log->key_bytes != UC_VARYING)
+		return (UcSpan){row, log->key_bytes};
+	return (UcSpan){row + UC_VARYING_KEY_HEADER, uc_load(row + 4, 4)};
+}
+
+void
+uc_log_move_to_table(UcHost *host, UcLog *log, unsigned width, UcTable *table)
+{
+	for (size_t i = 0; i < count_chunks(log); i++)
+	{
+		UcBuffer *chunk = chunk_at(log, i);
+
+		for (size_t at = 0; at < chunk->size;)
+		{
+			UcSpan bytes = row_key(log, chunk->data + at);
+			UcKey key = uc_key_from_bytes(bytes.data, bytes.size);
+
+			uc_table_add(table, &key, uc_load(bytes.data + bytes.size, width));
+			at = (size_t) (bytes.data - chunk->data) + bytes.size + width;
+		}
+		uc_buffer_free(host, chunk);
+	}
+	uc_log_free(host, log);
+}
+
+/* The size of the first few whole rows of a span. */
+static size_t
+cut_rows(const UcLog *log, unsigned width, UcSpan rows)
+{
+	size_t size = 0;
+
+	if (log->key_bytes != UC_VARYING)
+		return uc_min(rows.size,
+					  (size_t) SPAN_BYTES / (log->key_bytes + width) * (log->key_bytes + width));
+	while (size < rows.size && size < SPAN_BYTES)
+		size += UC_VARYING_KEY_HEADER + row_key(log, rows.data + size).size + width;
+	return size;
+}
+
+static void
+move_to_grouper(UcHost *host, UcLog *log, unsigned width, UcGrouper *grouper)
+{
+	for (size_t i = 0; i < count_chunks(log); i++)
+	{
+		UcBuffer *chunk = chunk_at(log, i);
+
+		for (size_t at = 0, size; at < chunk->size; at += size)
+		{
+			size = cut_rows(log, width, (UcSpan){chunk->data + at, chunk->size - at});
+			uc_grouper_add(grouper, (UcSpan){chunk->data + at, size});
+		}
+		uc_buffer_free(host, chunk);
+	}
+	uc_log_free(host, log);
+}
+
+/* Canonical bytes are equal or they are not. */
+static bool
+never_equal(void *context, const uint8_t *a, const uint8_t *b)
+{
+	return false;
+}
+
+/* The grouper is given room for all the rows, so it rarely wants a store. */
+static UcStore *
+open_store(void *host, size_t size)
+{
+	return uc_open_buffer_store(host);
+}
+
+UcBuffer
+uc_log_write_map(UcHost *host, UcLog *log, UcValueType value_type)
+{
+	UcGrouperSetup setup = {.grouping = {.key_bytes = log->key_bytes,
+										 .sketch_count = 1,
+										 .params = &value_type.params,
+										 .seed = uc_table_secret,
+										 .keys_equal = never_equal,
+										 .context = host},
+							.memory_bytes = uc_max(2 * log_bytes(log), MIN_GROUPER_BYTES),
+							.open_store = open_store};
+	size_t header_bytes = log->key_bytes == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
+	UcGrouper grouper;
+	UcEntries entries;
+	UcGroups *groups;
+
+	uc_grouper_init(&grouper, host, &setup);
+	move_to_grouper(host, log, value_type.params.width, &grouper);
+
+	uc_entries_init(&entries, host, value_type);
+	while ((groups = uc_grouper_next(&grouper)) != NULL)
+	{
+		for (uint32_t group = 0; group < uc_groups_count(groups); group++)
+		{
+			UcView view = uc_column_view(uc_groups_column(groups, 0), group);
+
+			uc_poll_at(host, group);
+			uc_entries_add(&entries, row_key(log, uc_groups_key(groups, group) - header_bytes),
+						   &view);
+		}
+	}
+	uc_grouper_free(&grouper);
+	return uc_entries_write_map(&entries);
+}
