@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# The cluster that the benchmarks run on, and how they take samples.
+# The cluster that the benchmarks run on, and what their parts share.
 
 # shellcheck source=tools/sandbox.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../tools/sandbox.sh"
@@ -7,41 +7,70 @@ cd "$ROOT" || exit
 
 sql() { psql -qAt -v ON_ERROR_STOP=1 "$@"; }
 
-# shared_buffers stays at its default, so large tables are read from the OS's cache.
-bench_start() {
+bench_start() { # [NAME=VALUE...]
 	sandbox_start work_mem=256MB jit=off max_parallel_workers_per_gather=0 autovacuum=off \
-		synchronous_commit=off max_wal_size=16GB checkpoint_timeout=1h
+		synchronous_commit=off max_wal_size=16GB checkpoint_timeout=1h "$@"
 	install -m 755 build/bench-rows "$SANDBOX/rows"
-	sql -v rows="$SANDBOX/rows" -f bench/probes.sql
-	sql -c 'CREATE TABLE samples (test text, method text, value float8)'
+	sql -v rows="$SANDBOX/rows" -f bench/probes.sql -f bench/samples.sql
 }
+
+# Restarts the server, with these settings until the next restart.
+restart() { # [NAME=VALUE...]
+	as_server pg_ctl restart -s -t 300 -D data -l server.log -o "${*/#/-c } -c port=$PGPORT"
+}
+
+# Taking samples.
 
 record() { # TEST METHOD VALUE
-	sql -c "INSERT INTO samples VALUES ('$1', '$2', $3)"
+	sql -c "INSERT INTO samples VALUES (\$\$$1\$\$, \$\$$2\$\$, $3)"
 }
 
-# The seconds that the last statement takes, in a new session.
-seconds() {
-	printf '%s\n' '\timing on' '\o /dev/null' "$1;" | sql | awk '/^Time:/ { ms = $2 } END { print ms / 1000 }'
-}
-
-# Times each query in turn, ROUNDS times over. One that is quick is run three times
-# in each round, to steady its median.
+# Times the queries in turn, in one session, ROUNDS times over: see bench/samples.sql. A
+# query may start with SET statements, which last until it ends.
 race() { # TEST METHOD QUERY [METHOD QUERY]...
-	local test=$1 round i repeat taken
-	shift
-	local entries=("$@")
-
-	printf '  %-24s' "$test"
-	for ((round = 0; round < ${ROUNDS:-3}; round++)); do
-		for ((i = 0; i < ${#entries[@]}; i += 2)); do
-			for ((repeat = 0; repeat < 3; repeat++)); do
-				taken=$(seconds "${entries[i + 1]}")
-				record "$test" "${entries[i]}" "$taken"
-				((${taken%.*} < 3)) || break
-			done
-			printf .
-		done
-	done
-	echo
+	local entries
+	printf -v entries ", \$entry\$%s\$entry\$" "${@:2}"
+	echo "  $1"
+	sql -c "CALL race(\$\$$1\$\$, ${ROUNDS:-3} $entries)"
 }
+
+# VALUE is an SQL expression, usually of m(test, method) and ratio(test, method, method).
+target() { # WHAT VALUE '<='|'>=' NUMBER
+	sql -c "INSERT INTO targets VALUES (\$\$$1\$\$, $2, '$3', $4)"
+}
+
+# How far a query raises the peak of a new process. A scan of its table comes first, so
+# that its shared buffers are already mapped.
+peak_bytes() { # QUERY DIVISOR [TABLE]
+	sql <<<"$(scan_of "${3:-events}"); SELECT process_bytes('VmRSS') AS before \\gset
+		$1;
+		SELECT (process_bytes('VmHWM') - :before)::float8 / $2;" | tail -n 1
+}
+
+# Tables.
+
+prewarm() { sql -c "SELECT pg_prewarm('$1')" >/dev/null; }
+
+derive() { # NAME QUERY
+	sql -c "CREATE UNLOGGED TABLE $1 AS $2" -c "VACUUM ANALYZE $1"
+	prewarm "$1"
+}
+
+hll_table() { # NAME
+	sql -c "$(sorted) CREATE TABLE $1 AS SELECT key, $(hll_of_ids) AS ids FROM events GROUP BY key" \
+		-c "ALTER TABLE $1 ADD PRIMARY KEY (key)" -c "VACUUM ANALYZE $1"
+}
+
+# Queries, and settings to put in front of them.
+
+scan_of() { echo "SELECT regr_count(key, id) FROM $1"; }
+map_of() { echo "SELECT ucmap_key_count(ucmap_agg(key, id)) FROM $1"; }
+per_key() { echo "SELECT count(v) FROM (SELECT $1 AS v FROM $2 GROUP BY ${3:-key}) AS g"; }
+estimates_of() { per_key 'ucsketch_count(id)' "$@"; }
+exact_counts_of() { per_key 'count(DISTINCT id)' "$@"; }
+hll_of_ids() { echo 'hll_add_agg(hll_hash_bigint(id), 10)'; }
+
+# For a row of postgresql-hll per key, the sorted plan is several times as fast as the hashed.
+sorted() { echo 'SET enable_hashagg = off;'; }
+two_processes() { echo 'SET max_parallel_workers_per_gather = 1;'; }
+node_off() { echo 'SET ucmap.enable_aggregate = off;'; }

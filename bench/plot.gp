@@ -17,8 +17,8 @@ set key at screen 0.5, 0.01 center bottom horizontal Left reverse samplen 2
 set style fill solid noborder
 set boxwidth 0.19
 
-array names = ["the scan alone", "ucmap_agg", "count(DISTINCT)", "postgresql-hll"]
-array colours = ["#b7b7b7", "#1b5a96", "#e0a030", "#c55a11"]
+array names = ["the scan alone", "ucsketch_count", "ucmap_agg", "count(DISTINCT)"]
+array colours = ["#b7b7b7", "#1b5a96", "#6fa8dc", "#e0a030"]
 data = "build/bench-plot.tsv"
 at(i) = column(0) + 0.2 * (i - 2.5)
 
