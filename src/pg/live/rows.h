@@ -1,0 +1,50 @@
+/*
+ * Reading, locking and replacing the rows of a log.
+ *
+ * Rows are listed, deleted and inserted by SQL statements on the log's own name, so
+ * rights, row security, constraints, triggers and replication work as they do for the
+ * caller. Any of those could also drop or alter a row. So each statement's effect is
+ * checked, and an error undoes the work if it is not exactly what was asked for.
+ *
+ * A group is the rows of one leaf whose labels have the same bytes. Labels that are only
+ * equal, as 1.0 and 1.00 are, stay apart, because a query can tell them apart.
+ */
+#ifndef UCMAP_LIVE_ROWS_H
+#define UCMAP_LIVE_ROWS_H
+
+#include "pg/host/compat.h"
+
+#include "storage/itemptr.h"
+
+#include "core/format/header.h"
+#include "pg/live/log.h"
+
+typedef struct Row
+{
+	ItemPointerData place;	/* in the group's leaf */
+	uint32 size;			/* of the map, or 0 if that is NULL */
+	UcValueType value_type; /* that of an empty map if it is NULL */
+} Row;
+
+typedef struct Rows Rows;
+
+/* Lists the rows that are there now. The caller must be connected to SPI. */
+Rows *OpenRows(const Log *log);
+
+/* Fails unless the log has changed by the replacements, and in no other way. */
+void CloseRows(Rows *rows);
+
+/* All that follows is about the current group, whose rows must be read to their end. */
+bool NextGroup(Rows *rows);
+bool NextRow(Rows *rows, Row *row);
+
+/* Never waits. False if another transaction has the row locked, or has changed it. */
+bool TryLockRow(Rows *rows, const Row *row);
+
+/* The map of a locked row, in the current memory context. It must not be NULL. */
+UcSpan FetchMap(Rows *rows, const Row *row);
+
+/* Replaces locked rows by one with this map, and returns that one. */
+Row ReplaceRows(Rows *rows, const Row *old, int count, NullableDatum map);
+
+#endif
