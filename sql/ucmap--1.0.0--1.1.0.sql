@@ -26,6 +26,68 @@ ALTER FUNCTION ucsketch_agg_transfn(internal, "any", integer) SUPPORT ucsketch_a
 ALTER FUNCTION ucsketch_agg_transfn(internal, "any", integer, integer) SUPPORT ucsketch_agg_support;
 
 -- -----------------------------------------------------------------------------
+-- Column parameters
+-- -----------------------------------------------------------------------------
+
+CREATE FUNCTION ucvalue_typmod_in(modifiers cstring[]) RETURNS integer
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ucvalue_typmod_in(cstring[]) IS 'I/O typmod';
+
+CREATE FUNCTION ucvalue_typmod_out(typmod integer) RETURNS cstring
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ucvalue_typmod_out(integer) IS 'I/O typmod';
+
+ALTER TYPE ucmap SET (TYPMOD_IN = ucvalue_typmod_in, TYPMOD_OUT = ucvalue_typmod_out);
+
+CREATE FUNCTION ucmap(map ucmap, typmod integer) RETURNS ucmap
+    AS 'MODULE_PATHNAME', 'ucmap_apply_typmod' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 10;
+COMMENT ON FUNCTION ucmap(ucmap, integer) IS 'hold a map to the parameters of its column';
+
+CREATE CAST (ucmap AS ucmap) WITH FUNCTION ucmap(ucmap, integer) AS IMPLICIT;
+COMMENT ON CAST (ucmap AS ucmap) IS 'hold a map to the parameters of its column';
+
+ALTER TYPE ucsketch SET (TYPMOD_IN = ucvalue_typmod_in, TYPMOD_OUT = ucvalue_typmod_out);
+
+CREATE FUNCTION ucsketch(sketch ucsketch, typmod integer) RETURNS ucsketch
+    AS 'MODULE_PATHNAME', 'ucsketch_apply_typmod' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 10;
+COMMENT ON FUNCTION ucsketch(ucsketch, integer) IS 'hold a sketch to the parameters of its column';
+
+CREATE CAST (ucsketch AS ucsketch) WITH FUNCTION ucsketch(ucsketch, integer) AS IMPLICIT;
+COMMENT ON CAST (ucsketch AS ucsketch) IS 'hold a sketch to the parameters of its column';
+
+-- -----------------------------------------------------------------------------
+-- Differences
+-- -----------------------------------------------------------------------------
+
+CREATE FUNCTION ucsketch_difference_count(a ucsketch, b ucsketch) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 1000;
+COMMENT ON FUNCTION ucsketch_difference_count(ucsketch, ucsketch) IS
+    'estimated ids in the first sketch and not in the second';
+
+CREATE FUNCTION ucmap_compare_support(request internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ucmap_compare_support(internal) IS
+    'planner support: one row for each key of either map';
+
+CREATE FUNCTION ucmap_compare(
+    a ucmap, b ucmap,
+    OUT key text, OUT estimate_a bigint, OUT estimate_b bigint,
+    OUT shared bigint, OUT only_a bigint, OUT only_b bigint) RETURNS SETOF record
+    AS 'MODULE_PATHNAME' LANGUAGE C
+    IMMUTABLE PARALLEL SAFE COST 40 ROWS 1000 SUPPORT ucmap_compare_support;
+COMMENT ON FUNCTION ucmap_compare(ucmap, ucmap) IS
+    'every key of either map with the ids in both and in only one, in key order';
+
+CREATE FUNCTION ucmap_compare(
+    a ucmap, b ucmap, key_type anyelement,
+    OUT key anyelement, OUT estimate_a bigint, OUT estimate_b bigint,
+    OUT shared bigint, OUT only_a bigint, OUT only_b bigint) RETURNS SETOF record
+    AS 'MODULE_PATHNAME' LANGUAGE C
+    IMMUTABLE PARALLEL SAFE COST 40 ROWS 1000 SUPPORT ucmap_compare_support;
+COMMENT ON FUNCTION ucmap_compare(ucmap, ucmap, anyelement) IS
+    'every key of either map with the ids in both and in only one, in key order';
+
+-- -----------------------------------------------------------------------------
 -- Costs
 --
 -- A function that reads a whole map is costed for a shard of a few dozen keys. Maps

@@ -17,6 +17,7 @@
 
 int study_counts(UcHost *host, int index_bits, bool quick);
 int study_overlaps(UcHost *host, bool quick);
+int study_differences(UcHost *host, bool quick);
 
 /* Returns 1, after saying so, unless low <= value <= high. */
 int check_limit(const char *what, const char *where, double value, double low, double high);

@@ -24,6 +24,7 @@ $node->safe_psql(
 	     generate_series(1, day * 1000 / key) AS i
 	GROUP BY day
 	UNION ALL VALUES (4, ucmap_empty(), ucsketch_empty()), (5, NULL, NULL);
+	ALTER TABLE daily ALTER map TYPE ucmap(10), ALTER sketch TYPE ucsketch(12, 8);
 	CREATE INDEX by_estimate ON daily (ucmap_estimate(map, '10.0.0.1'));
 	CREATE INDEX by_sketch ON daily USING hash ((map -> inet '10.0.0.2'));
 	CREATE MATERIALIZED VIEW month AS
@@ -35,10 +36,12 @@ my $contents = q{
 	SET enable_seqscan = off;
 	SELECT day, md5(map::bytea), md5(sketch::bytea) FROM public.daily ORDER BY day;
 	SELECT md5(map::bytea), md5(sketch::bytea) FROM public.month;
+	SELECT format_type(atttypid, atttypmod) FROM pg_attribute WHERE attrelid = 'public.daily'::regclass ORDER BY attnum;
 	SELECT day FROM public.daily WHERE counting.ucmap_estimate(map, '10.0.0.1') > 2500;
 	SELECT count(*) FROM pg_index WHERE indrelid = 'public.daily'::regclass AND indisvalid};
 my $expected = $node->safe_psql('source', $contents, @as_owner);
 like($expected, qr/\n3\n2$/, 'an owner who is no superuser can install and use the extension');
+like($node->safe_psql('source', '\d daily'), qr/ucmap\(10\).*ucsketch\(12,8\)/s, 'psql shows column parameters');
 
 for my $format (qw(plain custom))
 {
@@ -50,7 +53,7 @@ for my $format (qw(plain custom))
 	$node->command_ok([ 'pg_dump', '-U', 'owner', "--format=$format", '-f', $file, 'source' ],
 		"$format dump");
 	$node->command_ok([ @restore, $file, '-U', 'owner', '-d', $format ], "$format restore");
-	is($node->safe_psql($format, $contents), $expected, "$format keeps values, view and indexes");
+	is($node->safe_psql($format, $contents), $expected, "$format keeps values, parameters, view and indexes");
 }
 
 for my $format (qw(text csv binary))
@@ -63,6 +66,20 @@ for my $format (qw(text csv binary))
 			SELECT count(*) FROM (TABLE daily INTERSECT TABLE copied) AS same}),
 		5,
 		"COPY in $format");
+
+	# COPY applies no cast, so the input functions must hold values to the column's parameters.
+	for my $column (qw(map sketch))
+	{
+		my $copy = qq{
+			COPY (SELECT $column FROM daily WHERE day = DAY) TO '$folder/copy' (FORMAT $format);
+			CREATE TEMP TABLE other (value counting.uc$column(9));
+			COPY other FROM '$folder/copy' (FORMAT $format);
+			SELECT index_bits, minhash_bits FROM other, counting.uc${column}_info(value)};
+		my (undef, undef, $refusal) = $node->psql('source', $copy =~ s/DAY/1/r);
+
+		like($refusal, qr/HINT:.*uc${column}_fold\(value, 9, 0\)/, "refuses a $column with other parameters");
+		is($node->safe_psql('source', $copy =~ s/DAY/4/r), '9|0', 'and gives an empty one those of the column');
+	}
 }
 
 $node->safe_psql('source', "COPY (SELECT substr(map::bytea, 1, 99) FROM month) TO '$folder/cut' (FORMAT binary)");

@@ -371,3 +371,46 @@ uc_overlap(UcHost *host, const UcView *views, size_t count)
 	return (UcOverlap){(int64_t) sizes.intersection,
 					   fmin(sizes.intersection / round(sizes.united), 1)};
 }
+
+/*
+ * What by_coupons finds for two views of one width, without its sorting and its memory.
+ * Comparing maps asks this for every key, and most keys have a coupon or two.
+ */
+static double
+pair_by_coupons(UcHost *host, const UcView *a, const UcView *b)
+{
+	Member members[2] = {{.view = *a, .size = a->count}, {.view = *b, .size = b->count}};
+	Census census = {.members = members, .count = 2, .scale = 1};
+	double chance = uc_collision_chance(a->params.width);
+	uint32_t common = 0;
+
+	for (uint32_t i = 0; i < a->count; i++)
+	{
+		bool held = member_holds(&members[1], a->coupons[i]);
+
+		uc_poll_at(host, i);
+		record_cell(&census, !held, 1, chance);
+		common += held;
+	}
+	if (common == 0)
+		return 0;
+	for (uint32_t i = common; i < b->count; i++)
+		record_cell(&census, 1, 0, chance);
+
+	/* Equal sets have no near misses, and so nothing to correct. */
+	return uc_ids_for_coupons(
+		common == a->count && common == b->count ? common : true_matches(&census), a->params.width);
+}
+
+int64_t
+uc_shared_count(UcHost *host, const UcView *a, const UcView *b)
+{
+	UcView views[2] = {*a, *b};
+
+	if (a->count == 0 || b->count == 0)
+		return 0;
+	if (a->params.width != b->params.width || !all_sparse(views, 2))
+		return uc_overlap(host, views, 2).intersection;
+	return (int64_t) fmin(round(pair_by_coupons(host, a, b)),
+						  fmin((double) uc_estimate(a), (double) uc_estimate(b)));
+}

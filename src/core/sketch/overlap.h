@@ -23,4 +23,7 @@ bool uc_overlap_is_measurable(const UcView *views, size_t count);
 int64_t uc_union_count(UcHost *host, const UcView *views, size_t count);
 UcOverlap uc_overlap(UcHost *host, const UcView *views, size_t count);
 
+/* The intersection that uc_overlap gives for two views. These may be empty. */
+int64_t uc_shared_count(UcHost *host, const UcView *a, const UcView *b);
+
 #endif

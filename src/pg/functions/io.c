@@ -10,6 +10,7 @@
 
 #include "pg/host/host.h"
 #include "pg/values/datum.h"
+#include "pg/values/typmod.h"
 
 /* Base64 is converted a piece at a time, so that it can be cancelled. */
 #define PIECE_CHARS 4096
@@ -29,6 +30,16 @@ NextPiece(const char **text, char *piece)
 	}
 	*text = cursor;
 	return length;
+}
+
+/*
+ * COPY applies no cast, and leaves the column's type modifier to the input functions. These
+ * are declared with one argument, but PostgreSQL passes every input function all three.
+ */
+static Datum
+FitColumn(FunctionCallInfo fcinfo, UcKind kind, Datum value)
+{
+	return ApplyTypmod(value, kind, PG_NARGS() > 2 ? PG_GETARG_INT32(2) : -1, fcinfo->context);
 }
 
 static Datum
@@ -60,7 +71,7 @@ TextIn(FunctionCallInfo fcinfo, UcKind kind)
 	if (!ValidateInput(kind, DatumGetValue(PointerGetDatum(value)),
 					   ERRCODE_INVALID_TEXT_REPRESENTATION, fcinfo->context))
 		return (Datum) 0;
-	PG_RETURN_BYTEA_P(value);
+	return FitColumn(fcinfo, kind, PointerGetDatum(value));
 }
 
 static Datum
@@ -73,6 +84,13 @@ FromBytea(Datum bytes, UcKind kind)
 	value = PointerGetDatum(PG_DETOAST_DATUM(bytes));
 	ValidateInput(kind, DatumGetValue(value), ERRCODE_INVALID_BINARY_REPRESENTATION, NULL);
 	return value;
+}
+
+static Datum
+BinaryIn(FunctionCallInfo fcinfo, UcKind kind)
+{
+	return FitColumn(fcinfo, kind,
+					 FromBytea(DirectFunctionCall1(bytearecv, PG_GETARG_DATUM(0)), kind));
 }
 
 SQL_FUNCTION(ucmap_in);
@@ -93,14 +111,14 @@ SQL_FUNCTION(ucmap_recv);
 Datum
 ucmap_recv(PG_FUNCTION_ARGS)
 {
-	return FromBytea(DirectFunctionCall1(bytearecv, PG_GETARG_DATUM(0)), UC_KIND_MAP);
+	return BinaryIn(fcinfo, UC_KIND_MAP);
 }
 
 SQL_FUNCTION(ucsketch_recv);
 Datum
 ucsketch_recv(PG_FUNCTION_ARGS)
 {
-	return FromBytea(DirectFunctionCall1(bytearecv, PG_GETARG_DATUM(0)), UC_KIND_SKETCH);
+	return BinaryIn(fcinfo, UC_KIND_SKETCH);
 }
 
 SQL_FUNCTION(ucmap_from_bytea);

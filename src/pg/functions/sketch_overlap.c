@@ -1,5 +1,5 @@
 /*
- * The functions of any number of sketches: union count, intersect count and
+ * The functions of several sketches: union, intersect and difference counts, and
  * similarity. They store nothing, so they fold mismatched inputs unasked.
  */
 #include "pg/host/compat.h"
@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 #include "utils/array.h"
 
+#include "core/sketch/estimate.h"
 #include "core/sketch/overlap.h"
 #include "pg/host/host.h"
 #include "pg/values/datum.h"
@@ -102,4 +103,20 @@ ucsketch_similarity(PG_FUNCTION_ARGS)
 	if (inputs.any_null || inputs.count == 0)
 		PG_RETURN_NULL();
 	PG_RETURN_FLOAT8(Measure(&host, &inputs).similarity);
+}
+
+SQL_FUNCTION(ucsketch_difference_count);
+Datum
+ucsketch_difference_count(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_SKETCH);
+	Sketch a;
+	Sketch b;
+
+	if (PG_ARGISNULL(0))
+		PG_RETURN_NULL();
+	a = DatumGetSketch(PG_GETARG_DATUM(0));
+	b = DatumGetSketch(GetArgOrEmpty(fcinfo, 1, UC_KIND_SKETCH));
+	UniteValueTypes(UC_KIND_SKETCH, a.value_type, b.value_type, MISMATCH_FOLD);
+	PG_RETURN_INT64(uc_estimate(&a.view) - uc_shared_count(&host.base, &a.view, &b.view));
 }
