@@ -26,6 +26,20 @@ ALTER FUNCTION ucsketch_agg_transfn(internal, "any", integer) SUPPORT ucsketch_a
 ALTER FUNCTION ucsketch_agg_transfn(internal, "any", integer, integer) SUPPORT ucsketch_agg_support;
 
 -- -----------------------------------------------------------------------------
+-- The live log
+-- -----------------------------------------------------------------------------
+
+CREATE FUNCTION ucmap_compact(log regclass) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE C VOLATILE STRICT PARALLEL UNSAFE;
+COMMENT ON FUNCTION ucmap_compact(regclass) IS
+    'unites maps of like size among rows that agree in all other columns';
+
+CREATE FUNCTION ucmap_compact(log regclass, fully boolean) RETURNS bigint
+    AS 'MODULE_PATHNAME' LANGUAGE C VOLATILE STRICT PARALLEL UNSAFE;
+COMMENT ON FUNCTION ucmap_compact(regclass, boolean) IS
+    'unites maps among rows that agree in all other columns; with fully, as many as fit';
+
+-- -----------------------------------------------------------------------------
 -- Column parameters
 -- -----------------------------------------------------------------------------
 
