@@ -59,5 +59,6 @@ int run_family_tests(void);
 int run_sketch_tests(void);
 int run_map_tests(void);
 int run_damage_tests(void);
+int run_grouper_tests(void);
 
 #endif

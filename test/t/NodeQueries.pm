@@ -1,0 +1,264 @@
+# Awkward tables, and seeded queries that group them, for comparing the plan node with
+# PostgreSQL's own plans.
+#
+# PostgreSQL leaves some things open: which spelling of equal keys a group shows, and in
+# which order its rows are aggregated. Its serial HashAggregate takes the rows as they come,
+# and so does the serial node. So a query is made in one of two ways. With "in_order" it
+# shows keys as they are spelled, and has aggregates that depend on order; without, it doesn't.
+package NodeQueries;
+
+use strict;
+use warnings;
+
+use Exporter 'import';
+
+our @EXPORT_OK = qw(schema_sql seed_queries make_query key_count);
+
+# The columns of the table "t". Each is computed from a skewed number n and the row's number i.
+# "canonical" gives equal keys one spelling, and "id" marks those that can be counted.
+my @columns = (
+	{ name => 'k_bool', value => 'n % 2 = 0', id => 1, few => 1 },
+	{ name => 'k_char', value => '(n % 256 - 128)::"char"', few => 1 },
+	{ name => 'k_int2', value => '(n % 65536 - 32768)::int2', id => 1 },
+	{ name => 'k_int4', value => 'n - 3', id => 1 },
+	{ name => 'k_int8', value => '(n - 3)::int8 << 32', id => 1 },
+	{ name => 'k_oid', value => '(4294967295 - n)::oid' },
+	{ name => 'k_money', value => '(n - 3)::money', sorted => 1 },
+	{ name => 'k_date', value => q{date '2000-01-03' - n}, id => 1 },
+	{ name => 'k_time', value => q{time '00:00' + n * interval '1 ms'} },
+	{ name => 'k_timetz', value => q{('12:00+' || n % 12)::timetz + n / 12 * interval '1 s'} },
+	{ name => 'k_stamp', value => q{timestamptz '2000-01-01 UTC' - n * interval '1 h'}, id => 1 },
+	{ name => 'k_uuid', value => q{lpad(to_hex(n), 32, '0')::uuid}, id => 1 },
+	{ name => 'k_mac', value => q{lpad(to_hex(n), 12, '0')::macaddr}, id => 1 },
+	{ name => 'k_enum', value => '(enum_range(NULL::mood))[n % 3 + 1]', id => 1, few => 1 },
+	{ name => 'k_domain', value => '(n + 1)::positive', id => 1 },
+	{ name => 'k_name', value => q{('n' || n)::name}, id => 1 },
+	{ name => 'k_varchar', value => q{(n / 2 || repeat(' ', n % 2))::varchar(20)}, id => 1 },
+	{ name => 'k_bytea', value => q{substr(int8send(n::int8 << 40), 1, n % 9)}, id => 1 },
+	{
+		name => 'k_inet',
+		value => q{set_masklen(CASE n % 3 WHEN 0 THEN inet '::' ELSE '10.0.0.0' END + n / 2, 31 + n % 2)},
+		id => 1
+	},
+	{ name => 'k_text', value => q{repeat(letter(n), n % 70) || nullif(n, 0)}, id => 1 },
+	{ name => 'k_empty', value => q{repeat(letter(n), n % 3)}, id => 1, few => 1 },
+
+	# Short, compressed and toasted; and some values are stored in more than one of these ways.
+	{
+		name => 'k_long',
+		value => q{CASE WHEN n % 400 = 7 THEN noise(n, 300) WHEN n % 50 = 9 THEN repeat(n || 'ab', 900)
+		                WHEN n % 50 = 11 THEN rpad(n::text, 1300, 'x') ELSE n::text END},
+		id => 1
+	},
+	{
+		name => 'k_numeric',
+		value => q{CASE n WHEN 5 THEN 'NaN' ELSE round(n / 2.0, 1 + i % 3) END},
+		canonical => 'trim_scale(%s)',
+		id => 1
+	},
+	{
+		name => 'k_float8',
+		value => q{CASE n WHEN 0 THEN (i / 2 % 2 - 0.5)::float8 * 0 WHEN 1 THEN 'NaN' ELSE n / 8.0 END},
+		canonical => '(%s + 0)',
+		id => 1
+	},
+	{
+		name => 'k_float4',
+		value => q{CASE n WHEN 0 THEN ((i / 2 % 2 - 0.5)::float8 * 0)::float4 ELSE -n::float4 END},
+		canonical => '(%s + 0)',
+		id => 1
+	},
+	{ name => 'k_bpchar', value => q{(n || repeat(' ', i % 3))::bpchar}, canonical => '%s::text', id => 1 },
+	{
+		name => 'k_interval',
+		value => q{n * CASE i / 2 % 2 WHEN 0 THEN interval '1 day' ELSE '24 h' END},
+		canonical => 'justify_hours(%s)'
+	},
+	{
+		name => 'k_jsonb',
+		value => q{jsonb_build_object('n', round(n, i / 2 % 2))},
+		canonical => q{(%s -> 'n')::int}
+	},
+	{ name => 'k_array', value => q{ARRAY[n / 2, nullif(n % 2, 0)]} },
+	{ name => 'k_range', value => q{int8range(n / 2, n)} },
+	{ name => 'k_pair', value => q{ROW(nullif(n % 2, 0), (n / 2)::text)::pair}, id => 1 },
+	{ name => 'k_citext', value => q{(CASE i / 2 % 2 WHEN 0 THEN 'k' ELSE 'K' END || n)::citext}, canonical => 'lower(%s)' },
+	{
+		name => 'k_blind',
+		value => q{(CASE i / 2 % 2 WHEN 0 THEN 'k' ELSE 'K' END || n) COLLATE blind},
+		canonical => 'lower(%s) COLLATE "C"'
+	});
+
+# money has no hash function, so it is no key; it is there to be summed.
+my @keys = (
+	(grep { !$_->{sorted} } @columns),
+	map { { name => $_ } } 'k_int4 / 2', 'k_varchar::text', 'k_text COLLATE "C"', 'k_domain::int',
+	'coalesce(k_int8, 0)', q{date_trunc('day', k_stamp)}, 'k_int4::text::xid', '(k_pair).b',
+	'(SELECT k_int4 + 1)', 'grown(k_int4)');
+
+my @ids = (
+	'id', 'id', 'id', 'i', 'id::text', 'id % 3', 'NULL::int', q{'same'}, 'ROW(id, k_bool)', 'DISTINCT id',
+	'(SELECT id + 1)', map { $_->{name} } grep { $_->{id} } @columns);
+my %bits = (
+	ucsketch_count => [ '', '', '', ', 4', ', 10', ', 12', ', 21' ],
+	ucsketch_agg => [ '', '', ', 4', ', 12', ', 6, 4', ', 7, 9', ', 6, 30', ', 7, 51' ]);
+my @filters = (('') x 5, map { " FILTER (WHERE $_)" } 'k_bool', 'i % 3 = 0', 'false', 'i IN (SELECT x FROM few)');
+
+my @riders = (
+	'count(*)', 'count(*)', 'count(k_long)', 'min(id)', 'max(k_date)', 'sum(k_int2)', 'sum(k_int4)',
+	'sum(k_money)', 'bool_and(k_bool)', 'bit_xor(i)', 'max(k_enum)', 'min(k_stamp)', 'max(k_oid)',
+	'regr_count(i, k_int4)', 'strict_sum(k_int4)', 'lax_sum(k_int4)', 'total_length(k_long)',
+	'total_length(k_text)', 'total_size(grown(i))', 'sum_as_text(k_int4)', 'type_of(k_uuid)',
+	'latest_letter(k_empty COLLATE "C")');
+my @riders_in_order = ('sum(1 / (i + 0.1)::float8)', 'sum(k_float4)', 'chain(i)', 'first_of(id)', 'until_seven(i)');
+
+# Where the rows come from. Each has the columns of "t", under that name.
+my @sources = (
+	('t') x 6,
+	'parts AS t',
+	'(SELECT * FROM t WHERE i < 0) AS t',
+	'(SELECT * FROM t WHERE i % 5 > 0 OFFSET 0) AS t',
+	'(SELECT * FROM t WHERE i % 2 = 0 UNION ALL SELECT * FROM parts WHERE i % 3 = 0) AS t',
+	'guarded AS t');
+my @sources_in_any_order = (
+	't JOIN few ON x = i % 7',
+	't LEFT JOIN (SELECT x, 1 AS one FROM few) AS f ON x = k_int4 WHERE one IS NULL OR i % 2 = 0',
+	'few FULL JOIN t ON x = k_int4',
+	'(SELECT t.* FROM t JOIN parts AS p ON p.i = t.i + 1) AS t');
+
+# What is made of a grouping. It has the columns g1, g2, ... and a1, a2, ..., and a1 is a count.
+my %shapes = (
+	plain => sub { $_[0] },
+	filtered => sub { "SELECT *, a1 * 2 FROM ($_[0]) AS g WHERE a1 % 3 <> 2" },
+	unused => sub { "SELECT a1 FROM ($_[0]) AS g" },
+	top => sub { "SELECT * FROM ($_[0]) AS g ORDER BY a1 DESC, g::text COLLATE \"C\" LIMIT 50" },
+	window => sub { "SELECT *, rank() OVER (ORDER BY a1) FROM ($_[0]) AS g" },
+	regrouped => sub { "SELECT a1, count(*), ucsketch_count(g::text COLLATE \"C\") FROM ($_[0]) AS g GROUP BY a1" },
+	joined => sub { "SELECT * FROM ($_[0]) AS g LEFT JOIN few ON x = a1" },
+	twice => sub { "WITH g AS MATERIALIZED ($_[0]) SELECT * FROM g UNION ALL SELECT * FROM g WHERE a1 > 1" });
+
+sub key_count { return scalar @keys }
+
+# Perl's own generator is the same on every platform.
+sub seed_queries { return srand shift }
+sub pick { return $_[ rand @_ ] }
+
+sub make_call
+{
+	my ($name) = @_;
+
+	return "$name(" . pick(@ids) . pick(@{ $bits{$name} }) . ')' . pick(@filters);
+}
+
+# A query whose first key is number "key", if that is given. With "many", it has many groups.
+sub make_query
+{
+	my (%options) = @_;
+	my @group = ($keys[ $options{key} // rand @keys ], map { pick(@keys) } 1 .. pick(0, 0, 0, 1, 1, 2, 9));
+	my @aggregates = make_call('ucsketch_count');
+	my $source = $options{source} // pick(@sources, $options{in_order} ? () : @sources_in_any_order);
+	my (@output, $number);
+
+	push @group, { name => 'k_int4' } if $options{many} && $group[0]{few};
+	push @aggregates, make_call(pick('ucsketch_agg', 'ucsketch_agg', 'ucsketch_count')) for 1 .. pick(0, 1, 1, 3);
+	push @aggregates, pick(@riders, $options{in_order} ? (@riders_in_order) x 2 : ()) . pick(@filters)
+	  for 1 .. pick(0, 0, 1, 2, 5);
+
+	# DISTINCT or a type that cannot be sorted would leave PostgreSQL no HashAggregate, or no plan.
+	s/DISTINCT // for $options{in_order} || grep({ $_->{name} =~ /xid/ } @group) ? @aggregates : ();
+
+	for my $key (@group)
+	{
+		my $spelling = !$options{in_order} && $key->{canonical} || '%s';
+
+		push @output, sprintf($spelling, $key->{name}) . ' AS g' . ++$number;
+	}
+	$number = 0;
+	push @output, map { "$_ AS a" . ++$number } @aggregates;
+
+	return $shapes{ pick(('plain') x 6, sort keys %shapes) }->(
+		sprintf 'SELECT %s FROM %s GROUP BY %s%s',
+		join(', ', @output), $source,
+		join(', ', map { $_->{name} } @group),
+		pick(('') x 4, ' HAVING count(*) <> 2', ' HAVING ucsketch_count(id) <> 3 OR max(i) % 2 = 0'));
+}
+
+# "letters" are some of the database's encoding, as UTF-8 in hexadecimal.
+sub schema_sql
+{
+	my ($rows, $has_icu, @letters) = @_;
+	my $letters = join ', ', map { "convert_from('\\x$_', 'UTF8')" } @letters;
+	my $collation = $has_icu ? q{(PROVIDER = icu, LOCALE = 'und-u-ks-level2', DETERMINISTIC = false)} : 'FROM "C"';
+	my $null_every = 20;
+	my $values = join ",\n",
+	  map { 'CASE WHEN i % ' . ++$null_every . " > 0 THEN $_->{value} END AS $_->{name}" } @columns;
+
+	return qq{
+	CREATE EXTENSION citext;
+	CREATE COLLATION blind $collation;
+	CREATE TYPE mood AS ENUM ('sad', 'ok', 'glad');
+	CREATE TYPE pair AS (a int, b text);
+	CREATE DOMAIN positive AS int CHECK (VALUE > 0);
+	CREATE FUNCTION letter(n int) RETURNS text RETURN (ARRAY[$letters])[n % @{[ scalar @letters ]} + 1];
+	CREATE FUNCTION noise(n int, pieces int) RETURNS text IMMUTABLE
+	    RETURN (SELECT string_agg(md5(n || '/' || piece), '') FROM generate_series(1, pieces) AS piece);
+
+	-- The result is an expanded array, which lives in the function's memory.
+	CREATE FUNCTION grown(n int) RETURNS int[] LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE COST 1
+	    AS 'DECLARE a int[] := ARRAY[0]; BEGIN a[2] := n; RETURN a; END';
+
+	-- Half of the rows are in groups of one or two, and the rest in groups of any size.
+	CREATE TABLE t AS
+	SELECT i, nullif(abs(hashint4(i)) % 1500, 7)::int8 AS id, $values
+	FROM generate_series(1, $rows) AS i,
+	     LATERAL (SELECT abs(hashint4(-i)) % CASE i % 2 WHEN 0 THEN $rows ELSE 1 << i % 11 END AS n) AS n;
+	ALTER TABLE t ADD PRIMARY KEY (i);
+	CREATE TABLE few WITH (parallel_workers = 0) AS SELECT generate_series(0, 5) AS x;
+
+	-- One partition has its columns in other places, and one is empty.
+	CREATE TABLE parts (LIKE t) PARTITION BY RANGE (k_int4);
+	CREATE TABLE parts_low PARTITION OF parts FOR VALUES FROM (-10) TO ($rows / 3);
+	CREATE TABLE parts_none PARTITION OF parts FOR VALUES FROM (-20) TO (-10);
+	CREATE TABLE parts_rest (dropped int, LIKE t);
+	ALTER TABLE parts_rest DROP dropped;
+	ALTER TABLE parts ATTACH PARTITION parts_rest DEFAULT;
+	INSERT INTO parts SELECT * FROM t;
+
+	CREATE TABLE guarded AS SELECT * FROM t;
+	ALTER TABLE guarded ENABLE ROW LEVEL SECURITY;
+	CREATE POLICY some_rows ON guarded USING (i % 4 > 0);
+	GRANT SELECT ON ALL TABLES IN SCHEMA public TO PUBLIC;
+	ANALYZE;
+
+	CREATE FUNCTION lax_add(int8, int8) RETURNS int8 IMMUTABLE PARALLEL SAFE RETURN coalesce(\$1, 0) + coalesce(\$2, 1000);
+	CREATE FUNCTION lax_unite(int8, int8) RETURNS int8 IMMUTABLE PARALLEL SAFE RETURN coalesce(\$1 + \$2, \$1, \$2);
+	CREATE FUNCTION add_length(int8, text) RETURNS int8 IMMUTABLE STRICT PARALLEL SAFE RETURN \$1 + length(\$2);
+	CREATE FUNCTION add_size(int8, anyarray) RETURNS int8 IMMUTABLE STRICT PARALLEL SAFE LANGUAGE plpgsql
+	    AS 'BEGIN RETURN \$1 + cardinality(\$2) + \$2[2]; END';
+	CREATE FUNCTION spell(int4) RETURNS text IMMUTABLE STRICT PARALLEL SAFE RETURN 'sum ' || \$1::text;
+	CREATE FUNCTION keep(int4, anyelement) RETURNS int4 IMMUTABLE PARALLEL SAFE LANGUAGE sql AS 'SELECT \$1';
+	CREATE FUNCTION name_type(int4, anyelement) RETURNS text IMMUTABLE PARALLEL SAFE LANGUAGE sql AS 'SELECT pg_typeof(\$2)::text';
+	CREATE FUNCTION later(bool, text) RETURNS bool IMMUTABLE STRICT PARALLEL SAFE LANGUAGE plpgsql
+	    AS 'BEGIN RETURN \$1 OR \$2 > ''Z''; END';
+	CREATE FUNCTION link(int4, int4) RETURNS int4 IMMUTABLE STRICT RETURN hashint4(\$1) # \$2;
+	CREATE FUNCTION former(int8, int8) RETURNS int8 IMMUTABLE STRICT RETURN \$1;
+	CREATE FUNCTION unless_seven(int4, int4) RETURNS int4 IMMUTABLE STRICT RETURN nullif(\$2 % 10, 7);
+
+	CREATE AGGREGATE strict_sum(int4) (SFUNC = int4pl, STYPE = int4, COMBINEFUNC = int4pl, PARALLEL = SAFE);
+	CREATE AGGREGATE lax_sum(int8) (SFUNC = lax_add, STYPE = int8, COMBINEFUNC = lax_unite, PARALLEL = SAFE);
+	CREATE AGGREGATE total_length(text)
+	    (SFUNC = add_length, STYPE = int8, INITCOND = 0, COMBINEFUNC = int8pl, PARALLEL = SAFE);
+	CREATE AGGREGATE total_size(anyarray)
+	    (SFUNC = add_size, STYPE = int8, INITCOND = 0, COMBINEFUNC = int8pl, PARALLEL = SAFE);
+	CREATE AGGREGATE sum_as_text(int4)
+	    (SFUNC = int4pl, STYPE = int4, FINALFUNC = spell, COMBINEFUNC = int4pl, PARALLEL = SAFE);
+	CREATE AGGREGATE type_of(anyelement)
+	    (SFUNC = keep, STYPE = int4, FINALFUNC = name_type, FINALFUNC_EXTRA, COMBINEFUNC = int4pl, PARALLEL = SAFE);
+	CREATE AGGREGATE latest_letter(text)
+	    (SFUNC = later, STYPE = bool, INITCOND = false, COMBINEFUNC = boolor_statefunc, PARALLEL = SAFE);
+	CREATE AGGREGATE chain(int4) (SFUNC = link, STYPE = int4, INITCOND = 1);
+	CREATE AGGREGATE first_of(int8) (SFUNC = former, STYPE = int8);
+	CREATE AGGREGATE until_seven(int4) (SFUNC = unless_seven, STYPE = int4)};
+}
+
+1;
