@@ -202,20 +202,25 @@ uc_column_finish(UcColumn *column)
 	sort_waiting(column);
 }
 
-UcView
-uc_column_view(UcColumn *column, uint32_t group)
+/* Adding the same coupons again on a second call does no harm. */
+static UcView
+view_from_pool(UcColumn *column, uint32_t group, UcSpan list, bool turns_dense)
 {
-	UcSpan list = sorted_coupons(column, group);
+	if (turns_dense)
+		uc_pool_densify(&column->pool, handle_of(column, group));
+	add_to_pool(column, group, list);
+	return uc_pool_view(&column->pool, *handle_of(column, group), &column->scratch);
+}
+
+static UcView
+view_by_sorting(UcColumn *column, uint32_t group, UcSpan list)
+{
 	unsigned width = column->params.width;
 	size_t count = list.size / width;
 	UcCoupon *coupons;
 
-	/* Adding the same coupons again on a second call does no harm. */
 	if (*handle_of(column, group) != 0 || count > column->params.sparse_max)
-	{
-		add_to_pool(column, group, list);
-		return uc_pool_view(&column->pool, *handle_of(column, group), &column->scratch);
-	}
+		return view_from_pool(column, group, list, false);
 
 	coupons = uc_buffer_reserve(column->host, &column->scratch, 2 * count * sizeof(UcCoupon));
 	for (size_t i = 0; i < count; i++)
@@ -224,10 +229,14 @@ uc_column_view(UcColumn *column, uint32_t group)
 	return uc_view_sparse(column->params, coupons, (uint32_t) uc_unique(coupons, count));
 }
 
-/* The distinct coupons of a list of 16-bit ones, or any number above "most". */
-static inline uint32_t
-count_distinct(UcColumn *column, UcSpan list, uint32_t most)
+/*
+ * Counts the distinct coupons of a list of 16-bit ones, and writes them to "out" unless that
+ * is NULL. Stops at one more than a sparse sketch can have.
+ */
+UC_ALWAYS_INLINE uint32_t
+find_distinct(UcColumn *column, UcSpan list, UcCoupon *out)
 {
+	uint32_t most = column->params.sparse_max;
 	uint16_t *seen_in = column->seen_in;
 	uint16_t turn = ++column->turn;
 	uint32_t distinct = 0;
@@ -239,34 +248,62 @@ count_distinct(UcColumn *column, UcSpan list, uint32_t most)
 	}
 	for (size_t at = 0; at < list.size && distinct <= most; at += 2)
 	{
-		uint16_t *last = &seen_in[uc_load(list.data + at, 2)];
+		UcCoupon coupon = uc_load(list.data + at, 2);
 
-		distinct += *last != turn;
-		*last = turn;
+		if (out != NULL)
+			out[distinct] = coupon;
+		distinct += seen_in[coupon] != turn;
+		seen_in[coupon] = turn;
 	}
 	return distinct;
+}
+
+UC_ALWAYS_INLINE UcView
+read_group(UcColumn *column, uint32_t group, bool with_coupons)
+{
+	UcParams params = column->params;
+	UcSpan list = sorted_coupons(column, group);
+	UcCoupon *coupons = NULL;
+	uint32_t count;
+
+	if (column->seen_in == NULL || *handle_of(column, group) != 0 || list.size == 0)
+		return view_by_sorting(column, group, list);
+	if (with_coupons)
+		coupons = uc_buffer_reserve(column->host, &column->scratch,
+									2 * (params.sparse_max + (size_t) 1) * sizeof(UcCoupon));
+
+	/* Most lists have one coupon or two. Which, is as good as random. */
+	if (list.size <= 4)
+	{
+		UcCoupon first = uc_load(list.data, 2);
+		UcCoupon last = uc_load(list.data + list.size - 2, 2);
+
+		if (with_coupons)
+		{
+			coupons[0] = uc_min(first, last);
+			coupons[1] = uc_max(first, last);
+		}
+		return uc_view_sparse(params, coupons, 1U + (first != last));
+	}
+
+	count = find_distinct(column, list, coupons);
+	if (uc_unlikely(count > params.sparse_max))
+		return view_from_pool(column, group, list, true);
+	if (with_coupons)
+		coupons = uc_sort(column->host, coupons, coupons + count, count, 0);
+	return uc_view_sparse(params, coupons, count);
+}
+
+UcView
+uc_column_view(UcColumn *column, uint32_t group)
+{
+	return read_group(column, group, true);
 }
 
 UcView
 uc_column_skim(UcColumn *column, uint32_t group)
 {
-	UcSpan list = sorted_coupons(column, group);
-	uint32_t count;
-
-	if (column->seen_in == NULL || *handle_of(column, group) != 0 || list.size == 0)
-		return uc_column_view(column, group);
-
-	/* Most lists have one coupon or two. Which, is as good as random. */
-	if (list.size <= 4)
-		count = 1U + (uc_load(list.data, 2) != uc_load(list.data + list.size - 2, 2));
-	else
-		count = count_distinct(column, list, column->params.sparse_max);
-	if (uc_likely(count <= column->params.sparse_max))
-		return uc_view_sparse(column->params, NULL, count);
-
-	/* It will turn dense, so it need not pass through the sparse forms. */
-	uc_pool_densify(&column->pool, handle_of(column, group));
-	return uc_column_view(column, group);
+	return read_group(column, group, false);
 }
 
 void

@@ -11,7 +11,7 @@
 #define MIN_PILE_BITS 4
 #define MIN_CHUNK_BYTES 2048
 #define MAX_CHUNK_BYTES 16384
-#define MAX_SLAB_BYTES ((size_t) 32 << 20)
+#define MAX_SLAB_BYTES ((size_t) 16 << 20)
 #define HASH_BITS 32
 
 /* Piles differ, so the first ones to be compacted may use the room of this many. */
@@ -160,7 +160,7 @@ deal_any(UcGrouper *grouper, UcRecordKind kind, UcSpan records)
 		}
 		else
 			size = uc_partial_group_bytes(grouping, record);
-		memcpy(uc_piles_extend(&split->piles, pile_number(pile, kind), size), record, size);
+		uc_copy(uc_piles_extend(&split->piles, pile_number(pile, kind), size), record, size);
 	}
 }
 
