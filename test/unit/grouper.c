@@ -284,7 +284,9 @@ static void
 check_sketch(UcColumn *column, uint32_t group, UcSketch *model)
 {
 	UcView expected = uc_sketch_view(model);
-	UcView found = uc_column_skim(column, group);
+
+	/* Either way of reading may leave a sketch in another form, so each must come first. */
+	UcView found = group % 2 == 0 ? uc_column_skim(column, group) : uc_column_view(column, group);
 
 	assert_int_equal(uc_estimate(&found), uc_estimate(&expected));
 	found = uc_column_view(column, group);
@@ -532,6 +534,30 @@ a_grouper_can_be_freed_at_any_time(void **state)
 	}
 }
 
+/* A column marks coupons with a 16-bit turn. Group 0's marks are still there when it recurs. */
+static void
+turns_may_wrap_around(void **state)
+{
+	UcColumn column;
+
+	uc_column_init(&column, host_of(state), params_case(0), KILOBYTES(1024));
+	uc_column_extend(&column, 3);
+	for (uint32_t i = 0; i < 5000; i++)
+	{
+		uint32_t group = (uint32_t) uc_min(i / 3, 2);
+		uint8_t coupon[2];
+		const uint8_t *place = coupon;
+
+		uc_store(coupon, 0x0400 + i, 2);
+		uc_column_add(&column, &place, 0, &group, 1);
+	}
+	uc_column_finish(&column);
+	for (uint32_t between = UINT16_MAX - 2; between <= UINT16_MAX + 1; between++)
+		for (uint32_t i = 0; i <= between; i++)
+			assert_int_equal(uc_column_skim(&column, i > 0).count, 3);
+	uc_column_free(&column);
+}
+
 int
 run_grouper_tests(void)
 {
@@ -545,6 +571,7 @@ run_grouper_tests(void)
 		UNIT_TEST(keys_may_share_a_hash),
 		UNIT_TEST(groupers_share_their_piles),
 		UNIT_TEST(a_grouper_can_be_freed_at_any_time),
+		UNIT_TEST(turns_may_wrap_around),
 	};
 
 	return cmocka_run_group_tests_name("grouper", tests, NULL, NULL);
