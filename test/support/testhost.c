@@ -143,7 +143,7 @@ fetch(UcSource *source, size_t offset, size_t size)
 UcEntry
 test_lookup(UcHost *host, UcSpan map, const UcKey *key, UcBlockReader *reader)
 {
-	SpanSource source = {{map.size, fetch}, map.data};
+	SpanSource source = {{.size = map.size, .fetch = fetch}, map.data};
 	UcHeader header = uc_source_header(host, UC_KIND_MAP, &source.base);
 
 	return uc_lookup(host, &source.base, &header, key, reader);

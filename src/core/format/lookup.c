@@ -22,11 +22,13 @@ uc_source_header(UcHost *host, UcKind kind, UcSource *source)
 }
 
 static UcSpan
-fetch_block(UcHost *host, UcSource *source, Extent block)
+fetch_block(UcHost *host, UcSource *source, Extent block, bool in_directory)
 {
 	if (block.size <= UC_CHILD_OFFSET_BYTES || block.offset > source->size ||
 		block.size > source->size - block.offset)
 		uc_malformed(host, "The directory points outside the value.");
+	if (in_directory && source->fetch_directory != NULL)
+		return (UcSpan){source->fetch_directory(source, block.offset, block.size), block.size};
 	return (UcSpan){source->fetch(source, block.offset, block.size), block.size};
 }
 
@@ -60,13 +62,13 @@ uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *k
 		return absent;
 	for (uint32_t level = header->depth; level > 0; level--)
 	{
-		block = find_child(host, fetch_block(host, source, block), key, reader);
+		block = find_child(host, fetch_block(host, source, block, true), key, reader);
 		if (block.size == 0)
 			return absent;
 	}
 
 	uc_block_open(reader, host, uc_leaf_rules(header->value_type.params),
-				  fetch_block(host, source, block));
+				  fetch_block(host, source, block, false));
 	while (uc_block_unread(reader) > 0)
 	{
 		const UcEntry *entry = uc_block_next(reader);

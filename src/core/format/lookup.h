@@ -14,6 +14,9 @@ typedef struct UcSource
 
 	/* Returns a non-empty range within the size, valid until the next call. */
 	const uint8_t *(*fetch)(struct UcSource *source, size_t offset, size_t size);
+
+	/* The same for a block of the directory, which is worth keeping. NULL stands for "fetch". */
+	const uint8_t *(*fetch_directory)(struct UcSource *source, size_t offset, size_t size);
 } UcSource;
 
 UcHeader uc_source_header(UcHost *host, UcKind kind, UcSource *source);

@@ -36,7 +36,7 @@ LookUp(FunctionCallInfo fcinfo, bool coupons)
 {
 	PgHost host = CallHost(UC_KIND_MAP);
 	CallSite *site = GetCallSite(fcinfo);
-	UcSource *source = OpenSlices(&site->slices, PG_GETARG_DATUM(0), fcinfo->flinfo->fn_mcxt);
+	UcSource *source = OpenSlicesForKey(&site->slices, PG_GETARG_DATUM(0), fcinfo->flinfo->fn_mcxt);
 	UcHeader header = uc_source_header(&host.base, UC_KIND_MAP, source);
 	UcParams params = header.value_type.params;
 	UcKey key = EncodeKeyAs(&site->encoder, PG_GETARG_DATUM(1), &header.value_type.key_family);

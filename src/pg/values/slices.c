@@ -3,8 +3,8 @@
  *
  * What is kept is known by its TOAST pointer, never by an address. A toasted
  * value is not changed in place: a new version gets a new value ID, whether or
- * not its transaction commits. An ID could come back only if the server used up
- * all 2^32 object IDs within the life of one call site.
+ * not its transaction commits. An ID can come back only after the server has gone
+ * through all 2^32 object IDs, and the old value has been vacuumed away.
  */
 #include "pg/values/slices.h"
 
@@ -25,20 +25,28 @@ FetchFromWhole(UcSource *source, size_t offset, size_t size)
 }
 
 static const uint8 *
+FetchSlice(const char *pointer, size_t offset, size_t size)
+{
+	struct varlena *slice =
+		detoast_attr_slice((struct varlena *) pointer, (int32) offset, (int32) size);
+
+	if (VARSIZE(slice) - VARHDRSZ != size)
+		ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
+				errmsg("toasted ucmap value is shorter than its pointer says"));
+	return (const uint8 *) VARDATA(slice);
+}
+
+static const uint8 *
 GetPage(Slices *slices, size_t number)
 {
 	if (slices->pages[number] == NULL)
 	{
 		size_t offset = number * PAGE_BYTES;
 		MemoryContext caller = MemoryContextSwitchTo(slices->context);
-		struct varlena *page =
-			detoast_attr_slice((struct varlena *) slices->pointer, (int32) offset, PAGE_BYTES);
 
+		slices->pages[number] =
+			FetchSlice(slices->pointer, offset, Min(PAGE_BYTES, slices->source.size - offset));
 		MemoryContextSwitchTo(caller);
-		if (VARSIZE(page) - VARHDRSZ != Min(PAGE_BYTES, slices->source.size - offset))
-			ereport(ERROR, errcode(ERRCODE_DATA_CORRUPTED),
-					errmsg("toasted ucmap value is shorter than its pointer says"));
-		slices->pages[number] = (const uint8 *) VARDATA(page);
 	}
 	return slices->pages[number];
 }
@@ -115,5 +123,54 @@ OpenSlices(Slices *slices, Datum map, MemoryContext parent)
 		slices->whole = value.data;
 	}
 	slices->source.fetch = slices->whole != NULL ? FetchFromWhole : FetchFromPages;
+	slices->source.fetch_directory = NULL;
+	return &slices->source;
+}
+
+static const uint8 *
+FetchOnce(UcSource *source, size_t offset, size_t size)
+{
+	MapIdentity *map = &((Slices *) source)->last_single;
+
+	if (offset + size <= sizeof(map->header))
+		return map->header + offset;
+	return FetchSlice(map->pointer, offset, size);
+}
+
+static const uint8 *
+FetchThroughCache(UcSource *source, size_t offset, size_t size)
+{
+	const MapIdentity *map = &((Slices *) source)->last_single;
+	const uint8 *block = RecallBlock(map, offset, size);
+
+	if (block == NULL)
+	{
+		block = FetchOnce(source, offset, size);
+		RememberBlock(map, offset, (UcSpan){block, size});
+	}
+	return block;
+}
+
+/* Whether a value lies uncompressed in a TOAST table, is large, and is new to this call site. */
+static bool
+IsWorthSingleFetches(const Slices *slices, Datum map)
+{
+	return VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(map)) &&
+		   memcmp(slices->last_single.pointer, DatumGetPointer(map), TOAST_POINTER_SIZE) != 0 &&
+		   DatumGetValueSize(map) > PAGE_BYTES && toast_datum_size(map) >= DatumGetValueSize(map);
+}
+
+UcSource *
+OpenSlicesForKey(Slices *slices, Datum map, MemoryContext parent)
+{
+	MapIdentity *identity = &slices->last_single;
+
+	if (!IsWorthSingleFetches(slices, map))
+		return OpenSlices(slices, map, parent);
+
+	memcpy(identity->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE);
+	memcpy(identity->header, FetchSlice(identity->pointer, 0, sizeof(identity->header)),
+		   sizeof(identity->header));
+	slices->source = (UcSource){DatumGetValueSize(map), FetchOnce, FetchThroughCache};
 	return &slices->source;
 }

@@ -12,6 +12,7 @@
 #include "access/detoast.h"
 
 #include "core/format/lookup.h"
+#include "pg/values/directory_cache.h"
 
 /* Starts as zeros, in memory that lasts as long as "parent" below. */
 typedef struct Slices
@@ -24,9 +25,17 @@ typedef struct Slices
 	MemoryContext context;
 	const uint8 *inflated; /* all of a value that was stored compressed */
 	const uint8 **pages;   /* otherwise, NULL for those not yet fetched */
+
+	MapIdentity last_single; /* the last value that a single key was read from */
 } Slices;
 
 /* The source is valid until the current memory context is reset. */
 UcSource *OpenSlices(Slices *slices, Datum map, MemoryContext parent);
+
+/*
+ * The same for reading the header and then one key. Most statements read just one, so the first
+ * time that a value is seen, only the bytes that are needed are fetched and no pages are kept.
+ */
+UcSource *OpenSlicesForKey(Slices *slices, Datum map, MemoryContext parent);
 
 #endif
