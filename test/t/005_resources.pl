@@ -85,6 +85,11 @@ sub buffers
 }
 cmp_ok(buffers('ucmap_estimate(map, hashint4(77))'), '<=', 40, 'a lookup touches few buffers');
 cmp_ok(buffers('ucmap_key_count(map)'), '<=', 6, 'the key count reads only the header');
+cmp_ok(
+	buffers('ucmap_estimate(map, hashint4(77))'),
+	'<=',
+	2 * buffers('ucmap_key_count(map)') + 1,
+	'once the directory is cached, a lookup fetches only the header and a leaf');
 cmp_ok(buffers('ucmap_total(map)'), '>', 400, 'of a map that fills hundreds');
 
 # A call site keeps what it has fetched, as far as the memory limit allows.
@@ -95,7 +100,7 @@ sub lookups
 	return "(SELECT sum(ucmap_estimate(map, $key)) FROM generate_series(1, $count) AS n)";
 }
 is( buffers(lookups(100, 'hashint4(77) + 0 * n')),
-	buffers(lookups(1, 'hashint4(77) + 0 * n')),
+	buffers(lookups(2, 'hashint4(77) + 0 * n')),
 	'repeated lookups fetch nothing again');
 
 is( $node->safe_psql(
