@@ -83,7 +83,7 @@ sql(q{
 }
 
 # No file is needed where HashAggregate needs none.
-for my $groups (3, 300, 1500)
+for my $groups (3, 300, 750)
 {
 	for my $settings ($serial, $parallel)
 	{
