@@ -1,4 +1,4 @@
-# The live table of shards, under concurrent writers, a crash and replication.
+# The table of shards, under concurrent writers, a crash and replication.
 use strict;
 use warnings;
 

@@ -6,6 +6,7 @@
 
 #include "access/genam.h"
 #include "access/relation.h"
+#include "catalog/namespace.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
@@ -92,9 +93,10 @@ CheckTriggers(Relation table)
 static void
 CheckIndexes(Relation table)
 {
+	List *indexes = RelationGetIndexList(table);
 	ListCell *cell;
 
-	foreach (cell, RelationGetIndexList(table))
+	foreach (cell, indexes)
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
@@ -163,14 +165,22 @@ List *
 LockLogs(Oid table)
 {
 	Relation relation = try_relation_open(table, RowExclusiveLock);
-	List *logs;
+	List *logs = list_make1_oid(table);
 
 	if (relation == NULL)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
 				errmsg("relation with OID %u does not exist", table));
-	logs = relation->rd_rel->relkind == RELKIND_RELATION
-			   ? find_all_inheritors(table, RowExclusiveLock, NULL)
-			   : list_make1_oid(table);
+	if (relation->rd_rel->relkind == RELKIND_RELATION)
+	{
+		List *family = find_all_inheritors(table, RowExclusiveLock, NULL);
+		ListCell *cell;
+
+		/* Queries pass over the children that are other sessions' temporary tables. */
+		foreach (cell, family)
+			if (lfirst_oid(cell) != table &&
+				!isOtherTempNamespace(get_rel_namespace(lfirst_oid(cell))))
+				logs = lappend_oid(logs, lfirst_oid(cell));
+	}
 	relation_close(relation, NoLock);
 	return logs;
 }
@@ -188,9 +198,10 @@ OpenLog(Oid table, Oid map_type)
 	CheckRules(log->table);
 
 	/* The columns must outlast any reload of the table's cache entry. */
-	foreach (cell, ListColumns(log->table, map_type))
-		log->columns = lappend(log->columns, memcpy(palloc(sizeof(FormData_pg_attribute)),
-													lfirst(cell), ATTRIBUTE_FIXED_PART_SIZE));
+	log->columns = ListColumns(log->table, map_type);
+	foreach (cell, log->columns)
+		lfirst(cell) =
+			memcpy(palloc(sizeof(FormData_pg_attribute)), lfirst(cell), ATTRIBUTE_FIXED_PART_SIZE);
 
 	if (log->table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE)
 		members = find_all_inheritors(table, RowExclusiveLock, NULL);
