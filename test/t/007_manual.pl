@@ -2,18 +2,34 @@
 # print with the output that follows them.
 #
 # An example is a block marked "sql", and its output a block marked "text" right
-# after it; without one, it must print nothing. An example after the comment
-# <!-- on each server --> runs on the two servers that the page calls east and west.
+# after it; without one, it must print nothing. A comment before it can say more:
+#
+#     <!-- on each server -->   it runs on the two servers that the page calls east and west
+#     <!-- with pg_cron -->     it is skipped where that is not installed
+#     <!-- not run -->          it needs what the tests do not have
 use strict;
 use warnings;
 
+use IPC::Run;
 use PostgreSQL::Test::Utils;
 use Test::More;
 use UcmapTest qw(start_node);
 
 my $node = start_node('main');
 my %remotes = map { $_ => start_node($_, loopback => 1) } qw(east west);
-$_->safe_psql('postgres', 'CREATE DATABASE app') for values %remotes;
+
+# Each database has its page's name. pg_cron needs its own to be there when the server starts.
+$node->safe_psql('postgres', 'CREATE DATABASE live');
+my $has_cron = $node->safe_psql('postgres', q{SELECT count(*) FROM pg_available_extensions WHERE name = 'pg_cron'});
+if ($has_cron)
+{
+	$node->append_conf(
+		'postgresql.conf', q{
+		shared_preload_libraries = pg_cron
+		cron.database_name = live
+		cron.use_background_workers = on});
+	$node->restart;
+}
 
 sub tidy
 {
@@ -29,27 +45,36 @@ sub run_example
 	my ($server, $database, $sql) = @_;
 
 	$sql =~ s/host '(east|west)[.]example[.]com'/"host '127.0.0.1', port '" . $remotes{$1}->port . q{'}/ge;
-	my ($output, $error) =
-	  run_command([ 'psql', '-Xq', '-P', 'footer=off', '-d', $server->connstr($database), '-c', $sql ]);
+
+	# Only a script can hold the data of a COPY.
+	my ($input, @options) = $sql =~ /FROM STDIN/ ? ($sql, '-f', '-') : (q{}, '-c', $sql);
+	my ($output, $error);
+
+	IPC::Run::run([ 'psql', '-Xq', '-P', 'footer=off', '-d', $server->connstr($database), @options ],
+		\$input, \$output, \$error);
 	return tidy($output . $error);
 }
 
-my $example = qr/(<!--[ ]on[ ]each[ ]server[ ]-->\n)? ^```sql\n (.*?) ^```\n (?: \n```text\n (.*?) ^```\n )?/msx;
-my $pages = 0;
+my $example = qr/(?: <!--[ ]([\w ]+)[ ]-->\n )? ^```sql\n (.*?) ^```\n (?: \n```text\n (.*?) ^```\n )?/msx;
 
 for my $page ('README.md', glob 'docs/*.md')
 {
 	my $text = slurp_file($page);
-	my $database = 'page' . ++$pages;
+	my ($database) = $page =~ /([\w-]+)[.]md/;
 
-	$node->safe_psql('postgres', "CREATE DATABASE $database");
+	$node->safe_psql('postgres', qq{CREATE DATABASE "$database"}) if $database ne 'live';
 	$node->safe_psql($database, 'CREATE EXTENSION ucmap') if $page ne 'README.md';
+	if (index($text, '<!-- on each server -->') >= 0)
+	{
+		$_->safe_psql('postgres', 'DROP DATABASE IF EXISTS app (FORCE); CREATE DATABASE app') for values %remotes;
+	}
 	while ($text =~ /$example/g)
 	{
-		my ($remote, $sql, $expected) = ($1, $2, tidy($3 // q{}));
+		my ($comment, $sql, $expected) = ($1 // q{}, $2, tidy($3 // q{}));
 		my $name = "$page, line " . (substr($text, 0, $-[2]) =~ tr/\n//);
 
-		if ($remote)
+		next if $comment eq 'not run' || ($comment eq 'with pg_cron' && !$has_cron);
+		if ($comment eq 'on each server')
 		{
 			is(run_example($remotes{$_}, 'app', $sql), $expected, "$name, on $_") for sort keys %remotes;
 		}
@@ -60,25 +85,60 @@ for my $page ('README.md', glob 'docs/*.md')
 	}
 }
 
-# The recipes name the bits of their tables in one place, and must work with others.
-my $recipes = slurp_file('docs/recipes.md');
-my $errors = q{};
-
-ok($recipes =~ s/(FUNCTION[ ]index_bits\(\).*RETURN)[ ]10;/$1 14;/x, 'the recipes define their bits');
-$recipes =~ s/<!-- on each server -->.*//s;
-$node->safe_psql('postgres', 'CREATE DATABASE finer');
-$node->safe_psql('finer', 'CREATE EXTENSION ucmap');
-while ($recipes =~ /$example/g)
+# The jobs of live.md, run by pg_cron itself. Their own times would be a long wait, so each
+# in turn is moved to the server's start.
+sub run_job
 {
-	$errors .= join q{}, grep { /ERROR/ } run_example($node, 'finer', "$2");
+	my ($name) = @_;
+	my $runs = "cron.job_run_details JOIN cron.job USING (jobid) WHERE jobname = '$name'";
+
+	$node->safe_psql('live', "UPDATE cron.job SET schedule = '\@reboot', active = jobname = '$name'");
+	my $before = $node->safe_psql('live', 'SELECT coalesce(max(runid), 0) FROM cron.job_run_details');
+	$node->restart;
+	$node->poll_query_until('live', "SELECT count(*) > 0 FROM $runs AND runid > $before AND end_time IS NOT NULL");
+	return $node->safe_psql('live', "SELECT status FROM $runs ORDER BY runid DESC LIMIT 1");
 }
-is($errors, q{}, 'the recipes run with 14 index bits');
-is( $node->safe_psql(
-		'finer', q{
-		SELECT DISTINCT index_bits
-		FROM (SELECT visitors FROM daily UNION ALL SELECT map FROM live UNION ALL SELECT map FROM resharded) AS m(map),
-		     ucmap_info(map)}),
-	14,
-	'and store maps that have them');
+
+SKIP:
+{
+	skip 'pg_cron is not installed', 5 if !$has_cron;
+
+	$node->safe_psql('live', "INSERT INTO events VALUES (current_date - 100, '203.0.0.1', 1)");
+	$node->safe_psql('live', join q{;}, map { "INSERT INTO events VALUES ('2999-01-01', '203.0.0.1', $_)" } 1 .. 20);
+	is(run_job('compact visits'), 'succeeded', 'pg_cron runs the compaction');
+	is($node->safe_psql('live', q{SELECT count(*) < 20 FROM visits WHERE day = '2999-01-01'}), 't', 'which unites rows');
+	is( $node->safe_psql(
+			'live', q{
+			SELECT bool_and(map = (SELECT ucmap_agg(ip, user_id) FROM events WHERE at::date = day))
+			FROM visitors WHERE day > '2026-03-02'}),
+		't',
+		'and the view has the maps that the events give');
+	is(run_job('drop old visits'), 'succeeded', 'pg_cron runs the nightly job');
+	is($node->safe_psql('live', q{SELECT min(day) >= current_date - 31 FROM visits}), 't', 'which leaves only recent days');
+}
+
+# These pages name the bits of their tables in one place, and must work with others.
+my %maps = (
+	recipes => 'SELECT visitors FROM daily',
+	live => 'SELECT map FROM visits UNION ALL SELECT map FROM live UNION ALL SELECT map FROM resharded');
+
+for my $page (sort keys %maps)
+{
+	my $text = slurp_file("docs/$page.md");
+	my $database = "finer_$page";
+	my $errors = q{};
+
+	ok($text =~ s/(FUNCTION[ ]index_bits\(\).*RETURN)[ ]10;/$1 14;/x, "$page.md defines its bits");
+	$text =~ s/<!-- on each server -->.*//s;
+	$node->safe_psql('postgres', "CREATE DATABASE $database");
+	$node->safe_psql($database, 'CREATE EXTENSION ucmap');
+	while ($text =~ /$example/g)
+	{
+		$errors .= join q{}, grep { /ERROR/ } run_example($node, $database, "$2") if !defined $1;
+	}
+	is($errors, q{}, 'and runs with 14');
+	is($node->safe_psql($database, "SELECT DISTINCT index_bits FROM ($maps{$page}) AS m(map), ucmap_info(map)"),
+		14, 'and stores maps that have them');
+}
 
 done_testing();
