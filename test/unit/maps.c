@@ -323,6 +323,39 @@ any_split_unites_to_the_whole(void **state)
 	for_each_case(state, check_splits);
 }
 
+/* Enough bytes wait at once for most of the maps to share shelves. */
+static void
+many_large_maps_unite(void **state)
+{
+	enum
+	{
+		PARTS = 24,
+		PART_ROWS = 12000
+	};
+	Row *rows = make_rows(1, (size_t) PARTS * PART_ROWS, KEYS);
+	Case test = {.host = host_of(state),
+				 .value_type = make_value_type(uc_params(7, 51), UC_FAMILY_UUID),
+				 .rows = rows};
+	UcBuilder builder;
+
+	for (uint32_t row = 0; row < PARTS * PART_ROWS; row++)
+		rows[row].key = row % (5 * PART_ROWS);
+	test.map = part_of(&test, 0, (size_t) PARTS * PART_ROWS);
+
+	uc_builder_init(&builder, test.host, test.value_type);
+	for (size_t i = 0; i < PARTS; i++)
+	{
+		UcBuffer part = part_of(&test, i * PART_ROWS, (i + 1) * PART_ROWS);
+
+		uc_builder_add_map(&builder, uc_value_span(&part));
+		uc_buffer_free(test.host, &part);
+	}
+	assert_true(test.host->used > ((size_t) 12 << 20));
+	assert_same_and_free(test.host, &test.map, finish_map(&builder));
+	uc_buffer_free(test.host, &test.map);
+	free(rows);
+}
+
 static void
 check_row_by_row(Case *test)
 {
@@ -491,6 +524,7 @@ run_map_tests(void)
 		UNIT_TEST(compacting_the_pool_changes_nothing),
 		UNIT_TEST(union_is_commutative_associative_and_idempotent),
 		UNIT_TEST(any_split_unites_to_the_whole),
+		UNIT_TEST(many_large_maps_unite),
 		UNIT_TEST(adding_row_by_row_gives_the_whole),
 		UNIT_TEST(folding_and_deleting_equal_rebuilding),
 		UNIT_TEST(running_estimates_end_at_the_stored_ones),

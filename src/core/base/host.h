@@ -65,11 +65,18 @@ uc_limit(const UcHost *host)
 	return host->limit > 0 ? host->limit : SIZE_MAX / 2;
 }
 
+/* What the limit would leave if the engine held so many bytes. */
+static inline size_t
+uc_room_beside(const UcHost *host, size_t bytes)
+{
+	return bytes < uc_limit(host) ? uc_limit(host) - bytes : 0;
+}
+
 /* The bytes that can still be allocated. */
 static inline size_t
 uc_headroom(const UcHost *host)
 {
-	return host->used < uc_limit(host) ? uc_limit(host) - host->used : 0;
+	return uc_room_beside(host, host->used);
 }
 
 static inline size_t

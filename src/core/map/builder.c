@@ -1,27 +1,16 @@
 /*
- * When rows move from the log to a table, when either is written out, and when maps are merged.
+ * When rows move from the log to a table, and when either is written out.
  */
 #include "core/map/builder.h"
 
 #include "core/format/scan.h"
-#include "core/format/small_values.h"
-#include "core/map/merge.h"
 #include "core/table/write_map.h"
-
-#define MERGE_GROWTH 4
-
-/* A wide merge is cheaper than several narrow ones, and worth this much memory. */
-#define MERGE_WIDTH 32
-#define MERGE_PATIENCE_BYTES ((size_t) 64 << 20)
 
 /* A map this small costs less as rows than as one more input of a merge. */
 #define SMALL_MAP_BYTES 128
 
 /* A sketch with more coupons than this is not worth a row for each. */
 #define MAX_ROWS_OF_SKETCH 16
-
-/* Copying the largest map into fresh memory at once could not be cancelled for seconds. */
-#define COPY_BYTES ((size_t) 1 << 20)
 
 void
 uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type)
@@ -30,73 +19,15 @@ uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type)
 	uc_log_init(&builder->log, value_type.key_family);
 }
 
-/* The waiting maps. */
-
-static UcBuffer *
-map_at(const UcBuilder *builder, size_t index)
-{
-	return (UcBuffer *) builder->maps.data + index;
-}
-
-static size_t
-map_count(const UcBuilder *builder)
-{
-	return builder->maps.size / sizeof(UcBuffer);
-}
-
-/* What the host's limit would leave if the builder held only "bytes". */
-static size_t
-room_beside(const UcBuilder *builder, size_t bytes)
-{
-	size_t limit = uc_limit(builder->host);
-
-	return limit - uc_min(bytes, limit);
-}
-
 /* Writing a table out can take as much memory again, and it grows in steps. */
 static void
 set_write_above(UcBuilder *builder)
 {
+	size_t maps = uc_waiting_bytes(&builder->maps);
+
 	builder->write_above =
-		builder->map_bytes +
-		uc_max(room_beside(builder, builder->map_bytes) / 5 * 2, uc_limit(builder->host) / 64);
+		maps + uc_max(uc_room_beside(builder->host, maps) / 5 * 2, uc_limit(builder->host) / 64);
 }
-
-static void
-keep_map(UcBuilder *builder, UcBuffer map)
-{
-	if (map_count(builder) == 0)
-		builder->merged_bytes = map.size;
-	uc_buffer_append(builder->host, &builder->maps, &map, sizeof(map));
-	builder->map_bytes += map.size;
-	set_write_above(builder);
-}
-
-/* Replaces the waiting maps by their union with "another", which is NULL or is only read. */
-static void
-merge_maps(UcBuilder *builder, const UcSpan *another)
-{
-	UcBuffer merged =
-		uc_merge_and_free(builder->host, builder->value_type, (UcBuffer *) builder->maps.data,
-						  map_count(builder), another);
-
-	builder->maps.size = builder->map_bytes = 0;
-	keep_map(builder, merged);
-}
-
-static bool
-is_time_to_merge(const UcBuilder *builder)
-{
-	size_t merged = builder->merged_bytes;
-	size_t worth_a_pass = uc_min(MERGE_GROWTH * merged, merged + UC_MAX_VALUE_BYTES);
-
-	if (builder->map_bytes - merged > room_beside(builder, merged) / 4)
-		return true;
-	return builder->map_bytes >= worth_a_pass &&
-		   (map_count(builder) >= MERGE_WIDTH || builder->map_bytes >= MERGE_PATIENCE_BYTES);
-}
-
-/* The log and the table. */
 
 static void
 drop_table(UcBuilder *builder)
@@ -110,9 +41,7 @@ drop_table(UcBuilder *builder)
 void
 uc_builder_free(UcBuilder *builder)
 {
-	for (size_t i = 0; i < map_count(builder); i++)
-		uc_buffer_free(builder->host, map_at(builder, i));
-	uc_buffer_free(builder->host, &builder->maps);
+	uc_waiting_free(builder->host, &builder->maps);
 	uc_log_free(builder->host, &builder->log);
 	drop_table(builder);
 }
@@ -139,11 +68,15 @@ uc_builder_make_room(UcBuilder *builder, const UcKey *key)
 static void
 write_rows(UcBuilder *builder)
 {
+	UcHost *host = builder->host;
+
 	if (builder->table != NULL)
-		keep_map(builder, uc_write_map(builder->host, builder->table, builder->value_type,
-									   builder->host->used - builder->map_bytes));
+		uc_waiting_keep(host, &builder->maps,
+						uc_write_map(host, builder->table, builder->value_type,
+									 host->used - uc_waiting_bytes(&builder->maps)));
 	else if (!uc_log_is_empty(&builder->log))
-		keep_map(builder, uc_log_write_map(builder->host, &builder->log, builder->value_type));
+		uc_waiting_keep(host, &builder->maps,
+						uc_log_write_map(host, &builder->log, builder->value_type));
 	drop_table(builder);
 }
 
@@ -151,8 +84,7 @@ void
 uc_builder_write_table(UcBuilder *builder)
 {
 	write_rows(builder);
-	if (is_time_to_merge(builder))
-		merge_maps(builder, NULL);
+	uc_waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);
 }
 
 void
@@ -163,8 +95,6 @@ uc_builder_fold(UcBuilder *builder, UcParams params)
 	write_rows(builder);
 	builder->value_type.params = params;
 }
-
-/* Adding sketches and maps. */
 
 void
 uc_builder_add_sketch(UcBuilder *builder, const UcKey *key, const UcView *view)
@@ -206,54 +136,24 @@ add_small_map(UcBuilder *builder, UcSpan map)
 	uc_buffer_free(builder->host, &scratch);
 }
 
-static UcBuffer
-copy_map(UcHost *host, UcSpan map)
-{
-	UcBuffer copy = {0};
-
-	uc_buffer_set_capacity(host, &copy, UC_HEADROOM + map.size);
-	copy.size = UC_HEADROOM;
-	for (size_t done = 0; done < map.size; done += COPY_BYTES)
-	{
-		uc_poll(host);
-		uc_buffer_append(host, &copy, map.data + done, uc_min(map.size - done, COPY_BYTES));
-	}
-	return copy;
-}
-
 void
 uc_builder_add_map(UcBuilder *builder, UcSpan map)
 {
 	if (map.size <= SMALL_MAP_BYTES)
+	{
 		add_small_map(builder, map);
-	else if (map.size > uc_headroom(builder->host) / 2)
-	{
+		return;
+	}
+	if (map.size > uc_headroom(builder->host) / 2)
 		write_rows(builder);
-		merge_maps(builder, &map);
-	}
-	else
-	{
-		keep_map(builder, copy_map(builder->host, map));
-		if (is_time_to_merge(builder))
-			merge_maps(builder, NULL);
-	}
-}
-
-static bool
-needs_fold(const UcBuilder *builder, UcSpan map)
-{
-	UcHeader header = uc_header_of(builder->host, UC_KIND_MAP, map);
-
-	return !uc_params_equal(header.value_type.params, builder->value_type.params);
+	uc_waiting_copy(builder->host, &builder->maps, builder->value_type, map);
+	uc_waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);
+	set_write_above(builder);
 }
 
 UcBuffer *
 uc_builder_result(UcBuilder *builder)
 {
 	write_rows(builder);
-	if (map_count(builder) == 0)
-		keep_map(builder, uc_value_empty(builder->host, UC_KIND_MAP, builder->value_type.params));
-	else if (map_count(builder) > 1 || needs_fold(builder, uc_value_span(map_at(builder, 0))))
-		merge_maps(builder, NULL);
-	return map_at(builder, 0);
+	return uc_waiting_union(builder->host, &builder->maps, builder->value_type);
 }

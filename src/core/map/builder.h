@@ -2,17 +2,16 @@
  * A map under construction: the state of every aggregate that returns a ucmap.
  *
  * Rows go into a log while the host has memory to spare, and after that into a table.
- * Small maps are taken apart and added like rows. Larger ones wait in a list, and are
- * merged in one pass whenever they have grown to a multiple of the last merge's result.
- * So n maps cost O(n log n), and memory stays proportional to the union and not to the input.
+ * Small maps are taken apart and added like rows. Larger ones wait to be merged.
  *
- * Near the host's limit the table is written out as one more waiting map, and maps are
- * merged sooner. So a build fails only if its result takes most of the limit by itself.
+ * Near the host's limit the table is written out as one more waiting map. So a build fails
+ * only if its result takes most of the limit by itself.
  */
 #ifndef UC_BUILDER_H
 #define UC_BUILDER_H
 
 #include "core/map/log.h"
+#include "core/map/waiting.h"
 
 typedef struct UcBuilder
 {
@@ -21,9 +20,7 @@ typedef struct UcBuilder
 	UcLog log;
 	UcTable *table;		/* NULL while rows go into the log */
 	size_t write_above; /* the table is written out once the host holds more than this */
-	UcBuffer maps;		/* of UcBuffer, each with UC_HEADROOM */
-	size_t map_bytes;
-	size_t merged_bytes; /* of the last merge's result, or of the first map before any merge */
+	UcWaiting maps;
 } UcBuilder;
 
 void uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type);

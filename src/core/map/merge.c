@@ -20,8 +20,7 @@ typedef struct Merge
 	UcParams params;
 	UcScan *scans;
 	size_t count;
-	UcBuffer *owned; /* the bytes of the first inputs, if they are the merge's to free */
-	size_t owned_count;
+	UcMergeInput *to_free; /* one for each scan, or NULL */
 	UcTournament inputs;
 	UcBuffer key; /* the current key, if it is long */
 	UcKeyUnion united;
@@ -78,12 +77,12 @@ merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 static void
 drop_what_was_read(Merge *merge)
 {
-	for (size_t i = 0; i < merge->owned_count; i++)
+	for (size_t i = 0; merge->to_free != NULL && i < merge->count; i++)
 	{
-		UcBuffer *bytes = &merge->owned[i];
+		UcBuffer *bytes = &merge->to_free[i].owned;
 		UcSpan unread = uc_scan_unread(&merge->scans[i]);
 
-		if (bytes->size - unread.size <= bytes->size / WORTH_MOVING_SHARE || unread.size == 0)
+		if (unread.size == 0 || unread.size + bytes->size / WORTH_MOVING_SHARE >= bytes->size)
 			continue;
 		memmove(bytes->data, unread.data, unread.size);
 		bytes->size = unread.size;
@@ -124,8 +123,8 @@ run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
 
 	for (size_t i = 0; i < merge->count; i++)
 		uc_scan_close(&merge->scans[i]);
-	for (size_t i = 0; i < merge->owned_count; i++)
-		uc_buffer_free(host, &merge->owned[i]);
+	for (size_t i = 0; merge->to_free != NULL && i < merge->count; i++)
+		uc_buffer_free(host, &merge->to_free[i].owned);
 	uc_free(host, merge->scans, merge->count * sizeof(UcScan));
 	uc_tournament_free(&merge->inputs, host);
 	uc_buffer_free(host, &merge->key);
@@ -145,16 +144,14 @@ uc_merge(UcHost *host, UcValueType value_type, const UcSpan *inputs, size_t coun
 }
 
 UcBuffer
-uc_merge_and_free(UcHost *host, UcValueType value_type, UcBuffer *inputs, size_t count,
-				  const UcSpan *another)
+uc_merge_and_free(UcHost *host, UcValueType value_type, UcMergeInput *inputs, size_t count)
 {
-	Merge merge = {
-		.host = host, .count = count + (another != NULL), .owned = inputs, .owned_count = count};
+	Merge merge = {.host = host,
+				   .scans = uc_alloc(host, count * sizeof(UcScan)),
+				   .count = count,
+				   .to_free = inputs};
 
-	merge.scans = uc_alloc(host, merge.count * sizeof(UcScan));
 	for (size_t i = 0; i < count; i++)
-		uc_scan_open(&merge.scans[i], host, uc_value_span(&inputs[i]));
-	if (another != NULL)
-		uc_scan_open(&merge.scans[count], host, *another);
+		uc_scan_open(&merge.scans[i], host, inputs[i].map);
 	return run_merge(&merge, value_type, NULL);
 }

@@ -15,11 +15,17 @@
 UcBuffer uc_merge(UcHost *host, UcValueType value_type, const UcSpan *inputs, size_t count,
 				  const UcKey *without);
 
+typedef struct UcMergeInput
+{
+	UcSpan map;
+	UcBuffer owned; /* its memory, or empty if that is someone else's */
+} UcMergeInput;
+
 /*
- * The same for buffers with UC_HEADROOM, and "another" input unless that is NULL. The buffers
- * are freed, and near the host's limit bit by bit, so the result needs little room beside them.
+ * The same, and frees the memory that the inputs own. Near the host's limit it does so bit
+ * by bit, so that the result needs little room beside them.
  */
-UcBuffer uc_merge_and_free(UcHost *host, UcValueType value_type, UcBuffer *inputs, size_t count,
-						   const UcSpan *another);
+UcBuffer uc_merge_and_free(UcHost *host, UcValueType value_type, UcMergeInput *inputs,
+						   size_t count);
 
 #endif

@@ -1,0 +1,162 @@
+/*
+ * Where waiting maps are kept, and when they are merged.
+ */
+#include "core/map/waiting.h"
+
+#include "core/format/small_values.h"
+#include "core/map/merge.h"
+
+#define MERGE_GROWTH 4
+
+/* A wide merge is cheaper than several narrow ones, and worth this much memory. */
+#define MERGE_WIDTH 32
+#define MERGE_PATIENCE_BYTES ((size_t) 64 << 20)
+
+/* The host maps large blocks with far fewer page faults than as many bytes of small ones. */
+#define MIN_SHELF_BYTES ((size_t) 8 << 20)
+#define MAX_SHELF_BYTES ((size_t) 32 << 20)
+
+/* Copying the largest map into fresh memory at once could not be cancelled for seconds. */
+#define COPY_BYTES ((size_t) 1 << 20)
+
+static UcMergeInput *
+map_at(const UcWaiting *waiting, size_t index)
+{
+	return (UcMergeInput *) waiting->maps.data + index;
+}
+
+static size_t
+count_maps(const UcWaiting *waiting)
+{
+	return waiting->maps.size / sizeof(UcMergeInput);
+}
+
+static void
+free_shelves(UcHost *host, UcWaiting *waiting)
+{
+	for (size_t i = 0; i < waiting->shelves.size / sizeof(UcBuffer); i++)
+		uc_buffer_free(host, (UcBuffer *) waiting->shelves.data + i);
+	uc_buffer_free(host, &waiting->shelves);
+}
+
+void
+uc_waiting_free(UcHost *host, UcWaiting *waiting)
+{
+	for (size_t i = 0; i < count_maps(waiting); i++)
+		uc_buffer_free(host, &map_at(waiting, i)->owned);
+	uc_buffer_free(host, &waiting->maps);
+	free_shelves(host, waiting);
+}
+
+static void
+add_input(UcHost *host, UcWaiting *waiting, UcMergeInput input)
+{
+	if (count_maps(waiting) == 0)
+		waiting->merged_bytes = input.map.size;
+	uc_buffer_append(host, &waiting->maps, &input, sizeof(input));
+	waiting->bytes += input.map.size;
+}
+
+void
+uc_waiting_keep(UcHost *host, UcWaiting *waiting, UcBuffer map)
+{
+	add_input(host, waiting, (UcMergeInput){uc_value_span(&map), map});
+}
+
+static void
+merge_all(UcHost *host, UcWaiting *waiting, UcValueType value_type)
+{
+	UcBuffer merged = uc_merge_and_free(host, value_type, map_at(waiting, 0), count_maps(waiting));
+
+	free_shelves(host, waiting);
+	waiting->maps.size = waiting->bytes = 0;
+	uc_waiting_keep(host, waiting, merged);
+}
+
+/* A shelf with room for a map, or NULL. A new one is for twice the bytes that are waiting. */
+static UcBuffer *
+find_shelf(UcHost *host, UcWaiting *waiting, size_t size)
+{
+	size_t new_bytes = uc_min(2 * waiting->bytes, MAX_SHELF_BYTES);
+	UcBuffer *shelf;
+
+	if (waiting->shelves.size > 0)
+	{
+		shelf = (UcBuffer *) (waiting->shelves.data + waiting->shelves.size) - 1;
+		if (shelf->capacity - shelf->size >= size)
+			return shelf;
+	}
+	if (new_bytes < uc_max(MIN_SHELF_BYTES, 4 * size) || new_bytes > uc_headroom(host) / 16)
+		return NULL;
+
+	shelf = uc_buffer_extend(host, &waiting->shelves, sizeof(UcBuffer));
+	*shelf = (UcBuffer){0};
+	uc_buffer_set_capacity(host, shelf, new_bytes);
+	return shelf;
+}
+
+/* "to" has room. Returns the copy. */
+static UcSpan
+append_map(UcHost *host, UcBuffer *to, UcSpan map)
+{
+	for (size_t done = 0; done < map.size; done += COPY_BYTES)
+	{
+		uc_poll(host);
+		uc_buffer_append(host, to, map.data + done, uc_min(map.size - done, COPY_BYTES));
+	}
+	return (UcSpan){to->data + to->size - map.size, map.size};
+}
+
+void
+uc_waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan map)
+{
+	UcMergeInput input = {.map = map};
+	UcBuffer *shelf;
+
+	/* Without room for a copy, the map is merged at once. */
+	if (map.size > uc_headroom(host) / 2)
+	{
+		add_input(host, waiting, input);
+		merge_all(host, waiting, value_type);
+		return;
+	}
+
+	shelf = find_shelf(host, waiting, map.size);
+	if (shelf == NULL)
+	{
+		uc_buffer_set_capacity(host, &input.owned, UC_HEADROOM + map.size);
+		input.owned.size = UC_HEADROOM;
+	}
+	input.map = append_map(host, shelf != NULL ? shelf : &input.owned, map);
+	add_input(host, waiting, input);
+}
+
+void
+uc_waiting_merge_if_due(UcHost *host, UcWaiting *waiting, UcValueType value_type)
+{
+	size_t merged = waiting->merged_bytes;
+	size_t worth_a_pass = uc_min(MERGE_GROWTH * merged, merged + UC_MAX_VALUE_BYTES);
+	bool has_grown = waiting->bytes >= worth_a_pass &&
+					 (count_maps(waiting) >= MERGE_WIDTH || waiting->bytes >= MERGE_PATIENCE_BYTES);
+	bool nears_limit = waiting->bytes - merged > uc_room_beside(host, merged) / 4;
+
+	if (has_grown || nears_limit)
+		merge_all(host, waiting, value_type);
+}
+
+static bool
+needs_fold(UcHost *host, UcSpan map, UcParams params)
+{
+	return !uc_params_equal(uc_header_of(host, UC_KIND_MAP, map).value_type.params, params);
+}
+
+UcBuffer *
+uc_waiting_union(UcHost *host, UcWaiting *waiting, UcValueType value_type)
+{
+	if (count_maps(waiting) == 0)
+		uc_waiting_keep(host, waiting, uc_value_empty(host, UC_KIND_MAP, value_type.params));
+	else if (count_maps(waiting) > 1 ||
+			 needs_fold(host, map_at(waiting, 0)->map, value_type.params))
+		merge_all(host, waiting, value_type);
+	return &map_at(waiting, 0)->owned;
+}
