@@ -51,8 +51,9 @@ make_rows(UcHost *host, uint32_t keys)
 static void
 add_rows(UcBuilder *builder, UcHost *host, const Row *rows, size_t count)
 {
-	UcValueType value_type = {uc_params(UC_DEFAULT_INDEX_BITS, 0), UC_FAMILY_INTEGER,
-							  UC_FAMILY_INTEGER};
+	UcValueType value_type = {.params = uc_params(UC_DEFAULT_INDEX_BITS, 0),
+							  .key_family = UC_FAMILY_INTEGER,
+							  .id_family = UC_FAMILY_INTEGER};
 
 	uc_builder_init(builder, host, value_type);
 	for (size_t i = 0; i < count; i++)

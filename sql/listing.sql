@@ -6,11 +6,13 @@ CREATE DOMAIN pg_temp.small_number AS pg_temp.whole_number CHECK (VALUE < 10);
 CREATE DOMAIN pg_temp.single AS real;
 CREATE DOMAIN pg_temp.seconds AS timestamp(0);
 CREATE DOMAIN pg_temp.zoned_seconds AS timestamptz(0);
+CREATE DOMAIN pg_temp.clock AS time(0);
+CREATE DOMAIN pg_temp.days AS interval day;
 CREATE DOMAIN pg_temp.code AS varchar(2);
 CREATE DOMAIN pg_temp.padded AS char(3);
 
 CREATE FUNCTION pg_temp.list(key anyelement, type text) RETURNS text LANGUAGE plpgsql
-SET DateStyle = 'ISO' SET TimeZone = 'UTC' AS $$
+SET DateStyle = 'ISO' SET TimeZone = 'UTC' SET IntervalStyle = 'postgres' AS $$
 DECLARE
     result text;
 BEGIN
@@ -31,6 +33,8 @@ SELECT pg_temp.list(key, type) FROM (VALUES (0.1::real::float8, 'real'), ('NaN',
     (16777217, 'single'), (1e300, 'real')) AS v(key, type);
 SELECT pg_temp.list(key, 'seconds') FROM unnest('{2026-03-01 12:00:01,2026-03-01 12:00:01.4,infinity}'::timestamp[]) AS key;
 SELECT pg_temp.list(key, 'zoned_seconds') FROM unnest('{2026-03-01 12:00:01Z,2026-03-01 12:00:01.4Z}'::timestamptz[]) AS key;
+SELECT pg_temp.list(key, 'clock') FROM unnest('{12:00:01,12:00:01.4}'::time[]) AS key;
+SELECT pg_temp.list(key, 'days') FROM unnest('{48 hours,49 hours}'::interval[]) AS key;
 SELECT pg_temp.list(key, type) FROM (VALUES ('glad', 'mood'), ('mad', 'mood'), ('a ', 'code'), ('ab ', 'code'),
     ('a', 'padded'), ('a ', 'padded'), ('a ', 'bpchar'), (repeat('x', 64), 'name')) AS v(key, type);
 SELECT pg_temp.list(key, 'cidr') FROM unnest('{10.0.0.0,10.0.0.0/8,10.0.0.1/8}'::inet[]) AS key;

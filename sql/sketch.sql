@@ -16,7 +16,7 @@ SELECT ucsketch_add_all(ucsketch_empty(6, 9), array_agg(ROW(key, id::text))) = u
 FROM events WHERE day = 1;
 CALL fails('SELECT ucsketch_add(sketch, 1.5) FROM whole');
 CALL fails($$SELECT ucsketch_add_all(sketch, ARRAY['1']) FROM whole$$);
-CALL fails($$SELECT ucsketch_add_all(NULL, ARRAY['{}'::jsonb])$$);
+CALL fails($$SELECT ucsketch_add_all(NULL, ARRAY['{}'::json])$$);
 
 -- Uniting and folding.
 CREATE TEMP TABLE sketches AS

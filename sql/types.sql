@@ -38,11 +38,16 @@ UNION ALL SELECT * FROM pg_temp.round_trip('{infinity,2026-03-01,4714-11-24 BC,5
 UNION ALL SELECT * FROM pg_temp.round_trip('{294276-12-31 23:59:59.999999,4714-11-24 00:00 BC,-infinity}'::timestamp[])
 UNION ALL SELECT * FROM pg_temp.round_trip('{2026-03-01 12:00+02,2026-03-01 10:00Z,0044-03-15 12:00+00 BC}'::timestamptz[])
 UNION ALL SELECT * FROM pg_temp.round_trip('{ff:00:00:00:00:01,08:00:2b:01:02:03}'::macaddr[])
-UNION ALL SELECT * FROM pg_temp.round_trip('{ff:00:00:00:00:00:00:01}'::macaddr8[]);
+UNION ALL SELECT * FROM pg_temp.round_trip('{ff:00:00:00:00:00:00:01}'::macaddr8[])
+UNION ALL SELECT * FROM pg_temp.round_trip('{24:00,00:00,12:00:00.000001}'::time[])
+UNION ALL SELECT * FROM pg_temp.round_trip('{30 days,1 mon,36 hours,-1 us,0,-31 days -1 hour,1 year -1 day}'::interval[])
+UNION ALL SELECT * FROM pg_temp.round_trip('{4294967295,0,2147483648}'::oid[]);
 \pset format unaligned
 TABLE round_trips;
 \pset format aligned
 SELECT same, found FROM pg_temp.round_trip(ARRAY[1e131071, -1e-16383]);
+SELECT same, found FROM pg_temp.round_trip(array(
+    SELECT make_interval(0, n, 0, n) + n * interval '1 hour' FROM unnest('{2147483647,-2147483648}'::int[]) AS n));
 
 -- UUIDs whose halves are equal or swapped.
 SELECT same, found FROM pg_temp.round_trip(array(
@@ -56,12 +61,16 @@ SET TimeZone = 'Asia/Kolkata';
 SET DateStyle = 'German, DMY';
 SET extra_float_digits = -5;
 SET bytea_output = 'escape';
+SET IntervalStyle = 'sql_standard';
 TABLE round_trips EXCEPT TABLE before;
 SELECT ucmap_agg(timestamptz '2026-03-01 17:30', date '02.03.2026') = :'moments' AS built,
        ucmap_add(:'moments', '2026-03-01T13:00:00.000+01:00', '2026-03-02') = :'moments' AS parsed;
 CALL fails(format($$SELECT ucmap_estimate(%L, '2026-03-01 17:30')$$, :'moments'));
 CALL fails(format($$SELECT ucmap_estimate(%L, 'now')$$, :'moments'));
 CALL fails(format($$SELECT ucmap_add(%L, '2026-03-01 12:00Z', '02.03.2026')$$, :'moments'));
+SELECT ucmap_estimate(ucmap_add(NULL, interval '-23 hours', 1), '-1 day 1 hour') AS span,
+       ucmap_estimate(ucmap_add(NULL, time '13:00', 1), 'T13:00:00+02') AS time, current_setting('IntervalStyle');
+CALL fails($$SELECT ucmap_estimate(ucmap_add(NULL, time '13:00', 1), 'now')$$);
 RESET ALL;
 
 -- Rows: fields keep their bounds and places, and a NULL is a value, as in count(DISTINCT).

@@ -102,6 +102,33 @@ COMMENT ON FUNCTION ucmap_compare(ucmap, ucmap, anyelement) IS
     'every key of either map with the ids in both and in only one, in key order';
 
 -- -----------------------------------------------------------------------------
+-- Parts of a map
+--
+-- As with ucmap_add, the forms with text take the arguments that come without a type.
+-- -----------------------------------------------------------------------------
+
+CREATE FUNCTION ucmap_slice(map ucmap, low "any", high "any") RETURNS ucmap
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 400;
+COMMENT ON FUNCTION ucmap_slice(ucmap, "any", "any") IS 'the map of the keys from low to high';
+
+CREATE FUNCTION ucmap_slice(map ucmap, low "any", high text) RETURNS ucmap
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 400;
+COMMENT ON FUNCTION ucmap_slice(ucmap, "any", text) IS 'the map of the keys from low to high';
+
+CREATE FUNCTION ucmap_slice(map ucmap, low text, high "any") RETURNS ucmap
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 400;
+COMMENT ON FUNCTION ucmap_slice(ucmap, text, "any") IS 'the map of the keys from low to high';
+
+CREATE FUNCTION ucmap_slice(map ucmap, low text, high text) RETURNS ucmap
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 400;
+COMMENT ON FUNCTION ucmap_slice(ucmap, text, text) IS 'the map of the keys from low to high';
+
+CREATE FUNCTION ucmap_filter(map ucmap, min_estimate bigint) RETURNS ucmap
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 400;
+COMMENT ON FUNCTION ucmap_filter(ucmap, bigint) IS
+    'the map of the keys whose estimate is at least min_estimate';
+
+-- -----------------------------------------------------------------------------
 -- Costs
 --
 -- A function that reads a whole map is costed for a shard of a few dozen keys. Maps

@@ -21,7 +21,10 @@ print_digest(UcHost *host, UcParams params)
 	uint64_t random = 0;
 	long long total = 0;
 
-	uc_builder_init(&builder, host, (UcValueType){params, UC_FAMILY_INTEGER, UC_FAMILY_INTEGER});
+	uc_builder_init(&builder, host,
+					(UcValueType){.params = params,
+								  .key_family = UC_FAMILY_INTEGER,
+								  .id_family = UC_FAMILY_INTEGER});
 	for (int row = 0; row < ROWS; row++)
 	{
 		/* Keys of every magnitude: the small ones turn dense, and the large take the wide lane. */

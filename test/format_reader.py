@@ -12,13 +12,13 @@ import struct
 from collections import namedtuple
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, product
 from pathlib import Path
 
 import xxhash
 
 (NONE, INTEGER, TEXT, INET, FLOAT, UUID, BYTEA, BOOLEAN, NUMERIC, DATE, TIMESTAMP, TIMESTAMPTZ,
- MACADDR, MACADDR8, ROW) = range(15)
+ MACADDR, MACADDR8, ROW, TIME, INTERVAL, OID, ARRAY, JSONB) = range(20)
 
 Dense = namedtuple("Dense", "registers minhashes")  # A sparse sketch is a list of coupons.
 
@@ -135,9 +135,11 @@ class Map:
     def __init__(self, data):
         self.data = data
         self.params, self.id_family, s = read_header(data, b"M")
-        self.key_family, self.depth, zero = s.take(3)
+        self.key_family, self.depth, fields = s.take(3)
         size, keys, self.root, payloads_size = struct.unpack("<4I", s.take(16))
-        check(zero == 0 and size == len(data), "map header")
+        check((fields > 0) == (self.key_family == ROW) and size == len(data), "map header")
+        if fields:
+            self.key_family = tuple(s.take(fields))
         self.entries, starts = [], []
         while len(self.entries) < keys:
             starts.append(s.offset)
@@ -207,6 +209,48 @@ def row(*fields):
     return b"".join(struct.pack("<BI", family, len(v)) + v for family, v in fields)
 
 
+def interval(months=0, days=0, microseconds=0):
+    whole, rest = divmod((30 * months + days) * 86400 * 10**6 + microseconds, 86400 * 10**6)
+    return signed(whole, 5) + rest.to_bytes(5, "big")
+
+
+def array(dimensions, *elements):
+    bounds = b"".join(struct.pack("<Ii", length, lower) for length, lower in dimensions)
+    return bytes([len(dimensions)]) + bounds + row(*elements)
+
+
+def jsonb(v):
+    if v is None:
+        return row((0, b""))
+    if isinstance(v, bool):
+        return row((1, bytes([v])))
+    if isinstance(v, Decimal):
+        return row((2, numeric(v)))
+    if isinstance(v, str):
+        return row((3, v.encode()))
+    if isinstance(v, list):
+        return row((4, b"".join(map(jsonb, v))))
+    names = sorted(v, key=lambda name: (len(name.encode()), name.encode()))
+    return row((5, b"".join(jsonb(name) + jsonb(v[name]) for name in names)))
+
+
+def key_field(family, v):
+    """Takes an integer as a number, and anything else as its canonical bytes."""
+    if v is None:
+        return b"\xff"
+    if family == INTEGER:
+        n = (max(v, ~v).bit_length() + 7) // 8
+        return bytes([0x80 + n if v >= 0 else 0x7F - n]) + (v % 256**n).to_bytes(n, "big")
+    if family in (TEXT, INET, BYTEA, NUMERIC):
+        v = v.replace(b"\1", b"\1\2").replace(b"\0", b"\1\1") + b"\0"
+    return b"\1" + v
+
+
+def row_keys(shape, ids):
+    """A map of integer ids, whose key family is given as its fields' families."""
+    return shape, INTEGER, {b"".join(map(key_field, shape, k)): [signed(ids[k])] for k in ids}
+
+
 def coupon(level, string, w):
     rest = 8 * w - 6
     if w > 2:
@@ -264,10 +308,30 @@ def golden_inputs():
         "timestamptz": (TIMESTAMPTZ, [signed(-2**63), timestamp("2026-03-01 10:00")]),
         "macaddr": (MACADDR, map(bytes.fromhex, ["08002b010203", "ffffffffffff"])),
         "macaddr8": (MACADDR8, [bytes.fromhex("08002b0102030405")]),
+        "time": (TIME, [signed(v * 10**5) for v in (0, 450005, 864000)]),
+        "interval": (INTERVAL, [interval(-12), interval(0, 0, -1), interval(),
+                                interval(1, 2, 27 * 3600 * 10**6)]),
+        "oid": (OID, [v.to_bytes(4, "big") for v in (0, 1259, 2**32 - 1)]),
     }
     maps = {name: (f, f, {v: [v] for v in values}) for name, (f, values) in families.items()}
     maps["row"] = INTEGER, ROW, {
         v: [row((INTEGER, v), (TEXT, b"x"), (NONE, b""))] for v in series(3)}
+    null, one, two, seven = (NONE, b""), *((INTEGER, signed(v)) for v in (1, 2, 7))
+    document = {"ab": [None, True, False], "b": {}, "\xe9": "\xfc"}
+    for name, family, ids in [
+        ("array", ARRAY, [array([]), array([(2, 1)], seven, null),
+                          array([(2, -1), (1, 1)], one, two)]),
+        ("jsonb", JSONB, map(jsonb, [Decimal("1.5"), [Decimal("1.5")], document])),
+        ("nested", ROW, [row((ROW, row(one, null)),
+                             (ARRAY, array([(1, 1)], (ROW, row((TEXT, b"x"))))),
+                             (JSONB, jsonb(None)))]),
+    ]:
+        maps[name] = INTEGER, family, {signed(i): [v] for i, v in enumerate(ids, 1)}
+    maps["row-key"] = row_keys((INTEGER, BYTEA, DATE), dict.fromkeys(product(
+        [-2**63, -257, -1, 0, 255, 256, 2**63 - 1, None], [b"", b"\0\1\2\xff", None],
+        [signed(days[1], 4), None]), 1))
+    maps["row-key-directory"] = row_keys(
+        (INTEGER, INTEGER), {(i // 100, i % 100 + 1): i for i in range(100, 300)})
     sketches = {name: (f, sum(ids.values(), [])) for name, (_, f, ids) in maps.items()}
     sizes = 1, 5, 30, 3000
     for params in "4-0", "10-0", "6-4", "11-0", "6-12", "6-51":

@@ -20,7 +20,18 @@ UNION ALL SELECT 'timestamp', ucmap_agg(v, v) FROM unnest('{1999-12-31 23:59:59.
 UNION ALL SELECT 'timestamptz', ucmap_agg(v, v) FROM unnest('{-infinity,2026-03-01 12:00+02}'::timestamptz[]) AS v
 UNION ALL SELECT 'macaddr', ucmap_agg(v, v) FROM unnest('{08:00:2b:01:02:03,ff:ff:ff:ff:ff:ff}'::macaddr[]) AS v
 UNION ALL SELECT 'macaddr8', ucmap_agg(v, v) FROM unnest('{08:00:2b:01:02:03:04:05}'::macaddr8[]) AS v
-UNION ALL SELECT 'row', ucmap_agg(i, ROW(i, 'x'::text, NULL::date)) FROM generate_series(1, 3) AS i;
+UNION ALL SELECT 'row', ucmap_agg(i, ROW(i, 'x'::text, NULL::date)) FROM generate_series(1, 3) AS i
+UNION ALL SELECT 'time', ucmap_agg(v, v) FROM unnest('{00:00,12:30:00.5,24:00}'::time[]) AS v
+UNION ALL SELECT 'interval', ucmap_agg(v, v) FROM unnest('{-1 year,-1 microsecond,0,1 mon 2 days 27 hours}'::interval[]) AS v
+UNION ALL SELECT 'oid', ucmap_agg(v, v) FROM unnest('{0,1259,4294967295}'::oid[]) AS v
+UNION ALL SELECT 'array', ucmap_agg(i, v) FROM (VALUES (1, '{}'::int[]), (2, '{7,NULL}'), (3, '[-1:0][1:1]={{1},{2}}')) AS a(i, v)
+UNION ALL SELECT 'jsonb', ucmap_agg(i, v)
+          FROM (VALUES (1, jsonb '1.50'), (2, '[1.5]'), (3, U&'{"ab": [null, true, false], "b": {}, "\00E9": "\00FC"}')) AS j(i, v)
+UNION ALL SELECT 'nested', ucmap_agg(1, ROW(ROW(1, NULL::int), ARRAY[ROW('x'::text)], jsonb 'null'))
+UNION ALL SELECT 'row-key', ucmap_agg(ROW(a, b, c), 1)
+          FROM unnest('{-9223372036854775808,-257,-1,0,255,256,9223372036854775807,NULL}'::bigint[]) AS a,
+               unnest(ARRAY['', '\x000102ff', NULL]::bytea[]) AS b, unnest('{2026-03-01,NULL}'::date[]) AS c
+UNION ALL SELECT 'row-key-directory', ucmap_agg(ROW(i / 100, i % 100 + 1), i) FROM generate_series(100, 299) AS i;
 
 -- A single coupon, a plain list, a gapped list and registers, at each width.
 CREATE VIEW golden_forms AS

@@ -105,7 +105,9 @@ static void
 write_too_much(UcHost *host, void *last_size)
 {
 	static const uint8_t payload[LEAF_BYTES];
-	UcValueType value_type = {uc_params(21, 0), UC_FAMILY_INTEGER, UC_FAMILY_INTEGER};
+	UcValueType value_type = {.params = uc_params(21, 0),
+							  .key_family = UC_FAMILY_INTEGER,
+							  .id_family = UC_FAMILY_INTEGER};
 	UcEntry entry = {.coupon_count = value_type.params.sparse_max + 1,
 					 .payload = {payload, sizeof(payload)}};
 	UcWriter writer;

@@ -106,7 +106,9 @@ void
 start_map(UcBuilder *builder, UcFamily family)
 {
 	uc_builder_init(builder, HOST,
-					(UcValueType){uc_params(UC_DEFAULT_INDEX_BITS, 0), family, UC_FAMILY_INTEGER});
+					(UcValueType){.params = uc_params(UC_DEFAULT_INDEX_BITS, 0),
+								  .key_family = family,
+								  .id_family = UC_FAMILY_INTEGER});
 }
 
 void

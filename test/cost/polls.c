@@ -56,7 +56,9 @@ building_from_wide_keys(void **state)
 static void
 writing_a_map(void **state)
 {
-	UcValueType value_type = {uc_params(10, 0), UC_FAMILY_INTEGER, UC_FAMILY_INTEGER};
+	UcValueType value_type = {.params = uc_params(10, 0),
+							  .key_family = UC_FAMILY_INTEGER,
+							  .id_family = UC_FAMILY_INTEGER};
 	UcCoupon coupon = test_coupon(1, value_type.params);
 	UcView view = uc_view_sparse(value_type.params, &coupon, 1);
 	UcWriter writer;

@@ -33,6 +33,7 @@ estimate_and_intersect(UcHost *host, void *value)
 	views[1] = uc_sketch_view(&other);
 	overlap = uc_overlap(host, views, 2);
 	require(overlap.intersection >= 0 && overlap.intersection <= uc_estimate(&views[1]));
+	require(uc_shared_count(host, &views[0], &views[1]) == overlap.intersection);
 	require(overlap.similarity >= 0 && overlap.similarity <= 1);
 }
 

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "core/format/validate.h"
+#include "core/map/subset.h"
 
 typedef struct Allocation
 {
@@ -147,4 +148,13 @@ test_lookup(UcHost *host, UcSpan map, const UcKey *key, UcBlockReader *reader)
 	UcHeader header = uc_source_header(host, UC_KIND_MAP, &source.base);
 
 	return uc_lookup(host, &source.base, &header, key, reader);
+}
+
+UcBuffer
+test_slice(UcHost *host, UcSpan map, const UcKey *low, const UcKey *high)
+{
+	SpanSource source = {{.size = map.size, .fetch = fetch}, map.data};
+	UcHeader header = uc_source_header(host, UC_KIND_MAP, &source.base);
+
+	return uc_slice(host, &source.base, &header, low, high);
 }

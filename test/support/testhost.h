@@ -33,6 +33,9 @@ bool test_host_try(TestHost *host, void (*work)(UcHost *, void *), void *argumen
 /* Aborts if the engine asks for bytes outside the map. */
 UcEntry test_lookup(UcHost *host, UcSpan map, const UcKey *key, UcBlockReader *reader);
 
+/* Likewise. */
+UcBuffer test_slice(UcHost *host, UcSpan map, const UcKey *low, const UcKey *high);
+
 /* Whether a value passes validation. If not, the host says why. */
 bool test_validate(TestHost *host, UcKind kind, UcSpan value);
 

@@ -20,7 +20,27 @@ $node->safe_psql(
 	CREATE EXTENSION citext;
 	CREATE TABLE people AS SELECT 'Ann'::citext AS folded, 'Ann'::text AS plain, ucmap_empty() AS map});
 refused($_, qr/type citext is not supported.*HINT:.*lower\(\w+::text COLLATE "default"\)/s)
-  for 'ucmap_agg(folded, 1)', 'ucsketch_agg(ROW(folded))', 'ucmap_shard(folded, 2)';
+  for 'ucmap_agg(folded, 1)', 'ucsketch_agg(ROW(folded))', 'ucmap_shard(folded, 2)',
+  'ucsketch_agg(ARRAY[folded])', 'ucmap_agg(ROW(folded), 1)', 'ucsketch_count(folded), ucsketch_agg(folded)';
+
+# Each way to pass an id, with what count(DISTINCT) finds.
+sub counts_as_distinct
+{
+	my ($spellings, $expected) = @_;
+
+	for my $id ('id', 'ROW(1, id)', 'ARRAY[id]')
+	{
+		is( $node->safe_psql(
+				'postgres', qq{
+				SELECT count(DISTINCT $id), ucsketch_count($id) FROM unnest($spellings) AS id;
+				SELECT DISTINCT ucsketch_count($id) OVER (), ucsketch_agg('other'::text) OVER () IS NULL
+				FROM unnest($spellings) AS id}),
+			"$expected|$expected\n$expected|f",
+			"ucsketch_count($id) of $spellings");
+	}
+	return;
+}
+counts_as_distinct(q{'{Ann,ANN,ann,Anne}'::citext[]}, 2);
 
 # The planner merges casts, and folds them into the parameters of the first five plans.
 for my $cast ('folded::text', 'folded::varchar', 'folded::text COLLATE "C"')
@@ -47,7 +67,7 @@ for my $mode (qw(force_custom_plan force_generic_plan))
 
 SKIP:
 {
-	skip 'the server has no ICU', 10
+	skip 'the server has no ICU', 21
 	  unless $node->safe_psql('postgres', q{SELECT count(*) FROM pg_collation WHERE collname = 'und-x-icu'});
 
 	$node->safe_psql(
@@ -58,7 +78,8 @@ SKIP:
 	  for 'ucmap_agg(blind, 1)', 'ucmap_agg(exact, blind)', 'ucsketch_agg(ROW(1, blind))',
 	  'ucmap_running(exact, blind) OVER ()', 'ucmap_add(map, exact, blind)',
 	  'ucsketch_add_all(NULL, ARRAY[blind])', 'ucmap_agg(exact, blind) OVER ()',
-	  'ucmap_agg(plain COLLATE "C", blind) OVER ()';
+	  'ucmap_agg(plain COLLATE "C", blind) OVER ()', 'ucsketch_agg(ARRAY[blind])', 'ucmap_agg(ROW(exact, blind), 1)';
+	counts_as_distinct("'{Ann,ANN,Anne,\"Ann \"}'::${_}[] COLLATE blind", $_ eq 'bpchar' ? 2 : 3) for qw(varchar bpchar name);
 	is( $node->safe_psql(
 			'postgres', q{
 			CREATE COLLATION plain (PROVIDER = icu, LOCALE = 'und-u-ks-level1', DETERMINISTIC = false);

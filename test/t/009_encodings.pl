@@ -46,6 +46,14 @@ is( $node->safe_psql(
 	't',
 	'and unite with fresh UTF8 data');
 
+# PostgreSQL orders an object's names by their length in bytes, which depends on the encoding.
+my $compound = q{
+	SELECT map, ucmap_estimate(map, key), key = U&'(caf\00E9,1)'
+	FROM ucmap_add(NULL, ROW(U&'caf\00E9', 1), jsonb_build_object(U&'\00E9', ARRAY[U&'\00FC'], 'ab', 1)) AS map,
+	     ucmap_each(map)};
+is($node->safe_psql('latin1', $compound), $node->safe_psql('postgres', $compound) =~ s/[|].*/|1|t/r,
+	'row keys and jsonb ids are the same in LATIN1');
+
 # Text that cannot be converted is an error, on the way in and on the way out.
 for my $call ('ucmap_agg(%s, 1)', 'ucsketch_count(%s)')
 {

@@ -42,12 +42,15 @@ for my $call (
 	'ucmap_add(map, 1, 1)',
 	'ucmap_delete(map, 1)',
 	'ucmap_fold(map, 8)',
+	'ucmap_slice(map, 1, NULL)',
+	'ucmap_filter(map, 2)',
 	'ucmap_total(map)',
 	'ucmap_summary(map)',
 	'map::bytea::ucmap',
 	'ucmap_out(map)',
 	'ucsketch_similarity(sketch, sketch)',
 	'ucsketch_union_count(VARIADIC empties)',
+	'ucsketch_add(NULL, ids)',
 	'ucsketch_add_all(NULL, ids)')
 {
 	is(errors_of($call), "$ended; $cancelled", "$call is cancelled");

@@ -45,6 +45,12 @@ cmp_ok(peak_rise(q{SELECT length(repeat('x', 20 << 20))}), '>', $most, 'the peak
 my %queries = (
 	'listing keys' => 'SELECT count(*) FROM large, ucmap_each(map)',
 	'listing sketches' => 'SELECT count(*) FROM large, ucmap_sketches(map)',
+	'comparing maps' => 'SELECT count(*) FROM large, ucmap_compare(map, map)',
+	'listing row keys' => q{SELECT count(*) FROM ucmap_each((SELECT ucmap_agg(ROW(n / 9, n % 9 || 'x'), 1) FROM numbers))},
+	'hashing the numbers in an id' => q{SELECT ucsketch_count(ROW(array_fill(1e1000, ARRAY[30000]),
+		('[' || repeat('1e1000,', 30000) || '1]')::jsonb))},
+	'hashing nested rows of changing types' =>
+	  'SELECT ucsketch_count(CASE n % 2 WHEN 0 THEN ROW(ROW(n)) ELSE ROW(ARRAY[n], n) END) FROM numbers',
 	'looking up' => 'SELECT sum(ucmap_estimate(map, n)) FROM large, numbers',
 	'adding an array of ids' => 'SELECT ucsketch_add_all(NULL, array_fill(1e1000, ARRAY[30000]))',
 	'hashing rows of changing types' =>

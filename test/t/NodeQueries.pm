@@ -15,18 +15,19 @@ use Exporter 'import';
 our @EXPORT_OK = qw(schema_sql seed_queries make_query key_count);
 
 # The columns of the table "t". Each is computed from a skewed number n and the row's number i.
-# "canonical" gives equal keys one spelling, and "id" marks those that can be counted.
+# "canonical" gives equal keys one spelling. "id" marks those that can be ids, and "counted"
+# those that only ucsketch_count takes.
 my @columns = (
 	{ name => 'k_bool', value => 'n % 2 = 0', id => 1, few => 1 },
-	{ name => 'k_char', value => '(n % 256 - 128)::"char"', few => 1 },
+	{ name => 'k_char', value => '(n % 256 - 128)::"char"', few => 1, counted => 1 },
 	{ name => 'k_int2', value => '(n % 65536 - 32768)::int2', id => 1 },
 	{ name => 'k_int4', value => 'n - 3', id => 1 },
 	{ name => 'k_int8', value => '(n - 3)::int8 << 32', id => 1 },
-	{ name => 'k_oid', value => '(4294967295 - n)::oid' },
-	{ name => 'k_money', value => '(n - 3)::money', sorted => 1 },
+	{ name => 'k_oid', value => '(4294967295 - n)::oid', id => 1 },
+	{ name => 'k_money', value => '(n - 3)::money', sorted => 1, counted => 1 },
 	{ name => 'k_date', value => q{date '2000-01-03' - n}, id => 1 },
-	{ name => 'k_time', value => q{time '00:00' + n * interval '1 ms'} },
-	{ name => 'k_timetz', value => q{('12:00+' || n % 12)::timetz + n / 12 * interval '1 s'} },
+	{ name => 'k_time', value => q{time '00:00' + n * interval '1 ms'}, id => 1 },
+	{ name => 'k_timetz', value => q{('12:00+' || n % 12)::timetz + n / 12 * interval '1 s'}, counted => 1 },
 	{ name => 'k_stamp', value => q{timestamptz '2000-01-01 UTC' - n * interval '1 h'}, id => 1 },
 	{ name => 'k_uuid', value => q{lpad(to_hex(n), 32, '0')::uuid}, id => 1 },
 	{ name => 'k_mac', value => q{lpad(to_hex(n), 12, '0')::macaddr}, id => 1 },
@@ -72,21 +73,24 @@ my @columns = (
 	{
 		name => 'k_interval',
 		value => q{n * CASE i / 2 % 2 WHEN 0 THEN interval '1 day' ELSE '24 h' END},
-		canonical => 'justify_hours(%s)'
+		canonical => 'justify_hours(%s)',
+		id => 1
 	},
 	{
 		name => 'k_jsonb',
 		value => q{jsonb_build_object('n', round(n, i / 2 % 2))},
-		canonical => q{(%s -> 'n')::int}
+		canonical => q{(%s -> 'n')::int},
+		id => 1
 	},
-	{ name => 'k_array', value => q{ARRAY[n / 2, nullif(n % 2, 0)]} },
-	{ name => 'k_range', value => q{int8range(n / 2, n)} },
+	{ name => 'k_array', value => q{ARRAY[n / 2, nullif(n % 2, 0)]}, id => 1 },
+	{ name => 'k_range', value => q{int8range(n / 2, n)}, counted => 1 },
 	{ name => 'k_pair', value => q{ROW(nullif(n % 2, 0), (n / 2)::text)::pair}, id => 1 },
-	{ name => 'k_citext', value => q{(CASE i / 2 % 2 WHEN 0 THEN 'k' ELSE 'K' END || n)::citext}, canonical => 'lower(%s)' },
+	{ name => 'k_citext', value => q{(CASE i / 2 % 2 WHEN 0 THEN 'k' ELSE 'K' END || n)::citext}, canonical => 'lower(%s)', counted => 1 },
 	{
 		name => 'k_blind',
 		value => q{(CASE i / 2 % 2 WHEN 0 THEN 'k' ELSE 'K' END || n) COLLATE blind},
-		canonical => 'lower(%s) COLLATE "C"'
+		canonical => 'lower(%s) COLLATE "C"',
+		counted => 1
 	});
 
 # money has no hash function, so it is no key; it is there to be summed.
@@ -99,6 +103,7 @@ my @keys = (
 my @ids = (
 	'id', 'id', 'id', 'i', 'id::text', 'id % 3', 'NULL::int', q{'same'}, 'ROW(id, k_bool)', 'DISTINCT id',
 	'(SELECT id + 1)', map { $_->{name} } grep { $_->{id} } @columns);
+my @counted = ('ROW(k_range, k_citext)', map { $_->{name} } grep { $_->{counted} } @columns);
 my %bits = (
 	ucsketch_count => [ '', '', '', ', 4', ', 10', ', 12', ', 21' ],
 	ucsketch_agg => [ '', '', ', 4', ', 12', ', 6, 4', ', 7, 9', ', 6, 30', ', 7, 51' ]);
@@ -147,7 +152,7 @@ sub make_call
 {
 	my ($name) = @_;
 
-	return "$name(" . pick(@ids) . pick(@{ $bits{$name} }) . ')' . pick(@filters);
+	return "$name(" . pick(@ids, $name eq 'ucsketch_count' ? @counted : ()) . pick(@{ $bits{$name} }) . ')' . pick(@filters);
 }
 
 # A query whose first key is number "key", if that is given. With "many", it has many groups.

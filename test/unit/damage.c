@@ -108,6 +108,40 @@ huge_claims_allocate_nothing(void **state)
 	}
 }
 
+static void
+impossible_shapes_are_refused(void **state)
+{
+	static const struct
+	{
+		size_t at;
+		uint8_t byte;
+		const char *detail;
+	} cases[] = {
+		{9, UC_FAMILY_BYTEA, "impossible family"}, /* a scalar with fields */
+		{11, 0, "impossible family"},
+		{11, UC_MAX_KEY_FIELDS + 1, "impossible family"},
+		{11, UC_MAX_KEY_FIELDS, "impossible family"}, /* past the end of the value */
+		{28, UC_FAMILY_NONE, "impossible family"},
+		{28, UC_FAMILY_ROW, "impossible family"},
+		{29, UC_FAMILY_JSONB, "impossible family"},
+		{29, UC_FAMILIES, "impossible family"},
+		{29, UC_FAMILY_UUID, "key family"},
+	};
+	uint8_t room[KEY_ROOM];
+	UcKey key = make_key(UC_FAMILY_ROW, 1, room);
+
+	for (size_t i = 0; i < COUNT_OF(cases); i++)
+	{
+		UcBuffer map = write_keys(host_of(state), UC_FAMILY_ROW, &key, 1);
+
+		map.data[UC_HEADROOM + cases[i].at] = cases[i].byte;
+		uc_header_seal(map.data + UC_HEADROOM, map.size - UC_HEADROOM);
+		assert_refused(host_of(state), map, cases[i].detail);
+	}
+	assert_refused(host_of(state), write_keys(host_of(state), UC_FAMILY_ARRAY, &key, 1),
+				   "impossible family");
+}
+
 /* The checksum is right, so only the deeper checks can catch these. */
 static void
 crafted_maps_are_refused(void **state)
@@ -312,6 +346,7 @@ run_damage_tests(void)
 	const struct CMUnitTest tests[] = {
 		UNIT_TEST(every_cut_and_flipped_bit_is_refused),
 		UNIT_TEST(huge_claims_allocate_nothing),
+		UNIT_TEST(impossible_shapes_are_refused),
 		UNIT_TEST(crafted_maps_are_refused),
 		UNIT_TEST(keys_must_ascend_within_and_across_leaves),
 		UNIT_TEST(leaves_must_not_outnumber_the_header),

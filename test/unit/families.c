@@ -6,6 +6,7 @@
 #include <math.h>
 
 #include "core/key/decimal.h"
+#include "core/key/interval.h"
 
 #define BYTES(literal) uc_key_from_bytes((const uint8_t *) (literal), sizeof(literal) - 1)
 
@@ -114,6 +115,72 @@ fixed_families_check_length_and_range(void **state)
 	assert_false(is_valid(UC_FAMILY_TIMESTAMPTZ, uc_key_from_signed(INT64_MAX - 1, 8)));
 	assert_false(is_valid(UC_FAMILY_BOOLEAN, uc_key_from_word(2, 1)));
 	assert_false(is_valid(UC_FAMILY_UUID, uc_key_from_word(2, 8)));
+	assert_true(is_valid(UC_FAMILY_TIME, uc_key_from_signed(UC_DAY_MICROSECONDS, 8)));
+	assert_false(is_valid(UC_FAMILY_TIME, uc_key_from_signed(UC_DAY_MICROSECONDS + 1, 8)));
+	assert_false(is_valid(UC_FAMILY_TIME, uc_key_from_signed(-1, 8)));
+	assert_false(is_valid(UC_FAMILY_JSONB, BYTES("")));
+}
+
+static void
+intervals_keep_their_order(void **state)
+{
+	static const UcInterval values[] = {
+		{INT32_MIN, INT32_MIN, INT64_MIN},
+		{INT32_MIN, INT32_MIN, INT64_MIN + 1},
+		{INT32_MIN, -45, 0},
+		{-1, -1, -1},
+		{0, 0, -1},
+		{0, 0, 0},
+		{0, 29, UC_DAY_MICROSECONDS - 1},
+		{1, 0, 0},
+		{INT32_MAX, INT32_MAX, INT64_MAX},
+	};
+	uint8_t rooms[2][UC_INTERVAL_BYTES];
+	UcKey keys[2];
+
+	for (size_t i = 0; i < COUNT_OF(values); i++)
+	{
+		UcInterval back;
+
+		keys[i % 2] = uc_key_from_interval(values[i], rooms[i % 2]);
+		assert_true(is_valid(UC_FAMILY_INTERVAL, keys[i % 2]));
+		assert_true(i == 0 || uc_key_compare(&keys[(i - 1) % 2], &keys[i % 2]) < 0);
+		back = uc_key_to_interval(&keys[i % 2]);
+		assert_memory_equal(&back, &values[i], sizeof(back));
+	}
+
+	/* One microsecond past the greatest, and a rest of more than a day. */
+	rooms[0][UC_INTERVAL_BYTES - 2]++;
+	assert_false(is_valid(UC_FAMILY_INTERVAL, uc_key_from_bytes(rooms[0], UC_INTERVAL_BYTES)));
+	assert_false(is_valid(UC_FAMILY_INTERVAL, BYTES("\x80\0\0\0\0\xFF\0\0\0\0")));
+}
+
+static void
+rows_have_one_form(void **state)
+{
+	static const UcShape shape = {3, {UC_FAMILY_INTEGER, UC_FAMILY_TEXT, UC_FAMILY_BOOLEAN}};
+	const UcKey valid[] = {BYTES("\xFF\xFF\xFF"), BYTES("\x80\x01\0\x01\0"),
+						   BYTES("\x7E\0\x01\x01\x02z\0\xFF"),
+						   BYTES("\x77\x80\0\0\0\0\0\0\0\xFF\xFF")};
+	const UcKey invalid[] = {
+		BYTES("\xFF\xFF"),						 /* too few fields */
+		BYTES("\xFF\xFF\xFF\xFF"),				 /* too many */
+		BYTES("\x81\0\xFF\xFF"),				 /* 0, with a byte to spare */
+		BYTES("\x7E\xFF\xFF\xFF"),				 /* and -1 */
+		BYTES("\x88\x80\0\0\0\0\0\0\0\xFF\xFF"), /* 2^63 */
+		BYTES("\x89\1\0\0\0\0\0\0\0\0\xFF\xFF"), /* 2^64 */
+		BYTES("\xFF\x02z\0\xFF"),				 /* no such tag */
+		BYTES("\xFF\x01\x01\x03\0\xFF"),		 /* no such escape */
+		BYTES("\xFF\x01\x01\x01\0\xFF"),		 /* NUL in text */
+		BYTES("\xFF\x01z\x01"),					 /* no end */
+		BYTES("\xFF\xFF\x01"),					 /* no boolean */
+		BYTES("\xFF\xFF\x01\x02"),				 /* not a boolean */
+	};
+
+	for (size_t i = 0; i < COUNT_OF(valid); i++)
+		assert_true(uc_row_is_valid(host_of(state), &shape, &valid[i]));
+	for (size_t i = 0; i < COUNT_OF(invalid); i++)
+		assert_false(uc_row_is_valid(host_of(state), &shape, &invalid[i]));
 }
 
 int
@@ -125,6 +192,8 @@ run_family_tests(void)
 		UNIT_TEST(addresses_have_one_form),
 		UNIT_TEST(text_is_strict_utf8),
 		UNIT_TEST(fixed_families_check_length_and_range),
+		UNIT_TEST(intervals_keep_their_order),
+		UNIT_TEST(rows_have_one_form),
 	};
 
 	return cmocka_run_group_tests_name("families", tests, NULL, NULL);

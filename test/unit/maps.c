@@ -40,7 +40,7 @@ static void
 for_each_case(void **state, void (*check)(Case *))
 {
 	static const UcFamily families[] = {UC_FAMILY_INTEGER, UC_FAMILY_TEXT, UC_FAMILY_INET,
-										UC_FAMILY_BYTEA, UC_FAMILY_UUID};
+										UC_FAMILY_BYTEA,   UC_FAMILY_UUID, UC_FAMILY_ROW};
 
 	for (size_t seed = 0; seed < PARAMS_CASES + 1; seed++)
 		check_case(

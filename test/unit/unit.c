@@ -75,6 +75,18 @@ make_address(uint32_t number, uint32_t scattered, uint8_t room[KEY_ROOM])
 	return uc_key_from_inet(&inet, room);
 }
 
+/* An integer of any size or NULL, and then bytes that need escapes. */
+static UcKey
+make_row(uint32_t number, uint32_t scattered, uint8_t room[KEY_ROOM])
+{
+	UcKey bytes = uc_key_from_word(number, number < 256 ? 1 : 4);
+	uint8_t *end = number % 11 == 0
+					   ? uc_put_null_field(room)
+					   : uc_put_integer_field(room, (int32_t) scattered >> number % 32);
+
+	return uc_key_from_bytes(room, (size_t) (uc_put_field(end, UC_FAMILY_BYTEA, &bytes) - room));
+}
+
 UcKey
 make_key(UcFamily family, uint32_t number, uint8_t room[KEY_ROOM])
 {
@@ -89,6 +101,8 @@ make_key(UcFamily family, uint32_t number, uint8_t room[KEY_ROOM])
 				(int32_t) scattered * (number % 4 == 3 ? INT64_C(1) << 32 : 1), 8);
 		case UC_FAMILY_INET:
 			return make_address(number, scattered, room);
+		case UC_FAMILY_ROW:
+			return make_row(number, scattered, room);
 		case UC_FAMILY_TEXT:
 			return uc_key_from_bytes(room, (size_t) snprintf((char *) room, KEY_ROOM, "%s%u",
 															 prefixes[number % 3], number));
@@ -105,7 +119,12 @@ make_key(UcFamily family, uint32_t number, uint8_t room[KEY_ROOM])
 UcValueType
 make_value_type(UcParams params, UcFamily key_family)
 {
-	return (UcValueType){params, key_family, UC_FAMILY_INTEGER};
+	UcValueType value_type = {
+		.params = params, .key_family = key_family, .id_family = UC_FAMILY_INTEGER};
+
+	if (key_family == UC_FAMILY_ROW)
+		value_type.key_shape = (UcShape){2, {UC_FAMILY_INTEGER, UC_FAMILY_BYTEA}};
+	return value_type;
 }
 
 UcBuffer
@@ -149,6 +168,6 @@ main(void)
 {
 	uc_table_seed(UINT64_C(0x0123456789ABCDEF));
 	return run_code_tests() + run_family_tests() + run_sketch_tests() + run_map_tests() +
-			   run_damage_tests() + run_grouper_tests() !=
+			   run_subset_tests() + run_damage_tests() + run_grouper_tests() !=
 		   0;
 }

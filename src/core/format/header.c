@@ -15,7 +15,7 @@ enum
 	ID_FAMILY_AT = 8,
 	KEY_FAMILY_AT = 9,
 	DEPTH_AT = 10,
-	RESERVED_AT = 11,
+	FIELDS_AT = 11,
 	SIZE_AT = 12,
 	KEYS_AT = 16,
 	ROOT_AT = 20,
@@ -59,11 +59,35 @@ check_kind_and_version(UcHost *host, UcKind kind, const uint8_t *start, size_t s
 }
 
 static UcFamily
-read_family(UcHost *host, unsigned number, UcFamily last, bool empty)
+read_family(UcHost *host, unsigned number, bool empty)
 {
-	if (number > last || (number == UC_FAMILY_NONE) != empty)
+	if (number >= UC_FAMILIES || (number == UC_FAMILY_NONE) != empty)
 		uc_malformed(host, "The header has an impossible family.");
 	return (UcFamily) number;
+}
+
+static void
+read_key_type(UcHost *host, const uint8_t *start, UcHeader *header)
+{
+	UcFamily family = read_family(host, start[KEY_FAMILY_AT], header->count == 0);
+	UcShape *shape = &header->value_type.key_shape;
+	bool possible;
+
+	header->value_type.key_family = family;
+	shape->count = start[FIELDS_AT];
+	if (family == UC_FAMILY_ROW)
+		possible = shape->count >= 1 && shape->count <= UC_MAX_KEY_FIELDS &&
+				   uc_leaves_offset(&header->value_type) <= header->size;
+	else
+		possible = shape->count == 0 && (family == UC_FAMILY_NONE || uc_family_is_scalar(family));
+
+	for (unsigned i = 0; possible && i < shape->count; i++)
+	{
+		shape->families[i] = start[UC_MAP_HEADER_BYTES + i];
+		possible = uc_family_is_scalar(shape->families[i]);
+	}
+	if (!possible)
+		uc_malformed(host, "The header has an impossible family.");
 }
 
 static void
@@ -82,12 +106,11 @@ read_map_fields(UcHost *host, const uint8_t *start, UcHeader *header)
 	header->depth = start[DEPTH_AT];
 	header->root = field(start, ROOT_AT);
 	header->payload_bytes = field(start, PAYLOAD_BYTES_AT);
-	header->value_type.key_family =
-		read_family(host, start[KEY_FAMILY_AT], UC_FAMILY_ROW - 1, header->count == 0);
+	read_key_type(host, start, header);
 
-	if (start[RESERVED_AT] != 0 || header->depth > MAX_DEPTH ||
-		header->root < UC_MAP_HEADER_BYTES || header->root > header->size ||
-		header->payload_bytes > header->size - UC_MAP_HEADER_BYTES ||
+	if (header->depth > MAX_DEPTH || header->root < uc_leaves_offset(&header->value_type) ||
+		header->root > header->size ||
+		header->payload_bytes > header->size - uc_leaves_offset(&header->value_type) ||
 		header->count > header->payload_bytes / 2)
 		uc_malformed(host, "The header does not match the size of the value.");
 }
@@ -98,7 +121,7 @@ uc_header_read(UcHost *host, UcKind kind, const uint8_t *start, size_t size)
 	UcHeader header = {.kind = kind, .size = (uint32_t) size};
 
 	check_kind_and_version(host, kind, start, size);
-	if (size < uc_header_bytes(kind))
+	if (size < (kind == UC_KIND_MAP ? UC_MAP_HEADER_BYTES : UC_SKETCH_HEADER_BYTES))
 		uc_malformed(host, "The value is truncated: it is shorter than a header.");
 	if (size > UC_MAX_VALUE_BYTES)
 		uc_fail(host, UC_ERROR_VALUE_SIZE, NULL);
@@ -114,8 +137,7 @@ uc_header_read(UcHost *host, UcKind kind, const uint8_t *start, size_t size)
 		if (header.count > header.value_type.params.sparse_max + 1)
 			uc_malformed(host, "The header has too many coupons for its parameters.");
 	}
-	header.value_type.id_family =
-		read_family(host, start[ID_FAMILY_AT], UC_FAMILY_ROW, header.count == 0);
+	header.value_type.id_family = read_family(host, start[ID_FAMILY_AT], header.count == 0);
 	return header;
 }
 
@@ -127,6 +149,15 @@ uc_header_verify(UcHost *host, UcKind kind, UcSpan value)
 	if (field(value.data, CHECKSUM_AT) != checksum(value.data, value.size))
 		uc_malformed(host, "The checksum is wrong: the value has been altered or truncated.");
 	return header;
+}
+
+void
+uc_check_key(UcHost *host, const UcValueType *value_type, const UcKey *key)
+{
+	if (value_type->key_family == UC_FAMILY_ROW
+			? !uc_row_is_valid(host, &value_type->key_shape, key)
+			: !uc_key_is_valid(value_type->key_family, key))
+		uc_malformed(host, "A key is not a member of the map's key family.");
 }
 
 void
@@ -148,7 +179,9 @@ uc_header_write(const UcHeader *header, uint8_t *value)
 	{
 		value[KEY_FAMILY_AT] = (uint8_t) (empty ? UC_FAMILY_NONE : header->value_type.key_family);
 		value[DEPTH_AT] = (uint8_t) header->depth;
-		value[RESERVED_AT] = 0;
+		value[FIELDS_AT] = empty ? 0 : header->value_type.key_shape.count;
+		memcpy(value + UC_MAP_HEADER_BYTES, header->value_type.key_shape.families,
+			   value[FIELDS_AT]);
 		uc_store(value + SIZE_AT, header->size, 4);
 		uc_store(value + KEYS_AT, header->count, 4);
 		uc_store(value + ROOT_AT, header->root, 4);

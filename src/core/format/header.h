@@ -9,12 +9,13 @@
  *     12  payload (payload.h)
  *
  *  a map goes on:
- *      8  id family    key family   depth        0
+ *      8  id family    key family   depth        fields of a row key, or 0
  *     12  size of the whole value
  *     16  keys
  *     20  offset of the root block
  *     24  bytes in all payloads
- *     28  blocks of keys, then each level of the directory (block.h)
+ *     28  the family of each of those fields
+ *         blocks of keys, then each level of the directory (block.h)
  *
  * Numbers are little-endian. A set of (key, id) pairs has exactly one encoding
  * for given parameters, so equal values are equal bytes.
@@ -22,12 +23,13 @@
 #ifndef UC_HEADER_H
 #define UC_HEADER_H
 
-#include "core/key/family.h"
+#include "core/key/row_key.h"
 #include "core/sketch/params.h"
 
 #define UC_FORMAT_VERSION 1
 #define UC_SKETCH_HEADER_BYTES 12
-#define UC_MAP_HEADER_BYTES 28
+#define UC_MAP_HEADER_BYTES 28 /* without the families of fields */
+#define UC_MAX_MAP_HEADER_BYTES (UC_MAP_HEADER_BYTES + UC_MAX_KEY_FIELDS)
 
 /* In base64 this still fits PostgreSQL's 1 GB, so every value can be dumped. */
 #define UC_MAX_VALUE_BYTES ((size_t) 750 << 20)
@@ -44,7 +46,25 @@ typedef struct UcValueType
 	UcParams params;
 	UcFamily key_family; /* none for a sketch */
 	UcFamily id_family;
+	UcShape key_shape;
 } UcValueType;
+
+static inline bool
+uc_families_equal(const UcValueType *a, const UcValueType *b)
+{
+	return a->key_family == b->key_family && a->id_family == b->id_family &&
+		   uc_shapes_equal(&a->key_shape, &b->key_shape);
+}
+
+/* Fails unless the bytes are those of a key that a map of this value type can have. */
+void uc_check_key(UcHost *host, const UcValueType *value_type, const UcKey *key);
+
+/* Where the first leaf of a map starts. */
+static inline uint32_t
+uc_leaves_offset(const UcValueType *value_type)
+{
+	return UC_MAP_HEADER_BYTES + (uint32_t) value_type->key_shape.count;
+}
 
 typedef struct UcHeader
 {
@@ -59,13 +79,14 @@ typedef struct UcHeader
 	uint32_t payload_bytes;
 } UcHeader;
 
+/* The most bytes that a header can have. */
 static inline size_t
 uc_header_bytes(UcKind kind)
 {
-	return kind == UC_KIND_MAP ? UC_MAP_HEADER_BYTES : UC_SKETCH_HEADER_BYTES;
+	return kind == UC_KIND_MAP ? UC_MAX_MAP_HEADER_BYTES : UC_SKETCH_HEADER_BYTES;
 }
 
-/* Reads and checks the header, and no other byte, of a value of "size" bytes. */
+/* Reads and checks the header of a value of "size" bytes, and nothing past uc_header_bytes. */
 UcHeader uc_header_read(UcHost *host, UcKind kind, const uint8_t *start, size_t size);
 
 /* The same for a value that is in memory whole. */

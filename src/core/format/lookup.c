@@ -32,7 +32,7 @@ fetch_block(UcHost *host, UcSource *source, Extent block, bool in_directory)
 	return (UcSpan){source->fetch(source, block.offset, block.size), block.size};
 }
 
-/* The last child whose first key is not above "key". */
+/* The last child whose first key is not above "key", or the very last if that is NULL. */
 static Extent
 find_child(UcHost *host, UcSpan node, const UcKey *key, UcBlockReader *reader)
 {
@@ -44,11 +44,36 @@ find_child(UcHost *host, UcSpan node, const UcKey *key, UcBlockReader *reader)
 	{
 		const UcEntry *entry = uc_block_next(reader);
 
-		if (uc_key_compare(&entry->key, key) > 0)
+		if (key != NULL && uc_key_compare(&entry->key, key) > 0)
 			break;
 		child = (Extent){child.offset + child.size, entry->child_bytes};
 	}
 	return child;
+}
+
+/* Likewise the last such leaf. */
+static Extent
+find_leaf(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key,
+		  UcBlockReader *reader)
+{
+	Extent block = {header->root, header->count > 0 ? header->size - header->root : 0};
+
+	for (uint32_t level = header->depth; level > 0 && block.size > 0; level--)
+		block = find_child(host, fetch_block(host, source, block, true), key, reader);
+	return block;
+}
+
+UcSpan
+uc_fetch_leaves(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *low,
+				const UcKey *high, UcBlockReader *reader)
+{
+	Extent first = low != NULL ? find_leaf(host, source, header, low, reader) : (Extent){0};
+	Extent last = find_leaf(host, source, header, high, reader);
+	uint64_t start = first.size > 0 ? first.offset : uc_leaves_offset(&header->value_type);
+
+	if (last.size == 0 || last.offset < start)
+		return (UcSpan){0};
+	return fetch_block(host, source, (Extent){start, last.offset + last.size - start}, false);
 }
 
 UcEntry
@@ -56,17 +81,10 @@ uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *k
 		  UcBlockReader *reader)
 {
 	const UcEntry absent = {.key = *key};
-	Extent block = {header->root, header->size - header->root};
+	Extent block = find_leaf(host, source, header, key, reader);
 
-	if (header->count == 0)
+	if (block.size == 0)
 		return absent;
-	for (uint32_t level = header->depth; level > 0; level--)
-	{
-		block = find_child(host, fetch_block(host, source, block, true), key, reader);
-		if (block.size == 0)
-			return absent;
-	}
-
 	uc_block_open(reader, host, uc_leaf_rules(header->value_type.params),
 				  fetch_block(host, source, block, false));
 	while (uc_block_unread(reader) > 0)

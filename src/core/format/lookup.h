@@ -1,5 +1,5 @@
 /*
- * Finds one key in a stored map, reading only the blocks on its way.
+ * Finds one key or a range of keys in a stored map, reading only the blocks on the way.
  */
 #ifndef UC_LOOKUP_H
 #define UC_LOOKUP_H
@@ -27,5 +27,12 @@ UcHeader uc_source_header(UcHost *host, UcKind kind, UcSource *source);
  */
 UcEntry uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key,
 				  UcBlockReader *reader);
+
+/*
+ * The run of leaves that can hold keys from "low" to "high", where an end that is NULL is
+ * open. It may be empty, and is valid until the source is used again.
+ */
+UcSpan uc_fetch_leaves(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *low,
+					   const UcKey *high, UcBlockReader *reader);
 
 #endif

@@ -10,9 +10,12 @@
 void
 uc_scan_open(UcScan *scan, UcHost *host, UcSpan value)
 {
+	size_t offset;
+
 	*scan = (UcScan){.host = host, .header = uc_header_verify(host, UC_KIND_MAP, value)};
+	offset = uc_leaves_offset(&scan->header.value_type);
 	scan->unopened = scan->header.count;
-	scan->leaves = (UcSpan){value.data + UC_MAP_HEADER_BYTES, value.size - UC_MAP_HEADER_BYTES};
+	scan->leaves = (UcSpan){value.data + offset, value.size - offset};
 }
 
 void

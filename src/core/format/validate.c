@@ -36,8 +36,7 @@ rewrite_map(UcHost *host, UcSpan value, UcBuffer *scratch)
 	{
 		UcView view = uc_scan_view(&scan, scratch);
 
-		if (!uc_key_is_valid(uc_scan_header(&scan)->value_type.key_family, &entry->key))
-			uc_malformed(host, "A key is not a member of the map's key family.");
+		uc_check_key(host, &uc_scan_header(&scan)->value_type, &entry->key);
 		uc_writer_add(&writer, &entry->key, &view);
 		if (uc_writer_size(&writer) > value.size)
 			not_canonical(host);

@@ -12,9 +12,9 @@ uc_writer_init(UcWriter *writer, UcHost *host, UcValueType value_type, size_t ex
 	uc_block_writer_init(&writer->block, host);
 	uc_buffer_reserve(
 		host, &writer->out,
-		UC_HEADROOM + UC_MAP_HEADER_BYTES +
+		UC_HEADROOM + uc_leaves_offset(&value_type) +
 			uc_min(uc_min(expected_bytes, uc_headroom(host) / 2), UC_MAX_VALUE_BYTES));
-	writer->out.size = UC_HEADROOM + UC_MAP_HEADER_BYTES;
+	writer->out.size = UC_HEADROOM + uc_leaves_offset(&value_type);
 }
 
 static void
@@ -92,6 +92,9 @@ uc_writer_finish(UcWriter *writer)
 	while (writer->block_starts.size > sizeof(uint32_t))
 		write_level(writer);
 
+	/* An empty map has no families, and so none of fields. */
+	if (writer->header.count == 0)
+		writer->out.size = UC_HEADROOM + UC_MAP_HEADER_BYTES;
 	writer->header.size = uc_writer_size(writer);
 	writer->header.root = UC_MAP_HEADER_BYTES;
 	if (writer->block_starts.data != NULL)

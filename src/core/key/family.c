@@ -6,6 +6,7 @@
 #include <math.h>
 
 #include "core/key/decimal.h"
+#include "core/key/interval.h"
 
 #define SIGN_BIT (UINT64_C(1) << 63)
 #define QUIET_NAN UINT64_C(0x7FF8000000000000)
@@ -36,12 +37,24 @@ static const struct
 	[UC_FAMILY_MACADDR] = {"macaddr", 6},
 	[UC_FAMILY_MACADDR8] = {"macaddr8", 8},
 	[UC_FAMILY_ROW] = {"row", 0},
+	[UC_FAMILY_TIME] = {"time", 8},
+	[UC_FAMILY_INTERVAL] = {"interval", UC_INTERVAL_BYTES},
+	[UC_FAMILY_OID] = {"oid", 4},
+	[UC_FAMILY_ARRAY] = {"array", 0},
+	[UC_FAMILY_JSONB] = {"jsonb", 0},
 };
 
 const char *
 uc_family_name(UcFamily family)
 {
 	return families[family].name;
+}
+
+bool
+uc_family_is_scalar(unsigned number)
+{
+	return number < UC_FAMILIES && number != UC_FAMILY_NONE && number != UC_FAMILY_ROW &&
+		   number != UC_FAMILY_ARRAY && number != UC_FAMILY_JSONB;
 }
 
 unsigned
@@ -64,6 +77,7 @@ uc_family_narrow_keys(UcFamily family)
 				.base = uc_key_from_ipv4(lowest_address).head, .length = 6, .shift = 24};
 		case UC_FAMILY_BOOLEAN:
 		case UC_FAMILY_DATE:
+		case UC_FAMILY_OID:
 			return (UcNarrowKeys){.length = uc_family_length(family), .shift = 32};
 		default:
 			return (UcNarrowKeys){.length = UINT32_MAX};
@@ -132,17 +146,6 @@ uc_key_to_inet(const UcKey *key, UcInet *inet)
 	inet->mask_bits = bytes[1 + inet->size];
 	memcpy(inet->address, bytes + (key->length == network_only ? 1 : network_only), inet->size);
 	return true;
-}
-
-void
-uc_row_append(UcHost *host, UcBuffer *row, UcFamily family, const UcKey *field)
-{
-	uint8_t room[UC_HEAD_BYTES];
-	uint8_t *prefix = uc_buffer_extend(host, row, 5);
-
-	prefix[0] = (uint8_t) family;
-	uc_store(prefix + 1, field->length, 4);
-	uc_buffer_append(host, row, uc_key_bytes(field, room), field->length);
 }
 
 static bool
@@ -234,10 +237,11 @@ uc_key_is_valid(UcFamily family, const UcKey *key)
 		case UC_FAMILY_TIMESTAMP:
 		case UC_FAMILY_TIMESTAMPTZ:
 			return moment_is_valid(key, FIRST_MICROSECOND, LAST_MICROSECOND);
-		case UC_FAMILY_NONE:
-		case UC_FAMILY_ROW:
-			return false;
+		case UC_FAMILY_TIME:
+			return uc_key_to_signed(key) >= 0 && uc_key_to_signed(key) <= UC_DAY_MICROSECONDS;
+		case UC_FAMILY_INTERVAL:
+			return uc_interval_is_valid(key);
 		default:
-			return true;
+			return uc_family_is_scalar(family);
 	}
 }

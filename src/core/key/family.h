@@ -8,7 +8,6 @@
 #ifndef UC_FAMILY_H
 #define UC_FAMILY_H
 
-#include "core/base/buffer.h"
 #include "core/key/key.h"
 
 typedef enum UcFamily
@@ -27,10 +26,15 @@ typedef enum UcFamily
 	UC_FAMILY_TIMESTAMPTZ = 11,
 	UC_FAMILY_MACADDR = 12,
 	UC_FAMILY_MACADDR8 = 13,
-	UC_FAMILY_ROW = 14 /* ids only */
+	UC_FAMILY_ROW = 14, /* as a key, its bytes are those of row_key.h */
+	UC_FAMILY_TIME = 15,
+	UC_FAMILY_INTERVAL = 16,
+	UC_FAMILY_OID = 17,
+	UC_FAMILY_ARRAY = 18, /* ids only */
+	UC_FAMILY_JSONB = 19  /* ids only */
 } UcFamily;
 
-#define UC_FAMILIES (UC_FAMILY_ROW + 1)
+#define UC_FAMILIES (UC_FAMILY_JSONB + 1)
 
 /*
  * The members of a family that 32 bits can tell apart: those of this length
@@ -45,15 +49,18 @@ typedef struct UcNarrowKeys
 
 const char *uc_family_name(UcFamily family);
 
+/* Whether a number is that of a family whose members have no parts. Any such can be a key. */
+bool uc_family_is_scalar(unsigned number);
+
 /* The length of every member, or 0 if it varies. */
 unsigned uc_family_length(UcFamily family);
 
 UcNarrowKeys uc_family_narrow_keys(UcFamily family);
 
-/* Whether these bytes are the canonical form of some key of the family. */
+/* Whether these bytes are the canonical form of some member of a scalar family. */
 bool uc_key_is_valid(UcFamily family, const UcKey *key);
 
-/* Integers and timestamps have a length of 8, dates of 4. */
+/* Integers, times and timestamps have a length of 8, dates of 4. */
 static inline UcKey
 uc_key_from_signed(int64_t value, unsigned length)
 {
@@ -91,8 +98,5 @@ UcKey uc_key_from_inet(const UcInet *inet, uint8_t room[UC_INET_MAX_BYTES]);
 
 /* False if the key is too short or too long to be an address. */
 bool uc_key_to_inet(const UcKey *key, UcInet *inet);
-
-/* Appends a field to the id of a row; a NULL field has no family and no bytes. */
-void uc_row_append(UcHost *host, UcBuffer *row, UcFamily family, const UcKey *field);
 
 #endif

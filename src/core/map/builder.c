@@ -128,8 +128,7 @@ add_small_map(UcBuilder *builder, UcSpan map)
 		UcView view = uc_scan_view(&scan, &scratch);
 
 		/* A log or a table relies on the length that the family's keys have. */
-		if (!uc_key_is_valid(builder->value_type.key_family, &entry->key))
-			uc_malformed(builder->host, "A key is not a member of the map's key family.");
+		uc_check_key(builder->host, &builder->value_type, &entry->key);
 		uc_builder_add_sketch(builder, &entry->key, &view);
 	}
 	uc_scan_close(&scan);

@@ -32,6 +32,12 @@ uc_builder_value_type(const UcBuilder *builder)
 	return builder->value_type;
 }
 
+static inline const UcShape *
+uc_builder_key_shape(const UcBuilder *builder)
+{
+	return &builder->value_type.key_shape;
+}
+
 /* Lowers the parameters of the result and of all later rows. */
 void uc_builder_fold(UcBuilder *builder, UcParams params);
 

@@ -11,6 +11,7 @@
 #include "core/sketch/estimate.h"
 #include "pg/host/host.h"
 #include "pg/values/datum.h"
+#include "pg/values/params.h"
 
 #define MAX_INFO_COLUMNS 8
 
@@ -30,15 +31,21 @@ AddColumn(InfoRow *row, Datum value, bool isnull)
 }
 
 static void
-AddFamily(InfoRow *row, UcFamily family)
+AddFamily(InfoRow *row, const UcHeader *header, const char *name)
 {
-	AddColumn(row, CStringGetTextDatum(uc_family_name(family)), family == UC_FAMILY_NONE);
+	AddColumn(row, CStringGetTextDatum(name), header->count == 0);
+}
+
+static const char *
+KeyName(const UcHeader *header)
+{
+	return KeyTypeName(header->value_type.key_family, &header->value_type.key_shape);
 }
 
 static void
 AddIdFamilyAndParams(InfoRow *row, const UcHeader *header)
 {
-	AddFamily(row, header->value_type.id_family);
+	AddFamily(row, header, uc_family_name(header->value_type.id_family));
 	AddColumn(row, Int32GetDatum(header->value_type.params.index_bits), false);
 	AddColumn(row, Int32GetDatum(header->value_type.params.minhash_bits), false);
 }
@@ -58,7 +65,7 @@ FinishRow(FunctionCallInfo fcinfo, InfoRow *row)
 static uint32
 KeyBytes(const UcHeader *header)
 {
-	return header->size - UC_MAP_HEADER_BYTES - header->payload_bytes;
+	return header->size - uc_leaves_offset(&header->value_type) - header->payload_bytes;
 }
 
 static double
@@ -89,7 +96,7 @@ ucmap_info(PG_FUNCTION_ARGS)
 	UcHeader header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_MAP);
 	InfoRow row = {0};
 
-	AddFamily(&row, header.value_type.key_family);
+	AddFamily(&row, &header, KeyName(&header));
 	AddIdFamilyAndParams(&row, &header);
 	AddColumn(&row, Int64GetDatum(header.count), false);
 	AddColumn(&row, Int64GetDatum(header.size), false);
@@ -173,7 +180,7 @@ ucmap_summary(PG_FUNCTION_ARGS)
 
 	uc_scan_open(&scan, &host.base, DatumGetValue(PG_GETARG_DATUM(0)));
 	header = uc_scan_header(&scan);
-	appendStringInfo(out, "key type: %s\n", uc_family_name(header->value_type.key_family));
+	appendStringInfo(out, "key type: %s\n", KeyName(header));
 	AppendParams(out, header);
 	appendStringInfo(out, "keys: %u\nbytes: %u", header->count, header->size);
 	if (header->count > 0)

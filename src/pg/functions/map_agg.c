@@ -5,7 +5,7 @@
 #include "pg/host/compat.h"
 
 #include "core/map/builder.h"
-#include "pg/types/encode.h"
+#include "pg/types/row_keys.h"
 #include "pg/values/aggstate.h"
 
 typedef struct MapState
@@ -62,12 +62,13 @@ AddMap(FunctionCallInfo fcinfo, MapState *state, UcSpan map, Mismatch mismatch)
 static pg_noinline MapState *
 AdmitRow(FunctionCallInfo fcinfo, MapState *state)
 {
-	const Encoders *encoders = GetEncoders(fcinfo, 1, 2);
+	Encoders *encoders = GetEncoders(fcinfo, 1, 2);
 	UcValueType value_type = {.params = GetParamsArgs(fcinfo, 3)};
 
 	if (!PG_ARGISNULL(1) && !PG_ARGISNULL(2))
 	{
 		value_type.key_family = encoders->key.family;
+		value_type.key_shape = *GetKeyShape(&encoders->key, PG_GETARG_DATUM(1));
 		value_type.id_family = encoders->id.family;
 	}
 	return Admit(fcinfo, state, value_type, MISMATCH_VARYING);
@@ -90,6 +91,8 @@ ucmap_agg_transfn(PG_FUNCTION_ARGS)
 
 	encoders = GetEncoders(fcinfo, 1, 2);
 	key = EncodeKey(&encoders->key, PG_GETARG_DATUM(1));
+	if (encoders->key.method == METHOD_ROW)
+		CheckShape(uc_builder_key_shape(&state->builder), LastKeyShape(&encoders->key));
 	uc_builder_add(&state->builder, &key, HashId(&encoders->id, PG_GETARG_DATUM(2)));
 	PG_RETURN_POINTER(state);
 }
@@ -129,6 +132,7 @@ ucmap_collect_transfn(PG_FUNCTION_ARGS)
 
 	key = EncodeKey(encoder, PG_GETARG_DATUM(1));
 	sketch.value_type.key_family = encoder->family;
+	sketch.value_type.key_shape = *GetKeyShape(encoder, PG_GETARG_DATUM(1));
 	state = Admit(fcinfo, state, sketch.value_type, mismatch);
 	uc_builder_add_sketch(&state->builder, &key, &sketch.view);
 	PG_RETURN_POINTER(state);

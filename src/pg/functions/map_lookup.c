@@ -39,7 +39,7 @@ LookUp(FunctionCallInfo fcinfo, bool coupons)
 	UcSource *source = OpenSlicesForKey(&site->slices, PG_GETARG_DATUM(0), fcinfo->flinfo->fn_mcxt);
 	UcHeader header = uc_source_header(&host.base, UC_KIND_MAP, source);
 	UcParams params = header.value_type.params;
-	UcKey key = EncodeKeyAs(&site->encoder, PG_GETARG_DATUM(1), &header.value_type.key_family);
+	UcKey key = EncodeKeyAs(&site->encoder, PG_GETARG_DATUM(1), &header.value_type);
 	UcBlockReader reader = {0};
 	UcEntry entry = uc_lookup(&host.base, source, &header, &key, &reader);
 	UcBuffer memory = {0};

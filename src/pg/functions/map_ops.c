@@ -59,7 +59,7 @@ ucmap_add(PG_FUNCTION_ARGS)
 
 	maps[0] = DatumGetValue(map);
 	value_type = uc_header_of(&host.base, UC_KIND_MAP, maps[0]).value_type;
-	key = EncodeKeyAs(&encoders->key, PG_GETARG_DATUM(1), &value_type.key_family);
+	key = EncodeKeyAs(&encoders->key, PG_GETARG_DATUM(1), &value_type);
 	coupon = uc_coupon_from_hash(HashIdAs(&encoders->id, PG_GETARG_DATUM(2), &value_type.id_family),
 								 value_type.params.width);
 	view = uc_view_sparse(value_type.params, &coupon, 1);
@@ -88,7 +88,7 @@ ucmap_delete(PG_FUNCTION_ARGS)
 
 	map = DatumGetValue(PG_GETARG_DATUM(0));
 	value_type = uc_header_of(&host.base, UC_KIND_MAP, map).value_type;
-	key = EncodeKeyAs(encoder, PG_GETARG_DATUM(1), &value_type.key_family);
+	key = EncodeKeyAs(encoder, PG_GETARG_DATUM(1), &value_type);
 	return ValueGetDatum(uc_merge(&host.base, value_type, &map, 1, &key));
 }
 

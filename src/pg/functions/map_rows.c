@@ -54,7 +54,7 @@ StartRows(FunctionCallInfo fcinfo, OpenRows open)
 	rows->desc = BlessTupleDesc(rows->desc);
 
 	value_type = open(fcinfo, rows);
-	InitDecoder(&rows->decoder, value_type.key_family, TupleDescAttr(rows->desc, 0)->atttypid);
+	InitDecoder(&rows->decoder, &value_type, TupleDescAttr(rows->desc, 0)->atttypid);
 	MemoryContextSwitchTo(caller);
 
 	call->user_fctx = rows;

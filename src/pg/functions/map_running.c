@@ -11,7 +11,7 @@
 
 #include "core/table/running.h"
 #include "pg/host/host.h"
-#include "pg/types/encode.h"
+#include "pg/types/row_keys.h"
 #include "pg/values/params.h"
 
 typedef struct Partition
@@ -19,6 +19,7 @@ typedef struct Partition
 	bool started;
 	PgHost host;
 	UcParams params;
+	UcShape key_shape; /* of the first row key */
 	UcRunning running;
 
 	/* The answers for the rows from "first" up to "end". NO_KEY stands for NULL. */
@@ -51,6 +52,14 @@ KeepKey(UcKey key, MemoryContext context)
 	if (key.length > UC_HEAD_BYTES)
 		key.bytes = memcpy(MemoryContextAlloc(context, key.length), key.bytes, key.length);
 	return key;
+}
+
+static void
+CheckRowKey(Partition *partition, const UcShape *shape)
+{
+	if (partition->key_shape.count == 0)
+		partition->key_shape = *shape;
+	CheckShape(&partition->key_shape, shape);
 }
 
 /*
@@ -92,6 +101,8 @@ ReadAhead(FunctionCallInfo fcinfo, Partition *partition, int64 current)
 		if (!isnull)
 		{
 			keys[count] = KeepKey(EncodeKey(&encoders->key, key), caller);
+			if (encoders->key.method == METHOD_ROW)
+				CheckRowKey(partition, LastKeyShape(&encoders->key));
 			offsets[count++] = offset;
 		}
 		MemoryContextReset(per_arg);

@@ -25,7 +25,9 @@ Datum
 ucsketch_agg_transfn(PG_FUNCTION_ARGS)
 {
 	SketchUnion *state = GetStateUnchecked(fcinfo, 0);
-	Encoder *encoder = &GetEncoders(fcinfo, -1, 1)->id;
+	Encoders *encoders = fcinfo->flinfo->fn_extra;
+	Encoder *encoder =
+		&(likely(encoders != NULL) ? encoders : MakeEncoders(fcinfo, -1, 1, ROLE_COUNTED))->id;
 
 	if (unlikely(state == NULL || state->id_family == UC_FAMILY_NONE ||
 				 !ParamsArgsAre(fcinfo, 2, uc_sketch_params(&state->sketch))))

@@ -176,8 +176,7 @@ CanJoin(const Pile *pile, const Row *row)
 	UcValueType b = row->value_type;
 
 	return ValueTypeIsEmpty(a) || ValueTypeIsEmpty(b) ||
-		   (uc_params_equal(a.params, b.params) && a.key_family == b.key_family &&
-			a.id_family == b.id_family);
+		   (uc_params_equal(a.params, b.params) && uc_families_equal(&a, &b));
 }
 
 static Pile *

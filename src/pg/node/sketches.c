@@ -66,8 +66,11 @@ InitSketches(Sketches *sketches, CustomScanState *node, int *columns_read)
 			input = &sketches->inputs[sketches->input_count++];
 			*input = (SketchInput){.aggref = aggref,
 								   .arguments = InitArguments(node, i, columns_read),
-								   .bits = InitBits(node, aggref)};
+								   .bits = InitBits(node, aggref),
+								   .role = ROLE_COUNTED};
 		}
+		if (kind == AGGREGATE_SKETCH)
+			input->role = ROLE_ID;
 		input->has_witness |=
 			kind == AGGREGATE_SKETCH && aggref->aggfilter != NULL && list_length(aggref->args) > 1;
 		sketches->outputs[sketches->output_count++] = (SketchOutput){input, kind, column};
@@ -115,7 +118,7 @@ static void
 ResolveEncoder(const Sketches *sketches, SketchInput *input)
 {
 	input->encoder = EncoderForExpr((Node *) linitial_node(TargetEntry, input->aggref->args)->expr,
-									ROLE_ID, sketches->context);
+									input->role, sketches->context);
 }
 
 void

@@ -20,6 +20,7 @@ typedef struct SketchInput
 	List *bits; /* an ExprState for each argument after the id */
 	UcParams params;
 	bool checked; /* the arguments; PostgreSQL's plan would not before a row needs them */
+	Role role;	  /* ROLE_COUNTED unless one of the calls returns the sketch */
 	Encoder encoder;
 	uint32 sketch; /* its place in UcGrouping */
 

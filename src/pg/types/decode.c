@@ -1,210 +1,129 @@
 /*
- * A key becomes its family's natural type. Other types are reached through text,
- * so that their own input functions check ranges and labels. Those round and cut
- * without a word, so the result is encoded again and must give the same key.
+ * A row key is decoded field by field. For its text form the fields become a row of text,
+ * which PostgreSQL then writes in its record syntax.
  */
 #include "pg/types/decode.h"
 
-#include <sys/socket.h>
-
-#include "mb/pg_wchar.h"
+#include "access/htup_details.h"
+#include "funcapi.h"
 #include "utils/builtins.h"
-#include "utils/date.h"
-#include "utils/inet.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/typcache.h"
 
-#include "core/key/decimal.h"
-#include "pg/host/host.h"
-#include "pg/types/moments.h"
 #include "pg/types/textform.h"
+#include "pg/values/params.h"
+
+static void
+RefuseRowType(const Decoder *decoder)
+{
+	ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+			errmsg("cannot return %s keys as type %s",
+				   KeyTypeName(UC_FAMILY_ROW, &decoder->value_type.key_shape),
+				   format_type_be(decoder->type)),
+			errhint("Pass NULL of a composite type with such fields as key_type, or leave it out "
+					"to get text."));
+}
+
+static void
+InitFields(Decoder *decoder)
+{
+	const UcShape *shape = &decoder->value_type.key_shape;
+	int place = 0;
+
+	decoder->fields = palloc(shape->count * sizeof(ScalarDecoder));
+	for (int i = 0; i < decoder->desc->natts; i++)
+	{
+		Form_pg_attribute column = TupleDescAttr(decoder->desc, i);
+		UcFamily family;
+
+		if (column->attisdropped)
+			continue;
+		family = EncoderForPart(column->atttypid, InvalidOid, ROLE_KEY, NULL).family;
+		if (place == shape->count || (family != shape->families[place] && family != UC_FAMILY_TEXT))
+			RefuseRowType(decoder);
+		InitScalarDecoder(&decoder->fields[place], shape->families[place], column->atttypid,
+						  column->atttypmod);
+		place++;
+	}
+	if (place != shape->count)
+		RefuseRowType(decoder);
+}
 
 void
-InitDecoder(Decoder *decoder, UcFamily family, Oid type)
+InitDecoder(Decoder *decoder, const UcValueType *value_type, Oid type)
 {
-	Encoder target = EncoderForType(type, InvalidOid, ROLE_KEY, NULL);
-	Oid input;
+	Encoder target;
 
-	if (family != UC_FAMILY_NONE && target.family != family && target.family != UC_FAMILY_TEXT)
-		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
-				errmsg("cannot return %s keys as type %s", uc_family_name(family),
-					   format_type_be(type)),
-				errhint("Pass NULL::%s as key_type, or leave it out to get text.",
-						format_type_be(NaturalType(family))));
-
-	*decoder = (Decoder){.family = family,
-						 .type = type,
-						 .typmod = -1,
-						 .encoder = target,
-						 .context = CurrentMemoryContext};
-	decoder->base_type = getBaseTypeAndTypmod(type, &decoder->typmod);
-	getTypeInputInfo(decoder->base_type, &input, &decoder->input_param);
-	fmgr_info(input, &decoder->input);
-}
-
-static Datum
-DecodeString(const char *bytes, size_t length)
-{
-	const char *converted =
-		GetDatabaseEncoding() == PG_UTF8 ? bytes : pg_any_to_server(bytes, (int) length, PG_UTF8);
-
-	if (converted != bytes)
-		return CStringGetTextDatum(converted);
-	return PointerGetDatum(cstring_to_text_with_len(bytes, (int) length));
-}
-
-static Datum
-DecodeInet(const UcKey *key)
-{
-	inet *address = palloc0(sizeof(inet));
-	UcInet parts;
-
-	uc_key_to_inet(key, &parts);
-	ip_family(address) = parts.size == 4 ? PGSQL_AF_INET : PGSQL_AF_INET6;
-	ip_bits(address) = parts.mask_bits;
-	memcpy(ip_addr(address), parts.address, parts.size);
-	SET_INET_VARSIZE(address);
-	return InetPGetDatum(address);
-}
-
-static Datum
-DecodeNumeric(const uint8 *bytes, size_t length)
-{
-	char *digits = palloc(UC_DECIMAL_TEXT_BYTES(length));
-
-	uc_decimal_to_text(bytes, length, digits);
-	return ParseText(UC_FAMILY_NUMERIC, digits);
-}
-
-static Datum
-DecodeNatural(UcFamily family, const UcKey *key)
-{
-	uint8 room[UC_HEAD_BYTES];
-	const uint8 *bytes = uc_key_bytes(key, room);
-
-	switch (family)
+	*decoder = (Decoder){.host = CallHost(UC_KIND_MAP), .value_type = *value_type, .type = type};
+	if (value_type->key_family != UC_FAMILY_ROW)
 	{
-		case UC_FAMILY_INTEGER:
-		case UC_FAMILY_TIMESTAMP:
-		case UC_FAMILY_TIMESTAMPTZ:
-			return Int64GetDatum(uc_key_to_signed(key));
-		case UC_FAMILY_DATE:
-			return DateADTGetDatum((DateADT) uc_key_to_signed(key));
-		case UC_FAMILY_BOOLEAN:
-			return BoolGetDatum(uc_key_to_word(key) != 0);
-		case UC_FAMILY_FLOAT:
-			return Float8GetDatum(uc_key_to_float(key));
-		case UC_FAMILY_NUMERIC:
-			return DecodeNumeric(bytes, key->length);
-		case UC_FAMILY_INET:
-			return DecodeInet(key);
-		case UC_FAMILY_TEXT:
-			return DecodeString((const char *) bytes, key->length);
-		case UC_FAMILY_BYTEA:
-			return PointerGetDatum(
-				cstring_to_text_with_len((const char *) bytes, (int) key->length));
-		case UC_FAMILY_UUID:
-		case UC_FAMILY_MACADDR:
-		case UC_FAMILY_MACADDR8:
-			return PointerGetDatum(memcpy(palloc(key->length), bytes, key->length));
-		default:
-			elog(ERROR, "unexpected key family %d", family);
+		InitScalarDecoder(&decoder->scalar, value_type->key_family, type, -1);
+		return;
 	}
-}
 
-/* From the natural type to the decoder's base type, which may lose something. */
-static Datum
-Convert(Decoder *decoder, Datum value)
-{
-	switch (decoder->base_type)
+	target = EncoderForType(type, InvalidOid, ROLE_KEY, NULL);
+	decoder->as_text = target.family == UC_FAMILY_TEXT;
+	if (decoder->as_text)
 	{
-		case INT4OID:
-			return DirectFunctionCall1(int84, value);
-		case FLOAT4OID:
-			return DirectFunctionCall1(dtof, value);
-
-		/* The input functions of these two depend on settings. */
-		case TIMESTAMPOID:
-			return DirectFunctionCall2(timestamp_scale, value, Int32GetDatum(decoder->typmod));
-		case TIMESTAMPTZOID:
-			return DirectFunctionCall2(timestamptz_scale, value, Int32GetDatum(decoder->typmod));
-		default:
-			return InputFunctionCall(&decoder->input, FormatText(decoder->family, value),
-									 decoder->input_param, decoder->typmod);
+		InitScalarDecoder(&decoder->scalar, UC_FAMILY_TEXT, type, -1);
+		fmgr_info(F_RECORD_OUT, &decoder->output);
 	}
-}
+	else if (target.family != UC_FAMILY_ROW)
+		RefuseRowType(decoder);
 
-static int
-MisfitCode(const Decoder *decoder)
-{
-	if (decoder->base_type == NAMEOID)
-		return ERRCODE_NAME_TOO_LONG;
-	if (decoder->encoder.family == UC_FAMILY_TEXT)
-		return ERRCODE_STRING_DATA_RIGHT_TRUNCATION;
-	return IsMomentFamily(decoder->family) ? ERRCODE_DATETIME_VALUE_OUT_OF_RANGE
-										   : ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE;
-}
-
-static bool
-EncodesAs(const Encoder *encoder, Datum value, const UcKey *key)
-{
-	UcKey encoded = EncodeScalar(encoder, value);
-
-	return uc_key_compare(&encoded, key) == 0;
+	decoder->desc = decoder->as_text || target.type == RECORDOID
+						? DescribeRow(&value_type->key_shape, decoder->as_text)
+						: lookup_rowtype_tupdesc_copy(target.type, -1);
+	InitFields(decoder);
 }
 
 static Datum
-ConvertExactly(Decoder *decoder, const UcKey *key, Datum natural)
+DecodeRow(Decoder *decoder, const UcKey *key)
 {
-	Datum value = Convert(decoder, natural);
-	UcKey expected = *key;
+	TupleDesc desc = decoder->desc;
+	Datum *values = palloc0(desc->natts * sizeof(Datum));
+	bool *nulls = palloc(desc->natts * sizeof(bool));
+	ScalarDecoder *field = decoder->fields;
+	UcRowReader reader;
 
-	/* A string type holds the text form of another family's key, which is ASCII. */
-	if (decoder->encoder.family != decoder->family)
+	uc_row_open(&reader, &decoder->host.base, key);
+	for (int i = 0; i < desc->natts; i++)
 	{
-		const char *string = FormatText(decoder->family, natural);
+		UcKey bytes;
 
-		expected = uc_key_from_bytes((const uint8 *) string, strlen(string));
+		nulls[i] = true;
+		if (TupleDescAttr(desc, i)->attisdropped)
+			continue;
+		nulls[i] = uc_row_next(&reader, field->family, &bytes) != UC_FIELD_VALUE;
+		if (nulls[i])
+			CheckDomain(field, (Datum) 0, true);
+		else
+			values[i] = DecodeScalar(field, &bytes);
+		field++;
 	}
-	if (!EncodesAs(&decoder->encoder, value, &expected))
-		ereport(
-			ERROR, errcode(MisfitCode(decoder)),
-			errmsg("key \"%s\" does not fit type %s", FormatText(decoder->family, natural),
-				   format_type_be(decoder->type)),
-			errhint("Pass NULL::%s as key_type.", format_type_be(NaturalType(decoder->family))));
-	return value;
-}
-
-/* Some conversions give a character that is only similar, which would be another key. */
-static void
-CheckEncodingKept(const UcKey *key, Datum string)
-{
-	static const Encoder text_encoder = {.type = TEXTOID, .family = UC_FAMILY_TEXT};
-
-	if (GetDatabaseEncoding() != PG_UTF8 && !EncodesAs(&text_encoder, string, key))
-		ereport(ERROR, errcode(ERRCODE_UNTRANSLATABLE_CHARACTER),
-				errmsg("key has no exact equivalent in encoding \"%s\"", GetDatabaseEncodingName()),
-				errdetail("The nearest is \"%s\".", TextDatumGetCString(string)),
-				errhint("List the map in a database with encoding UTF8."));
+	uc_row_close(&reader);
+	return HeapTupleGetDatum(heap_form_tuple(desc, values, nulls));
 }
 
 Datum
 DecodeKey(Decoder *decoder, const UcKey *key)
 {
-	Datum value;
+	Datum row;
 
-	if (!uc_key_is_valid(decoder->family, key))
+	uc_check_key(&decoder->host.base, &decoder->value_type, key);
+	if (decoder->value_type.key_family != UC_FAMILY_ROW)
+		return DecodeScalar(&decoder->scalar, key);
+
+	row = DecodeRow(decoder, key);
+	if (decoder->as_text)
 	{
-		PgHost host = CallHost(UC_KIND_MAP);
+		const char *string = OutputFunctionCall(&decoder->output, row);
+		UcKey bytes = EncodeString(string, strlen(string));
 
-		uc_malformed(&host.base, "A key is not a member of the map's key family.");
+		return DecodeScalar(&decoder->scalar, &bytes);
 	}
-
-	value = DecodeNatural(decoder->family, key);
-	if (decoder->family == UC_FAMILY_TEXT)
-		CheckEncodingKept(key, value);
-	if (decoder->base_type != NaturalType(decoder->family) || decoder->typmod >= 0)
-		value = ConvertExactly(decoder, key, value);
-	if (decoder->type != decoder->base_type)
-		domain_check(value, false, decoder->type, &decoder->domain_cache, decoder->context);
-	return value;
+	if (decoder->type != decoder->desc->tdtypeid)
+		domain_check(row, false, decoder->type, &decoder->domain_cache, decoder->host.base.context);
+	return row;
 }

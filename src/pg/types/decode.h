@@ -6,23 +6,31 @@
 
 #include "pg/host/compat.h"
 
-#include "pg/types/encode.h"
+#include "access/tupdesc.h"
+
+#include "pg/host/host.h"
+#include "pg/types/decode_scalar.h"
 
 typedef struct Decoder
 {
-	UcFamily family;
+	PgHost host;
+	UcValueType value_type;
+	ScalarDecoder scalar; /* for a scalar key, or for the text of a row key */
+
+	/* For a row key. */
 	Oid type;
-	Oid base_type;
-	int32 typmod;	/* that a domain puts on its base type */
-	FmgrInfo input; /* of the base type, if that is reached through text */
-	Oid input_param;
-	Encoder encoder; /* for checking that a result is still the key */
+	bool as_text;
+	TupleDesc desc;		   /* of the type; for text, of a row of text */
+	ScalarDecoder *fields; /* one for each column that is not dropped */
+	FmgrInfo output;	   /* record_out */
 	void *domain_cache;
-	MemoryContext context;
 } Decoder;
 
-/* Fails unless the type is of the family, or a string type. It keeps the current context. */
-void InitDecoder(Decoder *decoder, UcFamily family, Oid type);
+/*
+ * Fails unless the type is of the map's key family, or a string type. The same goes for each
+ * field of a row. The decoder keeps the current memory context.
+ */
+void InitDecoder(Decoder *decoder, const UcValueType *value_type, Oid type);
 
 /* Fails if the type cannot hold the key exactly. */
 Datum DecodeKey(Decoder *decoder, const UcKey *key);

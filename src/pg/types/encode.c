@@ -1,10 +1,9 @@
 /*
- * The canonical bytes of each supported type.
+ * The canonical bytes of each scalar type, and the way to those of the others.
  */
 #include "pg/types/encode.h"
 
 #include "access/detoast.h"
-#include "access/htup_details.h"
 #include <sys/socket.h>
 
 #include "mb/pg_wchar.h"
@@ -12,22 +11,17 @@
 #include "utils/date.h"
 #include "utils/inet.h"
 #include "utils/numeric.h"
-#include "utils/typcache.h"
+#include "utils/timestamp.h"
 #include "utils/uuid.h"
 
 #include "core/key/decimal.h"
-#include "pg/host/host.h"
+#include "core/key/interval.h"
+#include "pg/types/compound.h"
+#include "pg/types/row_keys.h"
 #include "pg/types/textform.h"
 #include "pg/values/params.h"
 
-typedef struct RowEncoder
-{
-	uint64 identifier; /* of the row type as it was then; see GetRowEncoder */
-	TupleDesc desc;
-	Encoder fields[FLEXIBLE_ARRAY_MEMBER];
-} RowEncoder;
-
-static UcKey
+UcKey
 EncodeString(const char *string, size_t length)
 {
 	if (GetDatabaseEncoding() != PG_UTF8)
@@ -87,6 +81,13 @@ EncodeNumeric(Datum value)
 	return uc_key_from_bytes(bytes, uc_decimal_from_text(digits, bytes));
 }
 
+static UcKey
+EncodeSpan(const Interval *span)
+{
+	return uc_key_from_interval((UcInterval){span->month, span->day, span->time},
+								palloc(UC_INTERVAL_BYTES));
+}
+
 UcKey
 EncodeScalar(const Encoder *encoder, Datum value)
 {
@@ -97,11 +98,16 @@ EncodeScalar(const Encoder *encoder, Datum value)
 		case INT4OID:
 			return uc_key_from_signed(DatumGetInt32(value), 8);
 		case INT8OID:
+		case TIMEOID:
 		case TIMESTAMPOID:
 		case TIMESTAMPTZOID:
 			return uc_key_from_signed(DatumGetInt64(value), 8);
 		case DATEOID:
 			return uc_key_from_signed(DatumGetDateADT(value), 4);
+		case INTERVALOID:
+			return EncodeSpan(DatumGetIntervalP(value));
+		case OIDOID:
+			return uc_key_from_word(DatumGetObjectId(value), 4);
 		case BOOLOID:
 			return uc_key_from_word(DatumGetBool(value), 1);
 		case FLOAT4OID:
@@ -134,84 +140,16 @@ EncodeScalar(const Encoder *encoder, Datum value)
 	}
 }
 
-/*
- * Values of type record can differ in their columns from one row to the next, and
- * a composite type can be altered while PL/pgSQL keeps a call site.
- */
-static const RowEncoder *
-GetRowEncoder(Encoder *encoder, HeapTupleHeader tuple)
-{
-	Oid type = HeapTupleHeaderGetTypeId(tuple);
-	int32 typmod = HeapTupleHeaderGetTypMod(tuple);
-	uint64 identifier = assign_record_type_identifier(type, typmod);
-	RowEncoder *row = encoder->row;
-	MemoryContext caller;
-	TupleDesc desc;
-
-	if (row != NULL && row->identifier == identifier)
-		return row;
-	if (row != NULL)
-	{
-		encoder->row = NULL;
-		FreeTupleDesc(row->desc);
-		pfree(row);
-	}
-
-	caller = MemoryContextSwitchTo(encoder->context);
-	desc = lookup_rowtype_tupdesc_copy(type, typmod);
-	row = palloc0(offsetof(RowEncoder, fields) + desc->natts * sizeof(Encoder));
-	MemoryContextSwitchTo(caller);
-
-	row->identifier = identifier;
-	row->desc = desc;
-	for (int i = 0; i < desc->natts; i++)
-	{
-		Form_pg_attribute column = TupleDescAttr(desc, i);
-
-		if (!column->attisdropped)
-			row->fields[i] =
-				EncoderForType(column->atttypid, column->attcollation, ROLE_FIELD, NULL);
-	}
-	encoder->row = row;
-	return row;
-}
-
-static UcKey
-EncodeRow(Encoder *encoder, Datum value)
-{
-	HeapTupleHeader header = DatumGetHeapTupleHeader(value);
-	HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(header), .t_data = header};
-	const RowEncoder *row = GetRowEncoder(encoder, header);
-	Datum *values = palloc(row->desc->natts * sizeof(Datum));
-	bool *nulls = palloc(row->desc->natts * sizeof(bool));
-	PgHost host = CallHost(UC_KIND_SKETCH);
-	UcBuffer bytes = {0};
-
-	heap_deform_tuple(&tuple, row->desc, values, nulls);
-	for (int i = 0; i < row->desc->natts; i++)
-	{
-		UcKey field = {0};
-
-		if (TupleDescAttr(row->desc, i)->attisdropped)
-			continue;
-		if (!nulls[i])
-			field = EncodeScalar(&row->fields[i], values[i]);
-		uc_row_append(&host.base, &bytes, nulls[i] ? UC_FAMILY_NONE : row->fields[i].family,
-					  &field);
-	}
-	return uc_key_from_bytes(bytes.data, bytes.size);
-}
-
 UcHash
 HashAnyId(Encoder *encoder, Datum value)
 {
-	UcKey id =
-		encoder->type == RECORDOID ? EncodeRow(encoder, value) : EncodeScalar(encoder, value);
+	UcKey id = encoder->method == METHOD_SCALAR ? EncodeScalar(encoder, value)
+												: EncodeCompoundId(encoder, value);
 
 	return uc_hash_id(&id);
 }
 
-static void
+void
 CheckKeyLength(size_t length)
 {
 	if (unlikely(length > UC_MAX_KEY_BYTES))
@@ -225,6 +163,9 @@ UcKey
 EncodeAnyKey(Encoder *encoder, Datum value)
 {
 	UcKey key;
+
+	if (encoder->method == METHOD_ROW)
+		return EncodeRowKey(encoder, value, NULL);
 
 	/* Refuse a huge key without fetching it. As UTF-8 it keeps at least a quarter of its bytes. */
 	if ((encoder->type == TEXTOID || encoder->type == VARCHAROID || encoder->type == BYTEAOID) &&
@@ -243,7 +184,7 @@ Reconcile(Encoder *encoder, Datum *value, UcFamily *family, const char *role, En
 {
 	if (encoder->type == TEXTOID && HasTextForm(*family) && *family != UC_FAMILY_TEXT)
 	{
-		*parsed = (Encoder){.type = NaturalType(*family), .family = *family};
+		*parsed = NaturalEncoder(*family);
 		*value = ParseText(*family, TextDatumGetCString(*value));
 		return parsed;
 	}
@@ -253,11 +194,17 @@ Reconcile(Encoder *encoder, Datum *value, UcFamily *family, const char *role, En
 }
 
 UcKey
-EncodeKeyAs(Encoder *encoder, Datum value, UcFamily *family)
+EncodeKeyAs(Encoder *encoder, Datum value, UcValueType *value_type)
 {
 	Encoder parsed;
 
-	encoder = Reconcile(encoder, &value, family, "key", &parsed);
+	if (value_type->key_family == UC_FAMILY_ROW && encoder->type == TEXTOID)
+		return ParseRowKey(&value_type->key_shape, TextDatumGetCString(value));
+	if (value_type->key_family == UC_FAMILY_ROW && encoder->method == METHOD_ROW)
+		return EncodeRowKey(encoder, value, &value_type->key_shape);
+
+	encoder = Reconcile(encoder, &value, &value_type->key_family, "key", &parsed);
+	value_type->key_shape = *GetKeyShape(encoder, value);
 	return EncodeKey(encoder, value);
 }
 

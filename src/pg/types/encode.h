@@ -11,32 +11,55 @@
 #include "nodes/nodes.h"
 #include "utils/uuid.h"
 
-#include "core/key/family.h"
+#include "core/format/header.h"
 #include "core/sketch/coupon.h"
-
-/* How to encode the values of one argument. Resolve it once and keep it. */
-typedef struct Encoder
-{
-	Oid type; /* a base type; ANYENUMOID for any enum and RECORDOID for any row */
-	UcFamily family;
-	MemoryContext context;	/* for "row" */
-	struct RowEncoder *row; /* for the row type seen last */
-} Encoder;
 
 typedef enum Role
 {
 	ROLE_KEY,
 	ROLE_ID,
-	ROLE_FIELD /* of a row */
+	ROLE_COUNTED /* an id whose sketch is never stored, so its bytes need not be permanent */
 } Role;
+
+typedef enum Method
+{
+	METHOD_SCALAR,
+	METHOD_ROW,
+	METHOD_ARRAY,
+	METHOD_JSONB,
+
+	/* For ROLE_COUNTED only. */
+	METHOD_RANGE,
+	METHOD_MULTIRANGE,
+	METHOD_IMAGE, /* the bytes as PostgreSQL holds them */
+	METHOD_HASH	  /* the type's own hash function */
+} Method;
+
+/* How to encode the values of one argument. Resolve it once and keep it. */
+typedef struct Encoder
+{
+	Oid type; /* a base type, or ANYENUMOID for any enum */
+	UcFamily family;
+	Method method;
+	Role role;
+	Oid collation;
+	MemoryContext context; /* for "parts" */
+	struct Parts *parts;   /* of the value seen last, if it has any */
+} Encoder;
 
 /* Fails if the type is not supported in this role. */
 Encoder EncoderForType(Oid type, Oid collation, Role role, MemoryContext context);
 
+/* The same for a field, an element or a bound of a value in this role. */
+Encoder EncoderForPart(Oid type, Oid collation, Role role, MemoryContext context);
+
 /* The same for an argument as the user wrote it, with every check that an aggregate makes. */
 Encoder EncoderForExpr(Node *arg, Role role, MemoryContext context);
 
-/* The same for an argument of a function, aggregate or window function. */
+/*
+ * The same for an argument of a function, aggregate or window function. ROLE_COUNTED
+ * becomes ROLE_ID if an aggregate that returns its sketch may be using the same state.
+ */
 Encoder EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role);
 
 /* The same for the elements of an array of ids. It lasts for this call only. */
@@ -49,23 +72,29 @@ typedef struct Encoders
 	Encoder id;
 } Encoders;
 
-Encoders *MakeEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno);
+Encoders *MakeEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno, Role id_role);
 
 static inline Encoders *
 GetEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno)
 {
 	if (likely(fcinfo->flinfo->fn_extra != NULL))
 		return fcinfo->flinfo->fn_extra;
-	return MakeEncoders(fcinfo, key_argno, id_argno);
+	return MakeEncoders(fcinfo, key_argno, id_argno, ROLE_ID);
 }
 
-/* The bytes of anything but a row, however long. */
+/* The bytes of a string in the database's encoding. */
+UcKey EncodeString(const char *string, size_t length);
+
+/* The bytes of a value of METHOD_SCALAR, however long. */
 UcKey EncodeScalar(const Encoder *encoder, Datum value);
 
-/* The same, but it fails if they are too long for a key. */
+/* Fails if a key of this many bytes would be too long. */
+void CheckKeyLength(size_t length);
+
+/* The bytes of any key. Those of a row are valid until the encoder is used again. */
 UcKey EncodeAnyKey(Encoder *encoder, Datum value);
 
-/* Aggregates call these two for every row, so the commonest types are inline. */
+/* Aggregates call EncodeKey and HashId for every row, so the commonest types are inline. */
 
 static pg_attribute_always_inline UcKey
 EncodeKey(Encoder *encoder, Datum value)
@@ -78,6 +107,9 @@ EncodeKey(Encoder *encoder, Datum value)
 		return uc_key_from_bytes((const uint8 *) DatumGetPointer(value), UUID_LEN);
 	return EncodeAnyKey(encoder, value);
 }
+
+/* The shape of a key. Values of type record can differ in it from one row to the next. */
+const UcShape *GetKeyShape(Encoder *encoder, Datum value);
 
 UcHash HashAnyId(Encoder *encoder, Datum value);
 
@@ -97,10 +129,10 @@ HashId(Encoder *encoder, Datum value)
 
 /*
  * For arguments that meet an existing value: text is read as that value's
- * family, and any other type must be of it. If the value is empty, *family is
- * set to the argument's.
+ * family, and any other type must be of it. If the value is empty, it gets
+ * the argument's family.
  */
-UcKey EncodeKeyAs(Encoder *encoder, Datum value, UcFamily *family);
+UcKey EncodeKeyAs(Encoder *encoder, Datum value, UcValueType *value_type);
 UcHash HashIdAs(Encoder *encoder, Datum value, UcFamily *family);
 
 #endif

@@ -158,8 +158,45 @@ Assemble(UcFamily family, const Parts *parts, Datum *value)
 	return IS_VALID_TIMESTAMP(moment);
 }
 
-Datum
-ParseMoment(UcFamily family, const char *string)
+static Datum
+ParseTime(const char *string)
+{
+	const char *cursor = string + strspn(string, SPACE);
+	Parts parts = {0};
+
+	SkipToken(&cursor, "T");
+	parts.time = TakeToken(&cursor, strspn(cursor, DIGITS ":."));
+	parts.offset = ReadOffset(&cursor);
+	if (parts.time == NULL || *cursor != '\0')
+		ereport(ERROR, errcode(ERRCODE_INVALID_DATETIME_FORMAT),
+				errmsg("cannot read \"%s\" as a time key or id", string),
+				errhint("Write it as in '13:00:00', or cast it with ::time."));
+	return TimeADTGetDatum(ParseClock(&parts)->time);
+}
+
+/* Calls interval_in or interval_out. Neither has a way to be told the style. */
+static Datum
+InDefaultStyle(PGFunction convert, Datum argument)
+{
+	int style = IntervalStyle;
+	Datum result;
+
+	IntervalStyle = INTSTYLE_POSTGRES;
+	PG_TRY();
+	{
+		result =
+			DirectFunctionCall3(convert, argument, ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1));
+	}
+	PG_FINALLY();
+	{
+		IntervalStyle = style;
+	}
+	PG_END_TRY();
+	return result;
+}
+
+static Datum
+ParseDated(UcFamily family, const char *string)
 {
 	const char *start = string + strspn(string, SPACE);
 	bool date = family == UC_FAMILY_DATE;
@@ -182,6 +219,16 @@ ParseMoment(UcFamily family, const char *string)
 		ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
 				errmsg("%s out of range: \"%s\"", date ? "date" : "timestamp", string));
 	return value;
+}
+
+Datum
+ParseMoment(UcFamily family, const char *string)
+{
+	if (family == UC_FAMILY_TIME)
+		return ParseTime(string);
+	if (family == UC_FAMILY_INTERVAL)
+		return InDefaultStyle(interval_in, CStringGetDatum(string));
+	return ParseDated(family, string);
 }
 
 static char *
@@ -223,6 +270,10 @@ FormatTimestamp(Timestamp moment, bool zoned)
 char *
 FormatMoment(UcFamily family, Datum value)
 {
+	if (family == UC_FAMILY_TIME)
+		return DatumGetCString(DirectFunctionCall1(time_out, value));
+	if (family == UC_FAMILY_INTERVAL)
+		return DatumGetCString(InDefaultStyle(interval_out, value));
 	if (family == UC_FAMILY_DATE)
 		return FormatDate(DatumGetDateADT(value));
 	return FormatTimestamp(DatumGetTimestamp(value), family == UC_FAMILY_TIMESTAMPTZ);

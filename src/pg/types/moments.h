@@ -1,5 +1,5 @@
 /*
- * Dates and timestamps as text in ISO 8601 form, the same under all settings.
+ * Dates, times and intervals as text, the same under all settings.
  */
 #ifndef UCMAP_MOMENTS_H
 #define UCMAP_MOMENTS_H
@@ -12,7 +12,8 @@ static inline bool
 IsMomentFamily(UcFamily family)
 {
 	return family == UC_FAMILY_DATE || family == UC_FAMILY_TIMESTAMP ||
-		   family == UC_FAMILY_TIMESTAMPTZ;
+		   family == UC_FAMILY_TIMESTAMPTZ || family == UC_FAMILY_TIME ||
+		   family == UC_FAMILY_INTERVAL;
 }
 
 /*
@@ -22,6 +23,9 @@ IsMomentFamily(UcFamily family)
  *
  * where BC may also come before the offset, as JDBC writes a date. A timestamptz needs
  * the offset. As in PostgreSQL, a timestamp ignores it, and a date ignores the time too.
+ *
+ * A time is read from the part after the date alone, and ignores the offset. An interval is
+ * read, and written, as under the default IntervalStyle.
  */
 Datum ParseMoment(UcFamily family, const char *string);
 

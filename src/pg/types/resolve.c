@@ -1,18 +1,17 @@
 /*
- * Which family an argument belongs to, and the errors when it has none.
+ * Which family a type belongs to, and the errors when it has none.
  */
 #include "pg/types/encode.h"
 
 #include "access/htup_details.h"
-#include "catalog/pg_aggregate.h"
+#include "access/nbtree.h"
 #include "catalog/pg_type.h"
-#include "nodes/execnodes.h"
-#include "nodes/nodeFuncs.h"
+#include "miscadmin.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
-
-#include "pg/host/host.h"
+#include "utils/typcache.h"
 
 static UcFamily
 FamilyOfType(Oid type)
@@ -54,10 +53,18 @@ FamilyOfType(Oid type)
 			return UC_FAMILY_MACADDR;
 		case MACADDR8OID:
 			return UC_FAMILY_MACADDR8;
-		case RECORDOID:
-			return UC_FAMILY_ROW;
+		case TIMEOID:
+			return UC_FAMILY_TIME;
+		case INTERVALOID:
+			return UC_FAMILY_INTERVAL;
+		case OIDOID:
+			return UC_FAMILY_OID;
+		case JSONBOID:
+			return UC_FAMILY_JSONB;
 		default:
-			return UC_FAMILY_NONE;
+			if (type_is_rowtype(type))
+				return UC_FAMILY_ROW;
+			return type_is_array(type) ? UC_FAMILY_ARRAY : UC_FAMILY_NONE;
 	}
 }
 
@@ -82,159 +89,118 @@ HintCast(Oid type, const char *name)
 	/* citext folds case by the database's collation, whatever the column's is. */
 	if (IsCitext(type))
 		return errhint("Fold its case, as in lower(%s::text COLLATE \"default\").", name);
-
-	/* Unless both are justified, 1 year and the equal 360 days have different epochs. */
-	if (type == INTERVALOID)
-		return errhint("Convert it to a number, as in extract(epoch FROM justify_interval(%s)).",
-					   name);
 	return errhint("Cast it, as in %s::text, to count values by how they print. Equal values can "
 				   "print differently, as do 1 and 1.0, or one timestamptz under two settings of "
 				   "TimeZone.",
 				   name);
 }
 
-Encoder
-EncoderForType(Oid type, Oid collation, Role role, MemoryContext context)
+/* Whether the type's B-tree operator class vouches that equal values have the same bytes. */
+static bool
+EqualsByImage(Oid type)
 {
-	static const char *const names[] = {
-		[ROLE_KEY] = "key", [ROLE_ID] = "id", [ROLE_FIELD] = "field"};
-	Encoder encoder = {.type = getBaseType(type), .context = context};
+	const TypeCacheEntry *entry = lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY);
+
+	return OidIsValid(entry->btree_opf) &&
+		   get_opfamily_proc(entry->btree_opf, entry->btree_opintype, entry->btree_opintype,
+							 BTEQUALIMAGE_PROC) == F_BTEQUALIMAGE;
+}
+
+/* How to count a type that has no canonical bytes. False if there is no way. */
+static bool
+ChooseCountingMethod(Oid type, Method *method)
+{
+	if (type_is_range(type))
+		*method = METHOD_RANGE;
+	else if (type_is_multirange(type))
+		*method = METHOD_MULTIRANGE;
+	else if (EqualsByImage(type))
+		*method = METHOD_IMAGE;
+	else if (OidIsValid(lookup_type_cache(type, TYPECACHE_HASH_PROC)->hash_proc))
+		*method = METHOD_HASH;
+	else
+		return false;
+	return true;
+}
+
+static Method
+MethodOfFamily(UcFamily family)
+{
+	return family == UC_FAMILY_ROW	   ? METHOD_ROW
+		   : family == UC_FAMILY_ARRAY ? METHOD_ARRAY
+		   : family == UC_FAMILY_JSONB ? METHOD_JSONB
+									   : METHOD_SCALAR;
+}
+
+static bool
+HasCanonicalBytes(UcFamily family, Role role, bool is_part)
+{
+	if (role != ROLE_KEY)
+		return family != UC_FAMILY_NONE;
+	return uc_family_is_scalar(family) || (family == UC_FAMILY_ROW && !is_part);
+}
+
+static int
+DetailCountable(Role role, bool countable)
+{
+	return role == ROLE_ID && countable ? errdetail("Only ucsketch_count takes such ids.") : 0;
+}
+
+static Encoder
+Resolve(Oid type, Oid collation, Role role, bool is_part, MemoryContext context)
+{
+	const char *name = is_part ? "part" : role == ROLE_KEY ? "key" : "id";
+	Encoder encoder = {
+		.type = getBaseType(type), .role = role, .collation = collation, .context = context};
 
 	if (type_is_enum(encoder.type))
 		encoder.type = ANYENUMOID;
-	else if (role == ROLE_ID && type_is_rowtype(encoder.type))
-		encoder.type = RECORDOID;
 	encoder.family = FamilyOfType(encoder.type);
+	encoder.method = MethodOfFamily(encoder.family);
 
-	if (encoder.family == UC_FAMILY_NONE || (encoder.family == UC_FAMILY_ROW && role != ROLE_ID))
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("type %s is not supported as %s", format_type_be(type),
-					   role == ROLE_KEY	 ? "a key"
-					   : role == ROLE_ID ? "an id"
-										 : "a field of an id"),
-				HintCast(encoder.type, names[role]));
-
-	/* Such a collation calls different bytes equal, and they would count twice. */
-	if (type_is_collatable(encoder.type) && OidIsValid(collation) &&
-		!get_collation_isdeterministic(collation))
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("text under nondeterministic collation \"%s\" is not supported",
-					   get_collation_name(collation)),
-				errhint("Write %s COLLATE \"C\" to count every spelling, or lower(%s) COLLATE "
-						"\"C\" to ignore case. Other differences that the collation ignores, such "
-						"as accents, still count.",
-						names[role], names[role]));
-	return encoder;
-}
-
-/* The expression behind an argument. For an aggregate it is a placeholder of the right type. */
-static Node *
-ArgExpression(FunctionCallInfo fcinfo, int argno)
-{
-	Node *call = fcinfo->flinfo->fn_expr;
-
-	if (call != NULL && IsA(call, FuncExpr))
-		return list_nth(((FuncExpr *) call)->args, argno);
-	if (call != NULL && IsA(call, OpExpr))
-		return list_nth(((OpExpr *) call)->args, argno);
-	if (call != NULL && IsA(call, WindowFunc))
-		return list_nth(((WindowFunc *) call)->args, argno);
-	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-			errmsg("could not determine input data type"));
-}
-
-static Oid
-TransitionFunction(Oid aggregate)
-{
-	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate));
-	Oid function;
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for aggregate %u", aggregate);
-	function = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
-	ReleaseSysCache(tuple);
-	return function;
-}
-
-/*
- * An argument as the user wrote it. A placeholder will not do for checking
- * collations: it has that of the whole call, one for the key and the id together.
- * Under OVER there is no telling which call this is, so all that share the
- * transition function are returned; each has to pass the same checks anyway.
- */
-static List *
-WrittenArgs(FunctionCallInfo fcinfo, int argno)
-{
-	Aggref *aggref = AggGetAggref(fcinfo);
-	List *args = NIL;
-	ListCell *cell;
-
-	/* Only our transition functions take a state of type internal, before the arguments. */
-	if (exprType(ArgExpression(fcinfo, 0)) != INTERNALOID)
-		return list_make1(ArgExpression(fcinfo, argno));
-	if (aggref != NULL)
-		return list_make1(list_nth_node(TargetEntry, aggref->args, argno - 1)->expr);
-
-	RequireAggregate(fcinfo);
-	foreach (cell, castNode(WindowAggState, fcinfo->context)->funcs)
+	if (!HasCanonicalBytes(encoder.family, role, is_part))
 	{
-		WindowFunc *call = ((WindowFuncExprState *) lfirst(cell))->wfunc;
+		bool countable = ChooseCountingMethod(encoder.type, &encoder.method);
 
-		if (call->winagg && TransitionFunction(call->winfnoid) == fcinfo->flinfo->fn_oid)
-			args = lappend(args, list_nth(call->args, argno - 1));
+		if (role != ROLE_COUNTED || !countable)
+			ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+					errmsg("type %s is not supported as %s%s", format_type_be(type),
+						   is_part ? "part of " : "", role == ROLE_KEY ? "a key" : "an id"),
+					DetailCountable(role, countable), HintCast(encoder.type, name));
+		encoder.family = UC_FAMILY_BYTEA;
 	}
-	return args;
-}
-
-/*
- * Only the type and the collation are looked at, because the planner preserves nothing
- * else: it folds casts into constants, and merges implicit casts with explicit ones.
- */
-Encoder
-EncoderForExpr(Node *arg, Role role, MemoryContext context)
-{
-	Oid collation = exprCollation(arg);
-	Encoder encoder = EncoderForType(exprType(arg), collation, role, context);
-
-	if (type_is_collatable(encoder.type) && !OidIsValid(collation))
-		ereport(ERROR, errcode(ERRCODE_INDETERMINATE_COLLATION),
-				errmsg("could not determine which collation to use for counting"),
-				errhint("Use the COLLATE clause to set the collation explicitly."));
+	else if (encoder.method == METHOD_ARRAY)
+	{
+		/* This is only a check, so that it does not wait for an array that is not NULL. */
+		check_stack_depth();
+		Resolve(get_element_type(encoder.type), collation, role, true, NULL);
+	}
+	else if (type_is_collatable(encoder.type) && OidIsValid(collation) &&
+			 !get_collation_isdeterministic(collation))
+	{
+		/* Such a collation calls different bytes equal, and they would count twice. */
+		if (role != ROLE_COUNTED)
+			ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+					errmsg("text under nondeterministic collation \"%s\" is not supported",
+						   get_collation_name(collation)),
+					DetailCountable(role, true),
+					errhint("Write %s COLLATE \"C\" to count every spelling, or lower(%s) COLLATE "
+							"\"C\" to ignore case. Other differences that the collation ignores, "
+							"such as accents, still count.",
+							name, name));
+		encoder.method = METHOD_HASH;
+	}
 	return encoder;
 }
 
 Encoder
-EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role)
+EncoderForType(Oid type, Oid collation, Role role, MemoryContext context)
 {
-	List *written = WrittenArgs(fcinfo, argno);
-	ListCell *cell;
-
-	foreach (cell, written)
-		EncoderForExpr(lfirst(cell), role, NULL);
-	return EncoderForType(exprType(ArgExpression(fcinfo, argno)), InvalidOid, role,
-						  fcinfo->flinfo->fn_mcxt);
+	return Resolve(type, collation, role, false, context);
 }
 
 Encoder
-EncoderForElements(FunctionCallInfo fcinfo, int argno)
+EncoderForPart(Oid type, Oid collation, Role role, MemoryContext context)
 {
-	Node *arg = ArgExpression(fcinfo, argno);
-	Oid element = get_base_element_type(exprType(arg));
-
-	/* The statistics catalogs have columns that are declared as anyarray. */
-	return EncoderForType(OidIsValid(element) ? element : exprType(arg), exprCollation(arg),
-						  ROLE_ID, CurrentMemoryContext);
-}
-
-Encoders *
-MakeEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno)
-{
-	Encoders *encoders = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(Encoders));
-
-	if (key_argno >= 0)
-		encoders->key = EncoderForArg(fcinfo, key_argno, ROLE_KEY);
-	if (id_argno >= 0)
-		encoders->id = EncoderForArg(fcinfo, id_argno, ROLE_ID);
-	fcinfo->flinfo->fn_extra = encoders;
-	return encoders;
+	return Resolve(type, collation, role, true, context);
 }

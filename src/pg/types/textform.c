@@ -1,11 +1,12 @@
 /*
  * PostgreSQL's own input and output functions, except where those look at
- * extra_float_digits or bytea_output. Dates and timestamps are in moments.c.
+ * extra_float_digits or bytea_output. Dates, times and intervals are in moments.c.
  */
 #include "pg/types/textform.h"
 
 #include "catalog/pg_type_d.h"
 #include "common/shortest_dec.h"
+#include "funcapi.h"
 #include "utils/builtins.h"
 
 #include "pg/types/moments.h"
@@ -29,12 +30,35 @@ static const struct
 	[UC_FAMILY_TIMESTAMPTZ] = {TIMESTAMPTZOID, NULL, NULL},
 	[UC_FAMILY_MACADDR] = {MACADDROID, macaddr_in, macaddr_out},
 	[UC_FAMILY_MACADDR8] = {MACADDR8OID, macaddr8_in, macaddr8_out},
+	[UC_FAMILY_TIME] = {TIMEOID, NULL, NULL},
+	[UC_FAMILY_INTERVAL] = {INTERVALOID, NULL, NULL},
+	[UC_FAMILY_OID] = {OIDOID, oidin, oidout},
+	[UC_FAMILY_JSONB] = {JSONBOID, jsonb_in, jsonb_out},
 };
 
 Oid
 NaturalType(UcFamily family)
 {
 	return forms[family].type;
+}
+
+Encoder
+NaturalEncoder(UcFamily family)
+{
+	return (Encoder){.type = NaturalType(family),
+					 .family = family,
+					 .method = family == UC_FAMILY_JSONB ? METHOD_JSONB : METHOD_SCALAR};
+}
+
+TupleDesc
+DescribeRow(const UcShape *shape, bool as_text)
+{
+	TupleDesc desc = CreateTemplateTupleDesc(shape->count);
+
+	for (AttrNumber column = 1; column <= shape->count; column++)
+		TupleDescInitEntry(desc, column, psprintf("f%d", column),
+						   as_text ? TEXTOID : NaturalType(shape->families[column - 1]), -1, 0);
+	return BlessTupleDesc(desc);
 }
 
 Datum

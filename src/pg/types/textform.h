@@ -7,16 +7,23 @@
 
 #include "pg/host/compat.h"
 
-#include "core/key/family.h"
+#include "access/tupdesc.h"
 
+#include "pg/types/encode.h"
+
+/* A row key has one too, but it depends on the shape: see row_keys.h and decode.h. */
 static inline bool
 HasTextForm(UcFamily family)
 {
-	return family != UC_FAMILY_NONE && family != UC_FAMILY_ROW;
+	return uc_family_is_scalar(family) || family == UC_FAMILY_JSONB;
 }
 
 /* The type that holds every member of a family. */
 Oid NaturalType(UcFamily family);
+Encoder NaturalEncoder(UcFamily family);
+
+/* A registered record type whose columns are all text, or have the shape's natural types. */
+TupleDesc DescribeRow(const UcShape *shape, bool as_text);
 
 /* These two convert values of the natural type. */
 Datum ParseText(UcFamily family, const char *string);

@@ -21,7 +21,7 @@
 typedef struct MapIdentity
 {
 	char pointer[TOAST_POINTER_SIZE];
-	uint8 header[UC_MAP_HEADER_BYTES];
+	uint8 header[UC_MAX_MAP_HEADER_BYTES];
 } MapIdentity;
 
 /* Returns NULL if the block is not there. Otherwise it is valid until the next is remembered. */

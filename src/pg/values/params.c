@@ -3,6 +3,8 @@
  */
 #include "pg/values/params.h"
 
+#include "lib/stringinfo.h"
+
 #include "core/sketch/estimate.h"
 #include "pg/host/host.h"
 
@@ -121,6 +123,31 @@ CheckFamily(const char *role, UcFamily expected, UcFamily found)
 				errhint("Cast the %ss to one type wherever values are built or read.", role));
 }
 
+const char *
+KeyTypeName(UcFamily family, const UcShape *shape)
+{
+	StringInfoData name;
+
+	if (family != UC_FAMILY_ROW)
+		return uc_family_name(family);
+	initStringInfo(&name);
+	for (int i = 0; i < shape->count; i++)
+		appendStringInfo(&name, "%s%s", i == 0 ? "row(" : ", ", uc_family_name(shape->families[i]));
+	appendStringInfoChar(&name, ')');
+	return name.data;
+}
+
+void
+CheckShape(const UcShape *expected, const UcShape *found)
+{
+	if (!uc_shapes_equal(expected, found))
+		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+				errmsg("cannot mix %s keys with %s keys", KeyTypeName(UC_FAMILY_ROW, expected),
+					   KeyTypeName(UC_FAMILY_ROW, found)),
+				errhint("Give the rows the same fields, cast to the same types, wherever values "
+						"are built or read."));
+}
+
 UcValueType
 UniteValueTypes(UcKind kind, UcValueType a, UcValueType b, Mismatch mismatch)
 {
@@ -128,6 +155,7 @@ UniteValueTypes(UcKind kind, UcValueType a, UcValueType b, Mismatch mismatch)
 		return ValueTypeIsEmpty(a) ? b : a;
 
 	CheckFamily("key", a.key_family, b.key_family);
+	CheckShape(&a.key_shape, &b.key_shape);
 	CheckFamily("id", a.id_family, b.id_family);
 	if (uc_params_equal(a.params, b.params))
 		return a;

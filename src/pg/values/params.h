@@ -49,6 +49,12 @@ void CheckSameMismatch(Mismatch a, Mismatch b);
 /* "role" is "key" or "id". An empty value, which has no family, accepts any. */
 void CheckFamily(const char *role, UcFamily expected, UcFamily found);
 
+/* The name of a key family, or of a row key's as in "row(text, integer)". */
+const char *KeyTypeName(UcFamily family, const UcShape *shape);
+
+/* Fails unless two row keys have the same shape. */
+void CheckShape(const UcShape *expected, const UcShape *found);
+
 static inline bool
 ValueTypeIsEmpty(UcValueType value_type)
 {

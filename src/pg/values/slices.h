@@ -33,8 +33,9 @@ typedef struct Slices
 UcSource *OpenSlices(Slices *slices, Datum map, MemoryContext parent);
 
 /*
- * The same for reading the header and then one key. Most statements read just one, so the first
- * time that a value is seen, only the bytes that are needed are fetched and no pages are kept.
+ * The same for reading the header and then one key or range. Most statements read just one, so
+ * the first time that a value is seen, only the bytes that are needed are fetched and no pages
+ * are kept.
  */
 UcSource *OpenSlicesForKey(Slices *slices, Datum map, MemoryContext parent);
 

@@ -1,0 +1,142 @@
+/*
+ * Writing, reading and recognising the fields of row keys.
+ */
+#include "core/key/row_key.h"
+
+#define PRESENT 0x01
+#define END 0x00
+#define ESCAPE 0x01
+
+uint8_t *
+uc_put_field(uint8_t *to, UcFamily family, const UcKey *field)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	const uint8_t *bytes = uc_key_bytes(field, room);
+
+	if (family == UC_FAMILY_INTEGER)
+		return uc_put_integer_field(to, uc_key_to_signed(field));
+
+	*to++ = PRESENT;
+	if (uc_family_length(family) > 0)
+		return (uint8_t *) memcpy(to, bytes, field->length) + field->length;
+	for (size_t i = 0; i < field->length; i++)
+	{
+		if (bytes[i] <= ESCAPE)
+			*to++ = ESCAPE;
+		*to++ = (uint8_t) (bytes[i] + (bytes[i] <= ESCAPE));
+	}
+	*to++ = END;
+	return to;
+}
+
+void
+uc_row_open(UcRowReader *reader, UcHost *host, const UcKey *row)
+{
+	*reader = (UcRowReader){.host = host};
+	reader->rest = (UcSpan){uc_key_bytes(row, reader->head), row->length};
+}
+
+void
+uc_row_close(UcRowReader *reader)
+{
+	uc_buffer_free(reader->host, &reader->unescaped);
+}
+
+/* The next "size" bytes, or NULL if there are not so many. */
+static const uint8_t *
+take(UcRowReader *reader, size_t size)
+{
+	if (size > reader->rest.size)
+		return NULL;
+	reader->rest.data += size;
+	reader->rest.size -= size;
+	return reader->rest.data - size;
+}
+
+/* Writing the number again shows whether its sign and size were the right ones. */
+static bool
+read_integer(UcRowReader *reader, uint8_t tag, UcKey *field)
+{
+	bool negative = tag < UC_ZERO_FIELD;
+	size_t size = (size_t) (negative ? UC_ZERO_FIELD - 1 - tag : tag - UC_ZERO_FIELD);
+	const uint8_t *bytes = size <= sizeof(int64_t) ? take(reader, size) : NULL;
+	uint64_t value = negative ? UINT64_MAX : 0;
+	uint8_t again[UC_FIELD_ROOM(sizeof(int64_t))];
+
+	if (bytes == NULL)
+		return false;
+	for (size_t i = 0; i < size; i++)
+		value = value << 8 | bytes[i];
+	*field = uc_key_from_signed((int64_t) value, 8);
+	uc_put_integer_field(again, (int64_t) value);
+	return again[0] == tag;
+}
+
+static bool
+read_fixed(UcRowReader *reader, size_t length, UcKey *field)
+{
+	const uint8_t *bytes = take(reader, length);
+
+	if (bytes != NULL)
+		*field = uc_key_from_bytes(bytes, length);
+	return bytes != NULL;
+}
+
+static bool
+read_escaped(UcRowReader *reader, UcKey *field)
+{
+	uint8_t *bytes = uc_buffer_reserve(reader->host, &reader->unescaped, reader->rest.size);
+	size_t length = 0;
+	const uint8_t *next;
+
+	while ((next = take(reader, 1)) != NULL && *next != END)
+	{
+		bool escaped = *next == ESCAPE;
+
+		if (escaped && ((next = take(reader, 1)) == NULL || *next == END || *next > ESCAPE + 1))
+			return false;
+		bytes[length++] = (uint8_t) (*next - escaped);
+	}
+	*field = uc_key_from_bytes(bytes, length);
+	return next != NULL;
+}
+
+UcFieldKind
+uc_row_next(UcRowReader *reader, UcFamily family, UcKey *field)
+{
+	const uint8_t *tag = take(reader, 1);
+	size_t length = uc_family_length(family);
+	bool read;
+
+	if (tag == NULL)
+		return UC_FIELD_MALFORMED;
+	if (*tag == UC_NULL_FIELD)
+		return UC_FIELD_NULL;
+
+	if (family == UC_FAMILY_INTEGER)
+		read = read_integer(reader, *tag, field);
+	else
+		read = *tag == PRESENT &&
+			   (length > 0 ? read_fixed(reader, length, field) : read_escaped(reader, field));
+	return read ? UC_FIELD_VALUE : UC_FIELD_MALFORMED;
+}
+
+bool
+uc_row_is_valid(UcHost *host, const UcShape *shape, const UcKey *row)
+{
+	bool valid = row->length <= UC_MAX_KEY_BYTES;
+	UcRowReader reader;
+
+	uc_row_open(&reader, host, row);
+	for (unsigned i = 0; valid && i < shape->count; i++)
+	{
+		UcFamily family = (UcFamily) shape->families[i];
+		UcKey field;
+		UcFieldKind kind = uc_row_next(&reader, family, &field);
+
+		valid =
+			kind == UC_FIELD_NULL || (kind == UC_FIELD_VALUE && uc_key_is_valid(family, &field));
+	}
+	uc_row_close(&reader);
+	return valid && reader.rest.size == 0;
+}

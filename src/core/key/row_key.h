@@ -1,0 +1,88 @@
+/*
+ * The canonical bytes of a row that is a key: its fields, end to end, each coded so that
+ * comparing bytes orders rows field by field, with NULLs last.
+ *
+ *     NULL             FF
+ *     an integer       80 + n, or 7F - n if it is negative, and then its low n bytes, big-endian;
+ *                      those that only repeat its sign are left out
+ *     a fixed length   01 and the field's canonical bytes
+ *     any other        01, its canonical bytes with 00 as 01 01 and 01 as 01 02, and then 00
+ *
+ * A row's bytes do not say what its fields' families are. The map records those once.
+ */
+#ifndef UC_ROW_KEY_H
+#define UC_ROW_KEY_H
+
+#include "core/key/family.h"
+
+#define UC_MAX_KEY_FIELDS 32
+
+/* The families of a row key's fields, all scalar. Any other key has a shape of all zeros. */
+typedef struct UcShape
+{
+	uint8_t count;
+	uint8_t families[UC_MAX_KEY_FIELDS]; /* those past the count are 0 */
+} UcShape;
+
+static inline bool
+uc_shapes_equal(const UcShape *a, const UcShape *b)
+{
+	return memcmp(a, b, sizeof(UcShape)) == 0;
+}
+
+/* Writing. Each function returns the end of the field that it has put at "to". */
+
+/* The room that a field needs, given the length of its canonical bytes. */
+#define UC_FIELD_ROOM(length) (2 * (size_t) (length) + 2)
+
+#define UC_NULL_FIELD 0xFF
+#define UC_ZERO_FIELD 0x80
+
+static inline uint8_t *
+uc_put_null_field(uint8_t *to)
+{
+	*to = UC_NULL_FIELD;
+	return to + 1;
+}
+
+static inline uint8_t *
+uc_put_integer_field(uint8_t *to, int64_t value)
+{
+	uint64_t sign = -(uint64_t) (value < 0);
+	unsigned size = (uc_bit_length((uint64_t) value ^ sign) + 7) / 8;
+
+	*to = (uint8_t) ((UC_ZERO_FIELD + size) ^ sign);
+	uc_store_head(to + 1, (uint64_t) value << (64 - 8 * size) % 64);
+	return to + 1 + size;
+}
+
+uint8_t *uc_put_field(uint8_t *to, UcFamily family, const UcKey *field);
+
+/* Reading. No bytes can make a reader leave its key. */
+
+typedef struct UcRowReader
+{
+	UcHost *host;
+	UcSpan rest;
+	uint8_t head[UC_HEAD_BYTES];
+	UcBuffer unescaped;
+} UcRowReader;
+
+typedef enum UcFieldKind
+{
+	UC_FIELD_MALFORMED,
+	UC_FIELD_NULL,
+	UC_FIELD_VALUE
+} UcFieldKind;
+
+void uc_row_open(UcRowReader *reader, UcHost *host, const UcKey *row);
+void uc_row_close(UcRowReader *reader);
+
+/* Reads the next field. A value is valid until the next call, and may be no member of the family.
+ */
+UcFieldKind uc_row_next(UcRowReader *reader, UcFamily family, UcKey *field);
+
+/* Whether these bytes are the canonical form of some row of the shape. */
+bool uc_row_is_valid(UcHost *host, const UcShape *shape, const UcKey *row);
+
+#endif

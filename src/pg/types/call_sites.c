@@ -1,0 +1,169 @@
+/*
+ * The encoders for the arguments of a call, from the expressions that the user wrote.
+ */
+#include "pg/types/encode.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_aggregate.h"
+#include "nodes/execnodes.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
+
+#include "pg/host/host.h"
+
+/* The expression behind an argument. For an aggregate it is a placeholder of the right type. */
+static Node *
+ArgExpression(FunctionCallInfo fcinfo, int argno)
+{
+	Node *call = fcinfo->flinfo->fn_expr;
+
+	if (call != NULL && IsA(call, FuncExpr))
+		return list_nth(((FuncExpr *) call)->args, argno);
+	if (call != NULL && IsA(call, OpExpr))
+		return list_nth(((OpExpr *) call)->args, argno);
+	if (call != NULL && IsA(call, WindowFunc))
+		return list_nth(((WindowFunc *) call)->args, argno);
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("could not determine input data type"));
+}
+
+static Oid
+TransitionFunction(Oid aggregate)
+{
+	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate));
+	Oid function;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for aggregate %u", aggregate);
+	function = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
+	ReleaseSysCache(tuple);
+	return function;
+}
+
+/* An argument as the user wrote it, in all the calls that this one may stand for. */
+typedef struct Written
+{
+	List *args;
+	bool only_counted; /* every one of those is an aggregate that returns a number */
+} Written;
+
+static void
+AddCall(Written *written, Oid aggregate, Node *arg)
+{
+	written->args = lappend(written->args, arg);
+	written->only_counted &= get_func_rettype(aggregate) == INT8OID;
+}
+
+/* Aggregates with the same arguments and transition function share one state. */
+static void
+AddSharingAggregates(Written *written, FunctionCallInfo fcinfo, int argno)
+{
+	int state = AggGetAggref(fcinfo)->aggtransno;
+	ListCell *cell;
+
+	foreach (cell, castNode(AggState, fcinfo->context)->aggs)
+	{
+		const Aggref *call = lfirst_node(Aggref, cell);
+
+		if (call->aggtransno == state)
+			AddCall(written, call->aggfnoid,
+					(Node *) list_nth_node(TargetEntry, call->args, argno - 1)->expr);
+	}
+}
+
+/* Under OVER there is no telling which call this is, so all that look like it are taken. */
+static void
+AddSimilarWindowCalls(Written *written, FunctionCallInfo fcinfo, int argno)
+{
+	Oid type = exprType(ArgExpression(fcinfo, argno));
+	ListCell *cell;
+
+	RequireAggregate(fcinfo);
+	foreach (cell, castNode(WindowAggState, fcinfo->context)->funcs)
+	{
+		const WindowFunc *call = ((WindowFuncExprState *) lfirst(cell))->wfunc;
+
+		if (call->winagg && TransitionFunction(call->winfnoid) == fcinfo->flinfo->fn_oid &&
+			call->inputcollid == PG_GET_COLLATION() &&
+			exprType(list_nth(call->args, argno - 1)) == type)
+			AddCall(written, call->winfnoid, list_nth(call->args, argno - 1));
+	}
+}
+
+/*
+ * An aggregate's placeholder will not do for checking collations: it has that of the
+ * whole call, one for the key and the id together.
+ */
+static Written
+GetWritten(FunctionCallInfo fcinfo, int argno)
+{
+	Written written = {.only_counted = true};
+
+	/* Only our transition functions take a state of type internal, before the arguments. */
+	if (exprType(ArgExpression(fcinfo, 0)) != INTERNALOID)
+		return (Written){.args = list_make1(ArgExpression(fcinfo, argno))};
+	if (AggGetAggref(fcinfo) != NULL)
+		AddSharingAggregates(&written, fcinfo, argno);
+	else
+		AddSimilarWindowCalls(&written, fcinfo, argno);
+	return written;
+}
+
+/*
+ * Only the type and the collation are looked at, because the planner preserves nothing
+ * else: it folds casts into constants, and merges implicit casts with explicit ones.
+ */
+Encoder
+EncoderForExpr(Node *arg, Role role, MemoryContext context)
+{
+	Oid collation = exprCollation(arg);
+	Encoder encoder = EncoderForType(exprType(arg), collation, role, context);
+
+	if (type_is_collatable(encoder.type) && !OidIsValid(collation))
+		ereport(ERROR, errcode(ERRCODE_INDETERMINATE_COLLATION),
+				errmsg("could not determine which collation to use for counting"),
+				errhint("Use the COLLATE clause to set the collation explicitly."));
+	return encoder;
+}
+
+Encoder
+EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role)
+{
+	Written written = GetWritten(fcinfo, argno);
+	ListCell *cell;
+
+	if (role == ROLE_COUNTED && !written.only_counted)
+		role = ROLE_ID;
+	foreach (cell, written.args)
+		EncoderForExpr(lfirst(cell), role, NULL);
+
+	/* Only a counted id uses its collation, and then no other argument has one. */
+	return EncoderForType(exprType(ArgExpression(fcinfo, argno)),
+						  role == ROLE_COUNTED ? PG_GET_COLLATION() : InvalidOid, role,
+						  fcinfo->flinfo->fn_mcxt);
+}
+
+Encoder
+EncoderForElements(FunctionCallInfo fcinfo, int argno)
+{
+	Node *arg = ArgExpression(fcinfo, argno);
+	Oid element = get_base_element_type(exprType(arg));
+
+	/* The statistics catalogs have columns that are declared as anyarray. */
+	return EncoderForType(OidIsValid(element) ? element : exprType(arg), exprCollation(arg),
+						  ROLE_ID, CurrentMemoryContext);
+}
+
+Encoders *
+MakeEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno, Role id_role)
+{
+	Encoders *encoders = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(Encoders));
+
+	if (key_argno >= 0)
+		encoders->key = EncoderForArg(fcinfo, key_argno, ROLE_KEY);
+	if (id_argno >= 0)
+		encoders->id = EncoderForArg(fcinfo, id_argno, id_role);
+	fcinfo->flinfo->fn_extra = encoders;
+	return encoders;
+}

@@ -1,0 +1,101 @@
+/*
+ * Resolving the parts of a value, and keeping them with its encoder.
+ */
+#include "pg/types/parts.h"
+
+#include "miscadmin.h"
+
+static void
+ForgetParts(Encoder *encoder)
+{
+	Parts *parts = encoder->parts;
+
+	if (parts == NULL)
+		return;
+	check_stack_depth();
+	encoder->parts = NULL;
+	for (int i = 0; i < parts->count; i++)
+		ForgetParts(&parts->encoders[i]);
+	if (parts->desc != NULL)
+	{
+		FreeTupleDesc(parts->desc);
+		pfree(parts->values);
+		pfree(parts->nulls);
+		uc_buffer_free(&parts->host.base, &parts->key);
+	}
+	pfree(parts);
+}
+
+static Parts *
+CreateParts(const Encoder *encoder, Oid type, int count)
+{
+	Parts *parts = MemoryContextAllocZero(encoder->context,
+										  offsetof(Parts, encoders) + count * sizeof(Encoder));
+
+	parts->type = type;
+	parts->count = count;
+	return parts;
+}
+
+static void
+SetShape(Parts *parts)
+{
+	int count = 0;
+
+	for (int i = 0; i < parts->count; i++)
+		count += !IsDropped(&parts->encoders[i]);
+	if (count < 1 || count > UC_MAX_KEY_FIELDS)
+		ereport(ERROR,
+				errcode(count < 1 ? ERRCODE_FEATURE_NOT_SUPPORTED : ERRCODE_TOO_MANY_COLUMNS),
+				errmsg("a row key must have between 1 and %d fields, not %d", UC_MAX_KEY_FIELDS,
+					   count));
+	for (int i = 0; i < parts->count; i++)
+		if (!IsDropped(&parts->encoders[i]))
+			parts->shape.families[parts->shape.count++] = (uint8) parts->encoders[i].family;
+}
+
+/* The encoder gets the parts last, so an error on the way leaves nothing half kept. */
+Parts *
+ResolveRowParts(Encoder *encoder, Oid type, int32 typmod)
+{
+	MemoryContext caller = MemoryContextSwitchTo(encoder->context);
+	TupleDesc desc = lookup_rowtype_tupdesc_copy(type, typmod);
+	Parts *parts = CreateParts(encoder, type, desc->natts);
+
+	parts->typmod = typmod;
+	parts->identifier = assign_record_type_identifier(type, typmod);
+	parts->desc = desc;
+	parts->values = palloc(desc->natts * sizeof(Datum));
+	parts->nulls = palloc(desc->natts * sizeof(bool));
+	parts->host = UnlimitedHost(encoder->context, UC_KIND_MAP);
+	MemoryContextSwitchTo(caller);
+
+	for (int i = 0; i < desc->natts; i++)
+	{
+		Form_pg_attribute column = TupleDescAttr(desc, i);
+
+		if (!column->attisdropped)
+			parts->encoders[i] = EncoderForPart(column->atttypid, column->attcollation,
+												encoder->role, encoder->context);
+	}
+	if (encoder->role == ROLE_KEY)
+		SetShape(parts);
+
+	ForgetParts(encoder);
+	encoder->parts = parts;
+	return parts;
+}
+
+Encoder *
+GetPartEncoder(Encoder *encoder, Oid type, Oid collation)
+{
+	if (encoder->parts == NULL || encoder->parts->type != type)
+	{
+		Encoder part = EncoderForPart(type, collation, encoder->role, encoder->context);
+
+		ForgetParts(encoder);
+		encoder->parts = CreateParts(encoder, type, 1);
+		encoder->parts->encoders[0] = part;
+	}
+	return &encoder->parts->encoders[0];
+}

@@ -1,0 +1,76 @@
+/*
+ * The encoders for the parts of a value: a row's fields, an array's elements or a range's bounds.
+ *
+ * They are resolved from the values themselves. Those of type record can differ in their columns
+ * from one row to the next, and a composite type can be altered while PL/pgSQL keeps a call site.
+ */
+#ifndef UCMAP_PARTS_H
+#define UCMAP_PARTS_H
+
+#include "pg/host/compat.h"
+
+#include "access/htup_details.h"
+#include "utils/typcache.h"
+
+#include "pg/host/host.h"
+#include "pg/types/encode.h"
+
+typedef struct Parts
+{
+	Oid type; /* of the row, or of the elements or bounds */
+	int32 typmod;
+	int count; /* of encoders */
+
+	/* For a row. A dropped column has an encoder of all zeros. */
+	uint64 identifier; /* of a named type as it was then */
+	TupleDesc desc;
+	Datum *values;
+	bool *nulls;
+
+	/* For a row that is a key. */
+	UcShape shape;
+	PgHost host;
+	UcBuffer key;
+
+	Encoder encoders[FLEXIBLE_ARRAY_MEMBER];
+} Parts;
+
+/* The slow path of GetRowParts. */
+Parts *ResolveRowParts(Encoder *encoder, Oid type, int32 typmod);
+
+static inline Parts *
+GetRowParts(Encoder *encoder, HeapTupleHeader row)
+{
+	Oid type = HeapTupleHeaderGetTypeId(row);
+	int32 typmod = HeapTupleHeaderGetTypMod(row);
+	Parts *parts = encoder->parts;
+
+	if (likely(parts != NULL && parts->type == type && parts->typmod == typmod &&
+			   (type == RECORDOID ||
+				parts->identifier == assign_record_type_identifier(type, typmod))))
+		return parts;
+	return ResolveRowParts(encoder, type, typmod);
+}
+
+/* The same with the row's columns in "values" and "nulls", until the encoder is used again. */
+static inline Parts *
+SplitRow(Encoder *encoder, Datum value)
+{
+	HeapTupleHeader row = DatumGetHeapTupleHeader(value);
+	HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
+	Parts *parts = GetRowParts(encoder, row);
+
+	heap_deform_tuple(&tuple, parts->desc, parts->values, parts->nulls);
+	return parts;
+}
+
+static inline bool
+IsDropped(const Encoder *field)
+{
+	return field->family == UC_FAMILY_NONE;
+}
+
+/* The encoder for a value's parts if they are all of this type. */
+Encoder *GetPartEncoder(Encoder *encoder, Oid type, Oid collation);
+
+#endif
