@@ -83,7 +83,7 @@ speed_takes_no_more_than_the_host_spares(void **state)
 						peak_with_work_bytes(0, keys) + 4 * MB);
 
 	/* With room for it, the log is used. */
-	assert_true(peak_with_work_bytes(64 * MB, 256000) > (size_t) 4 * 256000 * 10);
+	assert_true(peak_with_work_bytes(64 * MB, 256000) > (size_t) 4 * 256000 * 6 + 4 * MB);
 }
 
 typedef struct Urls

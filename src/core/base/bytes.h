@@ -168,6 +168,8 @@ uc_load_head(const uint8_t *from, size_t length)
 		memcpy(&head, from, 8);
 		return UC_BIG(64, head);
 	}
+	if (length == 4)
+		return (uint64_t) __builtin_bswap32((uint32_t) uc_load(from, 4)) << 32;
 	for (size_t i = 0; i < length; i++)
 		head |= (uint64_t) from[i] << (56 - 8 * i);
 	return head;

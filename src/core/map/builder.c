@@ -60,7 +60,7 @@ switch_to_table(UcBuilder *builder)
 void
 uc_builder_make_room(UcBuilder *builder, const UcKey *key)
 {
-	if (!uc_log_grow(builder->host, &builder->log, key))
+	if (!uc_log_grow(builder->host, &builder->log, key, builder->value_type.params.width))
 		switch_to_table(builder);
 }
 

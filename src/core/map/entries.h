@@ -8,6 +8,7 @@
 #define UC_ENTRIES_H
 
 #include "core/format/header.h"
+#include "core/key/narrow.h"
 #include "core/sketch/view.h"
 #include "core/table/arena.h"
 
@@ -15,13 +16,16 @@ typedef struct UcEntries
 {
 	UcHost *host;
 	UcValueType value_type;
+	bool narrow;
+	UcNarrowKeys narrow_keys;
 	UcArena arena;
 	UcBuffer items;	  /* of uint64_t: a reference to each record */
 	UcBuffer payload; /* the latest */
 	size_t bytes;	  /* of all keys and payloads */
 } UcEntries;
 
-void uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type);
+/* If "narrow" is set, each key will come as its 32 bits, big-endian. */
+void uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type, bool narrow);
 
 /* Each key may come only once, with a non-empty view of the value type's parameters. */
 void uc_entries_add(UcEntries *entries, UcSpan key, const UcView *view);

@@ -28,8 +28,9 @@ uc_log_init(UcLog *log, UcFamily key_family)
 {
 	unsigned length = uc_family_length(key_family);
 	bool is_fixed = length > 0 && (length <= UC_HEAD_BYTES || length == 2 * UC_HEAD_BYTES);
+	UcNarrowKeys narrow_keys = uc_family_narrow_keys(key_family);
 
-	*log = (UcLog){.key_bytes = is_fixed ? length : UC_VARYING};
+	*log = (UcLog){.narrow_keys = narrow_keys, .is_narrow = uc_has_narrow_keys(narrow_keys), .key_bytes = is_fixed ? length : UC_VARYING};
 }
 
 static size_t
@@ -62,6 +63,62 @@ uc_log_free(UcHost *host, UcLog *log)
 	uc_buffer_free(host, &log->full_chunks);
 }
 
+static inline uint32_t
+row_key_bytes(const UcLog *log)
+{
+	return log->is_narrow ? UC_NARROW_BYTES : log->key_bytes;
+}
+
+/* The key of a row as it lies there. Its bytes end where the coupon starts. */
+static inline UcSpan
+row_key(const UcLog *log, const uint8_t *row)
+{
+	if (row_key_bytes(log) != UC_VARYING)
+		return (UcSpan){row, row_key_bytes(log)};
+	return (UcSpan){row + UC_VARYING_KEY_HEADER, uc_load(row + 4, 4)};
+}
+
+typedef struct Row
+{
+	UcKey key;
+	UcCoupon coupon;
+} Row;
+
+/* Reads the row at an offset of a chunk, and moves the offset past it. */
+static inline Row
+read_row(const UcLog *log, const UcBuffer *chunk, size_t *at, unsigned width)
+{
+	UcSpan bytes = row_key(log, chunk->data + *at);
+	Row row = {.coupon = uc_load(bytes.data + bytes.size, width)};
+
+	if (log->is_narrow)
+		row.key = uc_key_from_narrow(log->narrow_keys,
+									 (uint32_t) (uc_load_head(bytes.data, UC_NARROW_BYTES) >> 32));
+	else
+		row.key = uc_key_from_bytes(bytes.data, bytes.size);
+	*at = (size_t) (bytes.data - chunk->data) + bytes.size + width;
+	return row;
+}
+
+/* Rewrites a log of one chunk with whole keys. No row grows to more than four times its size. */
+static void
+widen(UcHost *host, UcLog *log, unsigned width)
+{
+	UcLog old = *log;
+
+	log->is_narrow = false;
+	log->chunk = (UcBuffer){0};
+	if (!uc_log_is_empty(&old))
+		uc_buffer_reserve(host, &log->chunk, 4 * old.chunk.size + UC_HEAD_BYTES + UC_LOG_ROW_EXTRA);
+	for (size_t at = 0; at < old.chunk.size;)
+	{
+		Row row = read_row(&old, &old.chunk, &at, width);
+
+		uc_log_add(log, &row.key, row.coupon, width);
+	}
+	uc_buffer_free(host, &old.chunk);
+}
+
 /* The size that a log may grow to. It stays far from the limit, near which a table must do. */
 static size_t
 allowed_bytes(UcHost *host, size_t bytes)
@@ -71,8 +128,8 @@ allowed_bytes(UcHost *host, size_t bytes)
 	return uc_max(uc_min(all - uc_min(all / 3 * 2, GROUPER_BYTES), MAX_LOG_BYTES), SMALL_LOG_BYTES);
 }
 
-bool
-uc_log_grow(UcHost *host, UcLog *log, const UcKey *key)
+static bool
+add_room(UcHost *host, UcLog *log, const UcKey *key)
 {
 	size_t needed = key->length + UC_LOG_ROW_EXTRA;
 	size_t bytes = log_bytes(log);
@@ -95,6 +152,21 @@ uc_log_grow(UcHost *host, UcLog *log, const UcKey *key)
 	return true;
 }
 
+bool
+uc_log_grow(UcHost *host, UcLog *log, const UcKey *key, unsigned width)
+{
+	uint32_t narrow;
+
+	if (!log->is_narrow || uc_key_to_narrow(log->narrow_keys, key, &narrow))
+		return add_room(host, log, key);
+
+	/* If wide keys are this rare, a table is better: there the narrow ones stay small. */
+	if (count_chunks(log) > 1)
+		return false;
+	widen(host, log, width);
+	return true;
+}
+
 void
 uc_log_put_varying_key(uint8_t *to, const UcKey *key)
 {
@@ -109,15 +181,6 @@ uc_log_put_varying_key(uint8_t *to, const UcKey *key)
 		uc_copy(to + UC_VARYING_KEY_HEADER, bytes, key->length);
 }
 
-/* The key of a row. Its bytes end where the coupon starts. */
-static inline UcSpan
-row_key(const UcLog *log, const uint8_t *row)
-{
-	if (log->key_bytes != UC_VARYING)
-		return (UcSpan){row, log->key_bytes};
-	return (UcSpan){row + UC_VARYING_KEY_HEADER, uc_load(row + 4, 4)};
-}
-
 void
 uc_log_move_to_table(UcHost *host, UcLog *log, unsigned width, UcTable *table)
 {
@@ -127,11 +190,9 @@ uc_log_move_to_table(UcHost *host, UcLog *log, unsigned width, UcTable *table)
 
 		for (size_t at = 0; at < chunk->size;)
 		{
-			UcSpan bytes = row_key(log, chunk->data + at);
-			UcKey key = uc_key_from_bytes(bytes.data, bytes.size);
+			Row row = read_row(log, chunk, &at, width);
 
-			uc_table_add(table, &key, uc_load(bytes.data + bytes.size, width));
-			at = (size_t) (bytes.data - chunk->data) + bytes.size + width;
+			uc_table_add(table, &row.key, row.coupon);
 		}
 		uc_buffer_free(host, chunk);
 	}
@@ -143,10 +204,10 @@ static size_t
 cut_rows(const UcLog *log, unsigned width, UcSpan rows)
 {
 	size_t size = 0;
+	size_t row_bytes = (size_t) row_key_bytes(log) + width;
 
-	if (log->key_bytes != UC_VARYING)
-		return uc_min(rows.size,
-					  (size_t) SPAN_BYTES / (log->key_bytes + width) * (log->key_bytes + width));
+	if (row_key_bytes(log) != UC_VARYING)
+		return uc_min(rows.size, SPAN_BYTES / row_bytes * row_bytes);
 	while (size < rows.size && size < SPAN_BYTES)
 		size += UC_VARYING_KEY_HEADER + row_key(log, rows.data + size).size + width;
 	return size;
@@ -186,7 +247,7 @@ open_store(void *host, size_t size)
 UcBuffer
 uc_log_write_map(UcHost *host, UcLog *log, UcValueType value_type)
 {
-	UcGrouperSetup setup = {.grouping = {.key_bytes = log->key_bytes,
+	UcGrouperSetup setup = {.grouping = {.key_bytes = row_key_bytes(log),
 										 .sketch_count = 1,
 										 .params = &value_type.params,
 										 .seed = uc_table_secret,
@@ -194,7 +255,7 @@ uc_log_write_map(UcHost *host, UcLog *log, UcValueType value_type)
 										 .context = host},
 							.memory_bytes = uc_max(2 * log_bytes(log), MIN_GROUPER_BYTES),
 							.open_store = open_store};
-	size_t header_bytes = log->key_bytes == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
+	size_t header_bytes = row_key_bytes(log) == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
 	UcGrouper grouper;
 	UcEntries entries;
 	UcGroups *groups;
@@ -202,7 +263,7 @@ uc_log_write_map(UcHost *host, UcLog *log, UcValueType value_type)
 	uc_grouper_init(&grouper, host, &setup);
 	move_to_grouper(host, log, value_type.params.width, &grouper);
 
-	uc_entries_init(&entries, host, value_type);
+	uc_entries_init(&entries, host, value_type, log->is_narrow);
 	while ((groups = uc_grouper_next(&grouper)) != NULL)
 	{
 		for (uint32_t group = 0; group < uc_groups_count(groups); group++)

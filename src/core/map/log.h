@@ -13,12 +13,17 @@
 #include "core/group/rows.h"
 #include "core/table/table.h"
 
-/* The rows are as in core/group/rows.h, in chunks that double in size. */
+/*
+ * The rows are as in core/group/rows.h, in chunks that double in size. While all keys are
+ * narrow, each is kept as its 32 bits, big-endian.
+ */
 typedef struct UcLog
 {
 	UcBuffer chunk;
 	UcBuffer full_chunks; /* of UcBuffer */
-	uint32_t key_bytes;	  /* of every key, or UC_VARYING */
+	UcNarrowKeys narrow_keys;
+	bool is_narrow;
+	uint32_t key_bytes; /* of every key once it is not narrow, or UC_VARYING */
 } UcLog;
 
 void uc_log_init(UcLog *log, UcFamily key_family);
@@ -36,8 +41,8 @@ uc_log_is_empty(const UcLog *log)
 	return log->chunk.size == 0;
 }
 
-/* Makes room for a row with this key, unless the log would then be too large. */
-bool uc_log_grow(UcHost *host, UcLog *log, const UcKey *key);
+/* Makes room for a row with this key, unless the log would then be too large or slow. */
+bool uc_log_grow(UcHost *host, UcLog *log, const UcKey *key, unsigned width);
 
 void uc_log_put_varying_key(uint8_t *to, const UcKey *key);
 
@@ -55,7 +60,16 @@ uc_log_add(UcLog *log, const UcKey *key, UcCoupon coupon, unsigned width)
 		return false;
 	to = log->chunk.data + log->chunk.size;
 
-	if (log->key_bytes == UC_VARYING)
+	if (log->is_narrow)
+	{
+		uint32_t narrow;
+
+		if (uc_unlikely(!uc_key_to_narrow(log->narrow_keys, key, &narrow)))
+			return false;
+		uc_store_head(to, (uint64_t) narrow << 32);
+		key_bytes = UC_NARROW_BYTES;
+	}
+	else if (log->key_bytes == UC_VARYING)
 	{
 		UcKey copy = *key; /* lets the caller's stay in registers */
 

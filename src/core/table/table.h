@@ -16,7 +16,7 @@
 #ifndef UC_TABLE_H
 #define UC_TABLE_H
 
-#include "core/key/family.h"
+#include "core/key/narrow.h"
 #include "core/table/arena.h"
 #include "core/table/slots.h"
 
@@ -123,12 +123,11 @@ uc_narrow_from_tag(uint32_t x)
 static inline bool
 uc_table_narrow_tag(const UcTable *table, const UcKey *key, uint32_t *tag)
 {
-	uint64_t offset = key->head - table->narrow_keys.base;
-	uint32_t narrow = (uint32_t) (offset >> table->narrow_keys.shift);
+	uint32_t narrow;
+	bool is_narrow = uc_key_to_narrow(table->narrow_keys, key, &narrow);
 
 	*tag = uc_narrow_to_tag(narrow);
-	return key->length == table->narrow_keys.length &&
-		   (uint64_t) narrow << table->narrow_keys.shift == offset;
+	return is_narrow;
 }
 
 /* The slow paths of uc_table_add. */

@@ -96,8 +96,7 @@ write_narrow(void *context, const uint64_t *items, size_t count)
 
 	for (size_t i = 0; i < count; i++)
 	{
-		UcKey key = {.head = keys.base + (items[i] >> UC_ITEM_KEY_BIT << keys.shift),
-					 .length = keys.length};
+		UcKey key = uc_key_from_narrow(keys, (uint32_t) (items[i] >> UC_ITEM_KEY_BIT));
 
 		if (i % BURST == 0 && i + 2 * BURST <= count)
 			request_narrow(output, &items[i]);
