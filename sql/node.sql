@@ -38,6 +38,8 @@ FROM unnest(ARRAY[
     'ucsketch_count(id ORDER BY day)',
     'ucsketch_count(id), count(DISTINCT day)',
     'ucsketch_count(id), mode() WITHIN GROUP (ORDER BY day)',
+    'ucsketch_count(random()), max(random())',
+    'max(random()), ucsketch_count(random())',
     'ucsketch_count(id), GROUPING(key)']) AS call;
 
 SELECT rest, uses_node('SELECT ucsketch_count(id) FROM ' || rest) AS used

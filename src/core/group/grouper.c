@@ -17,7 +17,10 @@
 /* Piles differ, so the first ones to be compacted may use the room of this many. */
 #define TRIAL_PILES 8
 
-/* Piles by some bits of the hash. Each is two in UcPiles: its partial groups, then its rows. */
+/*
+ * Piles by some bits of the keys' hashes, or of their places in key order. Each is two piles
+ * of UcPiles: its partial groups, and then its rows.
+ */
 typedef struct UcSplit
 {
 	struct UcSplit *parent; /* one of whose piles this splits */
@@ -119,12 +122,13 @@ pile_number(uint32_t pile, UcRecordKind kind)
 }
 
 UC_ALWAYS_INLINE void
-deal_fixed_rows(UcGrouper *grouper, UcSpan rows, unsigned words)
+deal_fixed_rows(UcGrouper *grouper, UcSpan rows, unsigned words, bool in_order)
 {
 	const UcGrouping *grouping = &grouper->setup.grouping;
 	size_t size = (size_t) grouping->key_bytes + uc_coupons_bytes(grouping) + grouping->input_bytes;
 	uint64_t last_mask = uc_last_word_mask(grouping);
 	uint64_t seed = grouping->seed;
+	UcKeyOrder order = grouper->setup.order;
 	uint32_t pile_mask = count_piles(grouper) - 1;
 	unsigned shift = grouper->split->shift;
 	UcPiles *piles = &grouper->split->piles;
@@ -132,7 +136,9 @@ deal_fixed_rows(UcGrouper *grouper, UcSpan rows, unsigned words)
 	for (const uint8_t *row = rows.data; row < rows.data + rows.size; row += size)
 	{
 		uint64_t key[UC_MAX_KEY_WORDS];
-		uint32_t pile = (uc_read_fixed_key(row, words, last_mask, seed, key) >> shift) & pile_mask;
+		uint32_t place = in_order ? uc_key_place(order, row)
+								  : uc_read_fixed_key(row, words, last_mask, seed, key);
+		uint32_t pile = (place >> shift) & pile_mask;
 		uint8_t *to = uc_piles_extend(piles, pile_number(pile, UC_ROWS), size);
 
 		memcpy(to, row, UC_ROW_SLACK);
@@ -145,13 +151,16 @@ static void
 deal_any(UcGrouper *grouper, UcRecordKind kind, UcSpan records)
 {
 	const UcGrouping *grouping = &grouper->setup.grouping;
+	UcKeyOrder order = grouper->setup.order;
 	UcSplit *split = grouper->split;
 	size_t coupons_bytes = uc_coupons_bytes(grouping);
 	size_t size;
 
 	for (const uint8_t *record = records.data; record < records.data + records.size; record += size)
 	{
-		uint32_t pile = (uc_record_hash(grouping, record) >> split->shift) % count_piles(grouper);
+		uint32_t place = uc_key_order_is_set(order) ? uc_key_place(order, record)
+													: uc_record_hash(grouping, record);
+		uint32_t pile = (place >> split->shift) % count_piles(grouper);
 
 		if (kind == UC_ROWS)
 		{
@@ -171,12 +180,14 @@ deal(UcGrouper *grouper, UcRecordKind kind, UcSpan records)
 
 	if (kind != UC_ROWS || grouping->key_bytes == UC_VARYING)
 		deal_any(grouper, kind, records);
+	else if (uc_key_order_is_set(grouper->setup.order))
+		deal_fixed_rows(grouper, records, 1, true);
 	else if (uc_key_words(grouping) == 1)
-		deal_fixed_rows(grouper, records, 1);
+		deal_fixed_rows(grouper, records, 1, false);
 	else if (uc_key_words(grouping) == 2)
-		deal_fixed_rows(grouper, records, 2);
+		deal_fixed_rows(grouper, records, 2, false);
 	else
-		deal_fixed_rows(grouper, records, UC_MAX_KEY_WORDS);
+		deal_fixed_rows(grouper, records, UC_MAX_KEY_WORDS, false);
 }
 
 /* Making room. */

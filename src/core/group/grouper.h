@@ -17,11 +17,15 @@
 #define UC_GROUPER_H
 
 #include "core/group/groups.h"
+#include "core/group/key_order.h"
 #include "core/group/piles.h"
 
 typedef struct UcGrouperSetup
 {
 	UcGrouping grouping;
+
+	/* If this is set, all keys that one call of uc_grouper_next returns are below later ones. */
+	UcKeyOrder order;
 
 	/* For all that the host holds. One group is kept whole, however large it is. */
 	size_t memory_bytes;

@@ -4,7 +4,6 @@
  */
 #include "core/map/entries.h"
 
-#include "core/format/writer.h"
 #include "core/table/sort_keys.h"
 
 /* Pages of up to 16 MB, which the host can map with few page faults. */
@@ -16,10 +15,16 @@
 #define BURST 32
 
 void
-uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type, bool narrow)
+uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type, bool narrow,
+				size_t expected_bytes)
 {
-	*entries = (UcEntries){.host = host, .value_type = value_type, .narrow = narrow, .narrow_keys = uc_family_narrow_keys(value_type.key_family)};
-	uc_arena_init(&entries->arena, narrow ? UC_NARROW_BYTES : uc_family_length(value_type.key_family), OFFSET_BITS);
+	*entries = (UcEntries){.host = host,
+						   .value_type = value_type,
+						   .narrow = narrow,
+						   .narrow_keys = uc_family_narrow_keys(value_type.key_family)};
+	uc_arena_init(&entries->arena,
+				  narrow ? UC_NARROW_BYTES : uc_family_length(value_type.key_family), OFFSET_BITS);
+	uc_writer_init(&entries->writer, host, value_type, expected_bytes);
 }
 
 void
@@ -51,7 +56,8 @@ read_entry(const UcEntries *entries, uint32_t reference)
 	UcEntry entry = {.coupon_count = *uc_arena_handle(&entries->arena, reference)};
 
 	if (entries->narrow)
-		entry.key = uc_key_from_narrow(entries->narrow_keys, (uint32_t) (uc_load_head(key.data, UC_NARROW_BYTES) >> 32));
+		entry.key = uc_key_from_narrow(entries->narrow_keys,
+									   (uint32_t) (uc_load_head(key.data, UC_NARROW_BYTES) >> 32));
 	else
 		entry.key = uc_key_from_bytes(key.data, key.size);
 	if (uc_likely(entry.coupon_count <= uc_payload_plain_max(params)))
@@ -61,17 +67,15 @@ read_entry(const UcEntries *entries, uint32_t reference)
 	return entry;
 }
 
-UcBuffer
-uc_entries_write_map(UcEntries *entries)
+void
+uc_entries_flush(UcEntries *entries)
 {
 	UcHost *host = entries->host;
 	uint64_t *items = (uint64_t *) entries->items.data;
 	size_t count = entries->items.size / sizeof(uint64_t);
 	size_t usual_bytes = entries->bytes / uc_max(count, 1);
-	UcWriter writer;
 
 	uc_sort_wide_keys(host, &entries->arena, items, count);
-	uc_writer_init(&writer, host, entries->value_type, entries->bytes);
 	for (size_t i = 0; i < count; i++)
 	{
 		UcEntry entry = read_entry(entries, (uint32_t) items[i]);
@@ -79,11 +83,18 @@ uc_entries_write_map(UcEntries *entries)
 		if (i % BURST == 0)
 			for (size_t ahead = i + BURST; ahead < uc_min(i + 2 * (size_t) BURST, count); ahead++)
 				uc_arena_prefetch(&entries->arena, (uint32_t) items[ahead], usual_bytes);
-		uc_writer_copy(&writer, &entry);
+		uc_writer_copy(&entries->writer, &entry);
 	}
 
 	uc_arena_free(host, &entries->arena);
-	uc_buffer_free(host, &entries->items);
-	uc_buffer_free(host, &entries->payload);
-	return uc_writer_finish(&writer);
+	entries->items.size = entries->bytes = 0;
+}
+
+UcBuffer
+uc_entries_write_map(UcEntries *entries)
+{
+	uc_entries_flush(entries);
+	uc_buffer_free(entries->host, &entries->items);
+	uc_buffer_free(entries->host, &entries->payload);
+	return uc_writer_finish(&entries->writer);
 }

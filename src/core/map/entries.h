@@ -7,7 +7,7 @@
 #ifndef UC_ENTRIES_H
 #define UC_ENTRIES_H
 
-#include "core/format/header.h"
+#include "core/format/writer.h"
 #include "core/key/narrow.h"
 #include "core/sketch/view.h"
 #include "core/table/arena.h"
@@ -21,14 +21,20 @@ typedef struct UcEntries
 	UcArena arena;
 	UcBuffer items;	  /* of uint64_t: a reference to each record */
 	UcBuffer payload; /* the latest */
-	size_t bytes;	  /* of all keys and payloads */
+	size_t bytes;	  /* of the keys and payloads in the arena */
+	UcWriter writer;
 } UcEntries;
 
-/* If "narrow" is set, each key will come as its 32 bits, big-endian. */
-void uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type, bool narrow);
+/* If "narrow" is set, each key will come as its 32 bits, big-endian. See uc_writer_init for
+ * "expected_bytes". */
+void uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type, bool narrow,
+					 size_t expected_bytes);
 
 /* Each key may come only once, with a non-empty view of the value type's parameters. */
 void uc_entries_add(UcEntries *entries, UcSpan key, const UcView *view);
+
+/* Writes the keys so far, which must be below all later ones. A few sort faster than many. */
+void uc_entries_flush(UcEntries *entries);
 
 /* Frees the entries. The map starts with UC_HEADROOM spare bytes. */
 UcBuffer uc_entries_write_map(UcEntries *entries);

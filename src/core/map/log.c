@@ -20,6 +20,9 @@
 #define GROUPER_BYTES ((size_t) 64 << 20)
 #define MIN_GROUPER_BYTES ((size_t) 1 << 20)
 
+/* The keys by which the piles of a large log are laid out. */
+#define SAMPLE_ROWS 2048
+
 /* Rows are read back about this much at a time. */
 #define SPAN_BYTES 16384
 
@@ -30,7 +33,9 @@ uc_log_init(UcLog *log, UcFamily key_family)
 	bool is_fixed = length > 0 && (length <= UC_HEAD_BYTES || length == 2 * UC_HEAD_BYTES);
 	UcNarrowKeys narrow_keys = uc_family_narrow_keys(key_family);
 
-	*log = (UcLog){.narrow_keys = narrow_keys, .is_narrow = uc_has_narrow_keys(narrow_keys), .key_bytes = is_fixed ? length : UC_VARYING};
+	*log = (UcLog){.narrow_keys = narrow_keys,
+				   .is_narrow = uc_has_narrow_keys(narrow_keys),
+				   .key_bytes = is_fixed ? length : UC_VARYING};
 }
 
 static size_t
@@ -230,6 +235,29 @@ move_to_grouper(UcHost *host, UcLog *log, unsigned width, UcGrouper *grouper)
 	uc_log_free(host, log);
 }
 
+/* Takes a sample of rows at even distances. */
+static UcKeyOrder
+choose_order(UcHost *host, UcLog *log, unsigned width)
+{
+	size_t row_bytes = (size_t) row_key_bytes(log) + width;
+	size_t step = log_bytes(log) / row_bytes / SAMPLE_ROWS * row_bytes;
+	UcBuffer heads = {0};
+	UcKeyOrder order;
+
+	if (row_key_bytes(log) == UC_VARYING || log_bytes(log) < MIN_GROUPER_BYTES)
+		return (UcKeyOrder){0};
+	for (size_t i = 0; i < count_chunks(log); i++)
+		for (size_t at = 0; at < chunk_at(log, i)->size; at += step)
+			*(uint64_t *) uc_buffer_extend(host, &heads, sizeof(uint64_t)) =
+				uc_load_head(chunk_at(log, i)->data + at, row_key_bytes(log));
+
+	uc_buffer_reserve(host, &heads, heads.size);
+	order = uc_choose_key_order(host, (uint64_t *) heads.data, heads.size / sizeof(uint64_t),
+								row_key_bytes(log));
+	uc_buffer_free(host, &heads);
+	return order;
+}
+
 /* Canonical bytes are equal or they are not. */
 static bool
 never_equal(void *context, const uint8_t *a, const uint8_t *b)
@@ -253,9 +281,11 @@ uc_log_write_map(UcHost *host, UcLog *log, UcValueType value_type)
 										 .seed = uc_table_secret,
 										 .keys_equal = never_equal,
 										 .context = host},
+							.order = choose_order(host, log, value_type.params.width),
 							.memory_bytes = uc_max(2 * log_bytes(log), MIN_GROUPER_BYTES),
 							.open_store = open_store};
 	size_t header_bytes = row_key_bytes(log) == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
+	size_t expected_bytes = log_bytes(log) / 4;
 	UcGrouper grouper;
 	UcEntries entries;
 	UcGroups *groups;
@@ -263,7 +293,7 @@ uc_log_write_map(UcHost *host, UcLog *log, UcValueType value_type)
 	uc_grouper_init(&grouper, host, &setup);
 	move_to_grouper(host, log, value_type.params.width, &grouper);
 
-	uc_entries_init(&entries, host, value_type, log->is_narrow);
+	uc_entries_init(&entries, host, value_type, log->is_narrow, expected_bytes);
 	while ((groups = uc_grouper_next(&grouper)) != NULL)
 	{
 		for (uint32_t group = 0; group < uc_groups_count(groups); group++)
@@ -274,6 +304,8 @@ uc_log_write_map(UcHost *host, UcLog *log, UcValueType value_type)
 			uc_entries_add(&entries, row_key(log, uc_groups_key(groups, group) - header_bytes),
 						   &view);
 		}
+		if (uc_key_order_is_set(setup.order))
+			uc_entries_flush(&entries);
 	}
 	uc_grouper_free(&grouper);
 	return uc_entries_write_map(&entries);

@@ -36,6 +36,7 @@ uint32_t uc_arena_add(UcHost *host, UcArena *arena, UcSpan key, UcSpan tail);
 /* The reference after this one, if no record has a tail. 0 comes first and last. */
 uint32_t uc_arena_next(const UcArena *arena, uint32_t reference);
 
+/* Leaves the arena empty, and ready for more. */
 void uc_arena_free(UcHost *host, UcArena *arena);
 
 static inline UcHandle *

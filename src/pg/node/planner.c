@@ -230,7 +230,6 @@ CollectAggregates(Grouping *grouping)
 		(Node *) list_make2(grouping->rel->reltarget->exprs, grouping->having),
 		PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_INCLUDE_PLACEHOLDERS);
 	bool any_sketch = false;
-	bool volatile_sketch = false;
 	bool volatile_rider = false;
 	ListCell *cell;
 
@@ -250,15 +249,19 @@ CollectAggregates(Grouping *grouping)
 		if (kind == AGGREGATE_UNSUPPORTED)
 			return false;
 		any_sketch |= kind != AGGREGATE_RIDER;
+
+		/* The node evaluates the arguments of sketches first. Volatile ones could tell. */
 		if (contain_volatile_functions((Node *) AggregateInputs(aggref)))
-			*(kind == AGGREGATE_RIDER ? &volatile_rider : &volatile_sketch) = true;
+		{
+			if (kind != AGGREGATE_RIDER && volatile_rider)
+				return false;
+			volatile_rider = kind == AGGREGATE_RIDER;
+		}
 		grouping->can_combine &= OidIsValid(GetAggregateInfo(aggref).combine);
 		grouping->aggrefs = lappend(grouping->aggrefs, aggref);
 		grouping->kinds = lappend_int(grouping->kinds, kind);
 	}
-
-	/* The node evaluates the arguments of sketches first, which a volatile function could tell. */
-	return any_sketch && !(volatile_sketch && volatile_rider);
+	return any_sketch;
 }
 
 /*

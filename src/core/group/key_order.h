@@ -1,0 +1,49 @@
+/*
+ * Dealing fixed keys into piles by range, and not by hash, so that piles come in key order.
+ *
+ * A key's place is its first eight bytes as a big-endian number, measured from the low end
+ * of a sample of the keys and scaled to 32 bits. Keys beyond the sample's ends share the
+ * first or the last place.
+ */
+#ifndef UC_KEY_ORDER_H
+#define UC_KEY_ORDER_H
+
+#include "core/base/bytes.h"
+#include "core/base/host.h"
+
+/* All zeros stands for dealing by hash. */
+typedef struct UcKeyOrder
+{
+	uint64_t mask; /* the bits of a head that belong to the key */
+	uint64_t least;
+	uint64_t span;
+	unsigned shift;
+} UcKeyOrder;
+
+/*
+ * Chooses an order from the heads of a sample of keys, which "heads" has twice the room for.
+ * Returns all zeros if the keys are so clustered that ranges would not spread them.
+ */
+UcKeyOrder uc_choose_key_order(UcHost *host, uint64_t *heads, size_t count, size_t key_bytes);
+
+static inline bool
+uc_key_order_is_set(UcKeyOrder order)
+{
+	return order.span != 0;
+}
+
+static inline uint32_t
+uc_head_place(UcKeyOrder order, uint64_t head)
+{
+	return (uint32_t) (uc_min(uc_max(head, order.least) - order.least, order.span) << order.shift >>
+					   32);
+}
+
+/* Eight bytes must be readable at the key. */
+static inline uint32_t
+uc_key_place(UcKeyOrder order, const uint8_t *key)
+{
+	return uc_head_place(order, uc_load_head(key, 8) & order.mask);
+}
+
+#endif
