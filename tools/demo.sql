@@ -7,19 +7,18 @@ SET jit = off;
 SET work_mem = '256MB';
 SET max_parallel_workers_per_gather = 0;
 
-CREATE TEMP TABLE timings (method text, seconds numeric, bytes bigint);
+CREATE TEMP TABLE timings (method text, seconds numeric);
 
--- Creates a table from a query, and notes the time and the size.
-CREATE PROCEDURE pg_temp.timed(method text, name text, query text) LANGUAGE plpgsql AS $$
+-- Times a query that counts the users of every address.
+CREATE PROCEDURE pg_temp.timed(counting text) LANGUAGE plpgsql AS $$
 DECLARE
     started timestamptz := clock_timestamp();
 BEGIN
-    EXECUTE format('CREATE UNLOGGED TABLE %I AS %s', name, query);
-    INSERT INTO timings
-    VALUES (method, extract(epoch FROM clock_timestamp() - started), pg_table_size(name));
+    EXECUTE format('SELECT max(users) FROM (SELECT %s AS users FROM events GROUP BY ip) AS g', counting);
+    INSERT INTO timings VALUES (counting, extract(epoch FROM clock_timestamp() - started));
 END $$;
 
-\echo '[1/5] Generating a week of requests from 600,000 addresses; most have one user, a few have thousands'
+\echo '[1/4] Generating a week of requests from 600,000 addresses; most have one user, a few have thousands'
 CREATE UNLOGGED TABLE events AS
 SELECT date '2026-03-01' + abs(hashint8(user_id + visit) % 7) AS day, ip, user_id
 FROM generate_series(1, 600000) AS rank,
@@ -32,31 +31,24 @@ VACUUM ANALYZE events;
 SELECT to_char(count(*), 'FM999,999,999') AS requests FROM events \gset
 \echo '     ' :requests requests
 
-\echo '[2/5] Counting the distinct users of each address with count(DISTINCT)'
-CALL pg_temp.timed('count(DISTINCT)', 'exact',
-                   'SELECT ip, count(DISTINCT user_id) AS users FROM events GROUP BY ip');
+\echo '[2/4] SELECT ip, count(DISTINCT user_id) FROM events GROUP BY ip, and the same with ucsketch_count'
+CALL pg_temp.timed('count(DISTINCT user_id)');
+CALL pg_temp.timed('ucsketch_count(user_id)');
+\echo
+SELECT method, round(seconds, 2) AS seconds, round(max(seconds) OVER () / seconds, 1) || 'x' AS speed FROM timings;
 
-\echo '[3/5] Counting them with ucmap_agg(ip, user_id)'
-CALL pg_temp.timed('ucmap_agg', 'week', 'SELECT ucmap_agg(ip, user_id) AS visitors FROM events');
-
-\echo '[4/5] Building a map for each day'
+\echo '[3/4] Keeping the counts of each day in one map: ucmap_agg(ip, user_id)'
 CREATE TABLE daily AS SELECT day, ucmap_agg(ip, user_id) AS visitors FROM events GROUP BY day;
 \echo
 SELECT day, ucmap_key_count(visitors) AS addresses,
        pg_size_pretty((ucmap_info(visitors)).bytes) AS size
 FROM daily ORDER BY day;
 
-\echo '[5/5] Uniting the days and asking for the busiest addresses of the week'
+\echo '[4/4] Uniting the days and asking for the busiest addresses of the week'
 \echo
-SELECT top.key AS address, top.estimate, top.lower_bound, top.upper_bound, exact.users AS exact
-FROM ucmap_top((SELECT ucmap_union_agg(visitors) FROM daily), 10, NULL::inet) AS top
-JOIN exact ON exact.ip = top.key
-ORDER BY top.estimate DESC;
-
-SELECT method, round(seconds, 2) AS seconds,
-       round(max(seconds) OVER () / seconds, 1) || 'x' AS speed,
-       pg_size_pretty(bytes) AS "table size",
-       round(bytes / 600000.0, 1) AS "bytes an address"
-FROM timings;
+WITH top AS MATERIALIZED (SELECT * FROM ucmap_top((SELECT ucmap_union_agg(visitors) FROM daily), 10, NULL::inet))
+SELECT key AS address, estimate, lower_bound, upper_bound, count(DISTINCT user_id) AS exact
+FROM top JOIN events ON ip = key
+GROUP BY key, estimate, lower_bound, upper_bound ORDER BY estimate DESC;
 
 \echo 'The bounds hold the exact count 95% of the time. Try your own data with: make psql'
