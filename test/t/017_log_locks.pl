@@ -7,6 +7,9 @@ use Test::More;
 use UcmapTest qw(start_node);
 
 my $node = start_node('main');
+plan skip_all => 'dblink is not installed'
+  if !$node->safe_psql('postgres', q{SELECT count(*) FROM pg_available_extensions WHERE name = 'dblink'});
+
 $node->safe_psql(
 	'postgres', q{
 	CREATE EXTENSION dblink;
