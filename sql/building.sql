@@ -1,4 +1,4 @@
--- A map has the same bytes whether its rows went through a log, a table, or both.
+-- A map has the same bytes whether its rows went through a spool, a table, or both.
 SET max_parallel_workers_per_gather = 0;
 
 -- More keys than are grouped without piles, and a few with many ids.

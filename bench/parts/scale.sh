@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # The memory of a table of keys, and ten times the workload.
 
-# With so little work_mem, the rows are in a table and not in a log.
+# With so little work_mem, the rows are in a table and not in a spool.
 state_bytes() { # TABLE KEYS
 	sql -c "SET work_mem = '4MB'" -c "$(map_of "(TABLE $1 UNION ALL SELECT note_state(), NULL) AS e")" \
 		-c "SELECT current_setting('bench.state_bytes')::float8 / $2" | tail -n 1

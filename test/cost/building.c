@@ -59,7 +59,7 @@ one_pair_maps_take_no_more_than_their_rows(void **state)
 	free(maps);
 }
 
-/* Every key comes several times, so a log of all rows would be far larger than a table. */
+/* Every key comes several times, so a spool of all rows would be far larger than a table. */
 static size_t
 peak_with_work_bytes(size_t work_bytes, uint32_t keys)
 {
@@ -82,7 +82,7 @@ speed_takes_no_more_than_the_host_spares(void **state)
 		assert_in_range(peak_with_work_bytes(4 * MB, keys), 1,
 						peak_with_work_bytes(0, keys) + 4 * MB);
 
-	/* With room for it, the log is used. */
+	/* With room for it, the spool is used. */
 	assert_true(peak_with_work_bytes(64 * MB, 256000) > (size_t) 4 * 256000 * 6 + 4 * MB);
 }
 

@@ -169,7 +169,7 @@ intersecting_dense_sketches(void **state)
 }
 
 static void
-writing_a_log(void **state)
+writing_a_spool(void **state)
 {
 	static const UcFamily families[] = {UC_FAMILY_INTEGER, UC_FAMILY_TEXT};
 
@@ -178,7 +178,7 @@ writing_a_log(void **state)
 	{
 		UcBuilder builder;
 
-		/* Appending to the log is no loop: its caller polls. */
+		/* Appending to the spool is no loop: its caller polls. */
 		start_map(&builder, families[i]);
 		add_keys(&builder, 0, 2 * KEYS);
 		meter_start();
@@ -194,7 +194,7 @@ run_poll_tests(void)
 		COST_TEST(building_from_narrow_keys),
 		COST_TEST(building_from_wide_keys),
 		COST_TEST(writing_a_map),
-		COST_TEST(writing_a_log),
+		COST_TEST(writing_a_spool),
 		COST_TEST(merging_folding_and_validating),
 		COST_TEST(ranking_keys),
 		COST_TEST(copying_a_map_into_a_union),

@@ -203,7 +203,7 @@ check_ways_to_build(Case *test)
 	TestHost *host = (TestHost *) test->host;
 	size_t others = test->host->used;
 
-	/* All in the log; from the log into a table on the way. */
+	/* All in the spool; from the spool into a table on the way. */
 	host->work_bytes = (size_t) 1 << 30;
 	assert_same_and_free(test->host, &test->map, part_of(test, 0, test->count));
 	host->work_bytes = others + 200000;

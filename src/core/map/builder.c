@@ -1,5 +1,5 @@
 /*
- * When rows move from the log to a table, and when either is written out.
+ * When rows move from the spool to a table, and when either is written out.
  */
 #include "core/map/builder.h"
 
@@ -16,7 +16,7 @@ void
 uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type)
 {
 	*builder = (UcBuilder){.host = host, .value_type = value_type};
-	uc_log_init(&builder->log, value_type.key_family);
+	uc_spool_init(&builder->spool, value_type.key_family);
 }
 
 /* Writing a table out can take as much memory again, and it grows in steps. */
@@ -42,7 +42,7 @@ void
 uc_builder_free(UcBuilder *builder)
 {
 	uc_waiting_free(builder->host, &builder->maps);
-	uc_log_free(builder->host, &builder->log);
+	uc_spool_free(builder->host, &builder->spool);
 	drop_table(builder);
 }
 
@@ -53,14 +53,14 @@ switch_to_table(UcBuilder *builder)
 
 	builder->table = uc_alloc(builder->host, sizeof(UcTable));
 	uc_table_init(builder->table, builder->host, value_type.params, value_type.key_family, 0);
-	uc_log_move_to_table(builder->host, &builder->log, value_type.params.width, builder->table);
+	uc_spool_move_to_table(builder->host, &builder->spool, value_type.params.width, builder->table);
 	set_write_above(builder);
 }
 
 void
 uc_builder_make_room(UcBuilder *builder, const UcKey *key)
 {
-	if (!uc_log_grow(builder->host, &builder->log, key, builder->value_type.params.width))
+	if (!uc_spool_grow(builder->host, &builder->spool, key, builder->value_type.params.width))
 		switch_to_table(builder);
 }
 
@@ -74,9 +74,9 @@ write_rows(UcBuilder *builder)
 		uc_waiting_keep(host, &builder->maps,
 						uc_write_map(host, builder->table, builder->value_type,
 									 host->used - uc_waiting_bytes(&builder->maps)));
-	else if (!uc_log_is_empty(&builder->log))
+	else if (!uc_spool_is_empty(&builder->spool))
 		uc_waiting_keep(host, &builder->maps,
-						uc_log_write_map(host, &builder->log, builder->value_type));
+						uc_spool_write_map(host, &builder->spool, builder->value_type));
 	drop_table(builder);
 }
 
@@ -127,7 +127,7 @@ add_small_map(UcBuilder *builder, UcSpan map)
 	{
 		UcView view = uc_scan_view(&scan, &scratch);
 
-		/* A log or a table relies on the length that the family's keys have. */
+		/* A spool or a table relies on the length that the family's keys have. */
 		uc_check_key(builder->host, &builder->value_type, &entry->key);
 		uc_builder_add_sketch(builder, &entry->key, &view);
 	}

@@ -1,7 +1,7 @@
 /*
  * A map under construction: the state of every aggregate that returns a ucmap.
  *
- * Rows go into a log while the host has memory to spare, and after that into a table.
+ * Rows go into a spool while the host has memory to spare, and after that into a table.
  * Small maps are taken apart and added like rows. Larger ones wait to be merged.
  *
  * Near the host's limit the table is written out as one more waiting map. So a build fails
@@ -10,15 +10,15 @@
 #ifndef UC_BUILDER_H
 #define UC_BUILDER_H
 
-#include "core/map/log.h"
+#include "core/map/spool.h"
 #include "core/map/waiting.h"
 
 typedef struct UcBuilder
 {
 	UcHost *host;
 	UcValueType value_type;
-	UcLog log;
-	UcTable *table;		/* NULL while rows go into the log */
+	UcSpool spool;
+	UcTable *table;		/* NULL while rows go into the spool */
 	size_t write_above; /* the table is written out once the host holds more than this */
 	UcWaiting maps;
 } UcBuilder;
@@ -52,7 +52,7 @@ uc_builder_add_coupon(UcBuilder *builder, const UcKey *key, UcCoupon coupon)
 	{
 		UcKey copy;
 
-		if (uc_likely(uc_log_add(&builder->log, key, coupon, builder->value_type.params.width)))
+		if (uc_likely(uc_spool_add(&builder->spool, key, coupon, builder->value_type.params.width)))
 			return;
 		copy = *key; /* lets the caller's stay in registers */
 		uc_builder_make_room(builder, &copy);

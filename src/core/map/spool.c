@@ -1,0 +1,315 @@
+/*
+ * Growing a spool, and reading it back into a grouper or a table.
+ */
+#include "core/map/spool.h"
+
+#include "core/group/grouper.h"
+#include "core/map/buffer_store.h"
+#include "core/map/entries.h"
+
+#define FIRST_CHUNK_BYTES 64
+#define MAX_CHUNK_BYTES ((size_t) 16 << 20)
+
+/* A spool this small takes no more than a table would, so it needs no memory to be spared. */
+#define SMALL_SPOOL_BYTES 4096
+
+/* Beyond this, the references of its entries could run out. */
+#define MAX_SPOOL_BYTES ((size_t) 2 << 30)
+
+/* Making the map takes up to twice the spool's memory besides, but never more than this. */
+#define GROUPER_BYTES ((size_t) 64 << 20)
+#define MIN_GROUPER_BYTES ((size_t) 1 << 20)
+
+/* The keys by which the piles of a large spool are laid out. */
+#define SAMPLE_ROWS 2048
+
+/* Rows are read back about this much at a time. */
+#define SPAN_BYTES 16384
+
+void
+uc_spool_init(UcSpool *spool, UcFamily key_family)
+{
+	unsigned length = uc_family_length(key_family);
+	bool is_fixed = length > 0 && (length <= UC_HEAD_BYTES || length == 2 * UC_HEAD_BYTES);
+	UcNarrowKeys narrow_keys = uc_family_narrow_keys(key_family);
+
+	*spool = (UcSpool){.narrow_keys = narrow_keys,
+					   .is_narrow = uc_has_narrow_keys(narrow_keys),
+					   .key_bytes = is_fixed ? length : UC_VARYING};
+}
+
+static size_t
+count_chunks(const UcSpool *spool)
+{
+	return spool->full_chunks.size / sizeof(UcBuffer) + 1;
+}
+
+static UcBuffer *
+chunk_at(UcSpool *spool, size_t index)
+{
+	return index + 1 < count_chunks(spool) ? (UcBuffer *) spool->full_chunks.data + index
+										   : &spool->chunk;
+}
+
+static size_t
+spool_bytes(UcSpool *spool)
+{
+	size_t bytes = 0;
+
+	for (size_t i = 0; i < count_chunks(spool); i++)
+		bytes += chunk_at(spool, i)->capacity;
+	return bytes;
+}
+
+void
+uc_spool_free(UcHost *host, UcSpool *spool)
+{
+	for (size_t i = 0; i < count_chunks(spool); i++)
+		uc_buffer_free(host, chunk_at(spool, i));
+	uc_buffer_free(host, &spool->full_chunks);
+}
+
+static inline uint32_t
+row_key_bytes(const UcSpool *spool)
+{
+	return spool->is_narrow ? UC_NARROW_BYTES : spool->key_bytes;
+}
+
+/* The key of a row as it lies there. Its bytes end where the coupon starts. */
+static inline UcSpan
+row_key(const UcSpool *spool, const uint8_t *row)
+{
+	if (row_key_bytes(spool) != UC_VARYING)
+		return (UcSpan){row, row_key_bytes(spool)};
+	return (UcSpan){row + UC_VARYING_KEY_HEADER, uc_load(row + 4, 4)};
+}
+
+typedef struct Row
+{
+	UcKey key;
+	UcCoupon coupon;
+} Row;
+
+/* Reads the row at an offset of a chunk, and moves the offset past it. */
+static inline Row
+read_row(const UcSpool *spool, const UcBuffer *chunk, size_t *at, unsigned width)
+{
+	UcSpan bytes = row_key(spool, chunk->data + *at);
+	Row row = {.coupon = uc_load(bytes.data + bytes.size, width)};
+
+	if (spool->is_narrow)
+		row.key = uc_key_from_narrow(spool->narrow_keys,
+									 (uint32_t) (uc_load_head(bytes.data, UC_NARROW_BYTES) >> 32));
+	else
+		row.key = uc_key_from_bytes(bytes.data, bytes.size);
+	*at = (size_t) (bytes.data - chunk->data) + bytes.size + width;
+	return row;
+}
+
+/* Rewrites a spool of one chunk with whole keys. No row grows to more than four times its size. */
+static void
+widen(UcHost *host, UcSpool *spool, unsigned width)
+{
+	UcSpool old = *spool;
+
+	spool->is_narrow = false;
+	spool->chunk = (UcBuffer){0};
+	if (!uc_spool_is_empty(&old))
+		uc_buffer_reserve(host, &spool->chunk,
+						  4 * old.chunk.size + UC_HEAD_BYTES + UC_SPOOL_ROW_EXTRA);
+	for (size_t at = 0; at < old.chunk.size;)
+	{
+		Row row = read_row(&old, &old.chunk, &at, width);
+
+		uc_spool_add(spool, &row.key, row.coupon, width);
+	}
+	uc_buffer_free(host, &old.chunk);
+}
+
+/* The size that a spool may grow to. It stays far from the limit, near which a table must do. */
+static size_t
+allowed_bytes(UcHost *host, size_t bytes)
+{
+	size_t all = uc_min(uc_spare(host) + bytes, (uc_headroom(host) + bytes) / 8);
+
+	return uc_max(uc_min(all - uc_min(all / 3 * 2, GROUPER_BYTES), MAX_SPOOL_BYTES),
+				  SMALL_SPOOL_BYTES);
+}
+
+static bool
+add_room(UcHost *host, UcSpool *spool, const UcKey *key)
+{
+	size_t needed = key->length + UC_SPOOL_ROW_EXTRA;
+	size_t bytes = spool_bytes(spool);
+	size_t allowed = allowed_bytes(host, bytes);
+	size_t more = uc_max(uc_min(uc_max(bytes, FIRST_CHUNK_BYTES), MAX_CHUNK_BYTES), needed);
+
+	if (bytes + needed > allowed)
+		return false;
+	more = uc_min(more, allowed - bytes);
+
+	/* A small spool stays in one piece. */
+	if (bytes + more <= SMALL_SPOOL_BYTES && count_chunks(spool) == 1)
+		more += bytes;
+	else if (!uc_spool_is_empty(spool))
+	{
+		uc_buffer_append(host, &spool->full_chunks, &spool->chunk, sizeof(UcBuffer));
+		spool->chunk = (UcBuffer){0};
+	}
+	uc_buffer_set_capacity(host, &spool->chunk, more);
+	return true;
+}
+
+bool
+uc_spool_grow(UcHost *host, UcSpool *spool, const UcKey *key, unsigned width)
+{
+	uint32_t narrow;
+
+	if (!spool->is_narrow || uc_key_to_narrow(spool->narrow_keys, key, &narrow))
+		return add_room(host, spool, key);
+
+	/* If wide keys are this rare, a table is better: there the narrow ones stay small. */
+	if (count_chunks(spool) > 1)
+		return false;
+	widen(host, spool, width);
+	return true;
+}
+
+void
+uc_spool_put_varying_key(uint8_t *to, const UcKey *key)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	const uint8_t *bytes = uc_key_bytes(key, room);
+
+	uc_store(to, XXH3_64bits_withSeed(bytes, key->length, uc_table_secret) >> 32, 4);
+	uc_store(to + 4, key->length, 4);
+	if (key->length <= UC_HEAD_BYTES)
+		uc_store_head(to + UC_VARYING_KEY_HEADER, key->head);
+	else
+		uc_copy(to + UC_VARYING_KEY_HEADER, bytes, key->length);
+}
+
+void
+uc_spool_move_to_table(UcHost *host, UcSpool *spool, unsigned width, UcTable *table)
+{
+	for (size_t i = 0; i < count_chunks(spool); i++)
+	{
+		UcBuffer *chunk = chunk_at(spool, i);
+
+		for (size_t at = 0; at < chunk->size;)
+		{
+			Row row = read_row(spool, chunk, &at, width);
+
+			uc_table_add(table, &row.key, row.coupon);
+		}
+		uc_buffer_free(host, chunk);
+	}
+	uc_spool_free(host, spool);
+}
+
+/* The size of the first few whole rows of a span. */
+static size_t
+cut_rows(const UcSpool *spool, unsigned width, UcSpan rows)
+{
+	size_t size = 0;
+	size_t row_bytes = (size_t) row_key_bytes(spool) + width;
+
+	if (row_key_bytes(spool) != UC_VARYING)
+		return uc_min(rows.size, SPAN_BYTES / row_bytes * row_bytes);
+	while (size < rows.size && size < SPAN_BYTES)
+		size += UC_VARYING_KEY_HEADER + row_key(spool, rows.data + size).size + width;
+	return size;
+}
+
+static void
+move_to_grouper(UcHost *host, UcSpool *spool, unsigned width, UcGrouper *grouper)
+{
+	for (size_t i = 0; i < count_chunks(spool); i++)
+	{
+		UcBuffer *chunk = chunk_at(spool, i);
+
+		for (size_t at = 0, size; at < chunk->size; at += size)
+		{
+			size = cut_rows(spool, width, (UcSpan){chunk->data + at, chunk->size - at});
+			uc_grouper_add(grouper, (UcSpan){chunk->data + at, size});
+		}
+		uc_buffer_free(host, chunk);
+	}
+	uc_spool_free(host, spool);
+}
+
+/* Takes a sample of rows at even distances. */
+static UcKeyOrder
+choose_order(UcHost *host, UcSpool *spool, unsigned width)
+{
+	size_t row_bytes = (size_t) row_key_bytes(spool) + width;
+	size_t step = spool_bytes(spool) / row_bytes / SAMPLE_ROWS * row_bytes;
+	UcBuffer heads = {0};
+	UcKeyOrder order;
+
+	if (row_key_bytes(spool) == UC_VARYING || spool_bytes(spool) < MIN_GROUPER_BYTES)
+		return (UcKeyOrder){0};
+	for (size_t i = 0; i < count_chunks(spool); i++)
+		for (size_t at = 0; at < chunk_at(spool, i)->size; at += step)
+			*(uint64_t *) uc_buffer_extend(host, &heads, sizeof(uint64_t)) =
+				uc_load_head(chunk_at(spool, i)->data + at, row_key_bytes(spool));
+
+	uc_buffer_reserve(host, &heads, heads.size);
+	order = uc_choose_key_order(host, (uint64_t *) heads.data, heads.size / sizeof(uint64_t),
+								row_key_bytes(spool));
+	uc_buffer_free(host, &heads);
+	return order;
+}
+
+/* Canonical bytes are equal or they are not. */
+static bool
+never_equal(void *context, const uint8_t *a, const uint8_t *b)
+{
+	return false;
+}
+
+/* The grouper is given room for all the rows, so it rarely wants a store. */
+static UcStore *
+open_store(void *host, size_t size)
+{
+	return uc_open_buffer_store(host);
+}
+
+UcBuffer
+uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
+{
+	UcGrouperSetup setup = {.grouping = {.key_bytes = row_key_bytes(spool),
+										 .sketch_count = 1,
+										 .params = &value_type.params,
+										 .seed = uc_table_secret,
+										 .keys_equal = never_equal,
+										 .context = host},
+							.order = choose_order(host, spool, value_type.params.width),
+							.memory_bytes = uc_max(2 * spool_bytes(spool), MIN_GROUPER_BYTES),
+							.open_store = open_store};
+	size_t header_bytes = row_key_bytes(spool) == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
+	size_t expected_bytes = spool_bytes(spool) / 4;
+	UcGrouper grouper;
+	UcEntries entries;
+	UcGroups *groups;
+
+	uc_grouper_init(&grouper, host, &setup);
+	move_to_grouper(host, spool, value_type.params.width, &grouper);
+
+	uc_entries_init(&entries, host, value_type, spool->is_narrow, expected_bytes);
+	while ((groups = uc_grouper_next(&grouper)) != NULL)
+	{
+		for (uint32_t group = 0; group < uc_groups_count(groups); group++)
+		{
+			UcView view = uc_column_view(uc_groups_column(groups, 0), group);
+
+			uc_poll_at(host, group);
+			uc_entries_add(&entries, row_key(spool, uc_groups_key(groups, group) - header_bytes),
+						   &view);
+		}
+		if (uc_key_order_is_set(setup.order))
+			uc_entries_flush(&entries);
+	}
+	uc_grouper_free(&grouper);
+	return uc_entries_write_map(&entries);
+}
