@@ -14,6 +14,8 @@
 #include "pg/types/jsonb_ids.h"
 #include "pg/types/parts.h"
 
+/* NOLINTBEGIN(misc-no-recursion): StartPart limits the depth */
+
 static void WriteId(IdWriter *writer, Encoder *encoder, Datum value);
 
 static void
@@ -173,6 +175,8 @@ WriteId(IdWriter *writer, Encoder *encoder, Datum value)
 			break;
 	}
 }
+
+/* NOLINTEND(misc-no-recursion) */
 
 UcKey
 EncodeCompoundId(Encoder *encoder, Datum value)

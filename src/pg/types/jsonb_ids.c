@@ -27,6 +27,8 @@ typedef struct Member
 	JsonbValue value;
 } Member;
 
+/* NOLINTBEGIN(misc-no-recursion): StartPart limits the depth */
+
 static void WriteValue(IdWriter *writer, const JsonbValue *value);
 
 static void
@@ -142,6 +144,8 @@ WriteValue(IdWriter *writer, const JsonbValue *value)
 			elog(ERROR, "unexpected jsonb value type %d", value->type);
 	}
 }
+
+/* NOLINTEND(misc-no-recursion) */
 
 void
 WriteJsonb(IdWriter *writer, Datum value)

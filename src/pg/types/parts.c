@@ -6,7 +6,7 @@
 #include "miscadmin.h"
 
 static void
-ForgetParts(Encoder *encoder)
+ForgetParts(Encoder *encoder) /* NOLINT(misc-no-recursion): it checks the stack */
 {
 	Parts *parts = encoder->parts;
 

@@ -146,6 +146,7 @@ DetailCountable(Role role, bool countable)
 	return role == ROLE_ID && countable ? errdetail("Only ucsketch_count takes such ids.") : 0;
 }
 
+/* NOLINTBEGIN(misc-no-recursion): it checks the stack */
 static Encoder
 Resolve(Oid type, Oid collation, Role role, bool is_part, MemoryContext context)
 {
@@ -192,6 +193,7 @@ Resolve(Oid type, Oid collation, Role role, bool is_part, MemoryContext context)
 	}
 	return encoder;
 }
+/* NOLINTEND(misc-no-recursion) */
 
 Encoder
 EncoderForType(Oid type, Oid collation, Role role, MemoryContext context)
