@@ -113,6 +113,12 @@ sub answers_also_after_restore
 }
 
 answers_also_after_restore('before');
+is( as_owner(
+		'used', q{
+		SELECT ucmap_estimate(ucmap_agg(ROW(day, ip), ARRAY[id]), '(1,10.0.0.100)'), ucsketch_count(int4range(0, day))
+		FROM events}),
+	'10|3',
+	'row keys and the new types need only the new library');
 as_owner('used', 'ALTER EXTENSION ucmap UPDATE');
 is( as_owner(
 		'used', q{
@@ -121,6 +127,13 @@ is( as_owner(
 	't',
 	'the update reaches the current version');
 answers_also_after_restore('after');
+is( as_owner(
+		'used', q{
+		CREATE TABLE fixed (map ucmap(10), maps ucmap(10)[]);
+		INSERT INTO fixed SELECT map, ARRAY[map] FROM daily;
+		SELECT count(*) FROM fixed JOIN daily USING (map)}),
+	3,
+	'old values go into columns with parameters');
 
 install('fresh', q{});
 my $fresh = catalog('fresh');
@@ -140,9 +153,12 @@ is( as_owner(
 		CREATE FUNCTION counting.ucsketch_agg_support(counting.internal) RETURNS counting.internal RETURN 1;
 		CREATE FUNCTION counting.ucmap(counting.bytea) RETURNS int RETURN 1;
 		CREATE FUNCTION counting.ucmap_total(pg_temp.ucmap) RETURNS int RETURN 1;
+		CREATE DOMAIN counting.cstring AS int;
+		CREATE FUNCTION counting.ucvalue_typmod_in(counting.cstring[]) RETURNS int RETURN 1;
+		CREATE FUNCTION counting.ucmap(counting.ucmap, counting.bytea) RETURNS counting.ucmap RETURN $1;
 		ALTER EXTENSION ucmap UPDATE;
 		SELECT DISTINCT procost, prosupport FROM pg_proc WHERE proowner = 'owner'::regrole;
-		DROP DOMAIN counting.internal, counting.bytea, pg_temp.ucmap CASCADE}),
+		DROP DOMAIN counting.internal, counting.bytea, counting.cstring, pg_temp.ucmap CASCADE}),
 	'100|-',
 	'the update leaves namesakes alone');
 is_deeply(catalog('crowded'), $fresh, 'and is not misled by them');
