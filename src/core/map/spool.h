@@ -79,7 +79,10 @@ uc_spool_add(UcSpool *spool, const UcKey *key, UcCoupon coupon, unsigned width)
 	else if (key_bytes <= UC_HEAD_BYTES)
 		uc_store_head(to, key->head);
 	else
+	{
+		assert(key->bytes != NULL);
 		memcpy(to, key->bytes, 2 * UC_HEAD_BYTES);
+	}
 	uc_store(to + key_bytes, coupon, sizeof(UcCoupon));
 	spool->chunk.size += key_bytes + width;
 	return true;
