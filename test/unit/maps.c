@@ -308,8 +308,10 @@ check_splits(Case *test)
 				uc_builder_add_sketch(&builder, &uc_scan_entry(&scan)->key, &view);
 			}
 		}
+
+		/* Serializing a state appends to its result, which may move it. */
 		if (test_random(&random) % 16 == 0)
-			uc_builder_result(&builder);
+			uc_buffer_reserve(test->host, uc_builder_result(&builder), 1);
 		uc_scan_close(&scan);
 		uc_buffer_free(test->host, &scratch);
 		uc_buffer_free(test->host, &part);
@@ -323,14 +325,14 @@ any_split_unites_to_the_whole(void **state)
 	for_each_case(state, check_splits);
 }
 
-/* Enough bytes wait at once for most of the maps to share shelves. */
+/* Enough bytes wait at once to fill more than one shelf. */
 static void
 many_large_maps_unite(void **state)
 {
 	enum
 	{
-		PARTS = 24,
-		PART_ROWS = 12000
+		PARTS = 4,
+		PART_ROWS = 40000
 	};
 	Row *rows = make_rows(1, (size_t) PARTS * PART_ROWS, KEYS);
 	Case test = {.host = host_of(state),
@@ -339,7 +341,7 @@ many_large_maps_unite(void **state)
 	UcBuilder builder;
 
 	for (uint32_t row = 0; row < PARTS * PART_ROWS; row++)
-		rows[row].key = row % (5 * PART_ROWS);
+		rows[row].key = row % (3 * PART_ROWS);
 	test.map = part_of(&test, 0, (size_t) PARTS * PART_ROWS);
 
 	uc_builder_init(&builder, test.host, test.value_type);
@@ -347,10 +349,11 @@ many_large_maps_unite(void **state)
 	{
 		UcBuffer part = part_of(&test, i * PART_ROWS, (i + 1) * PART_ROWS);
 
-		uc_builder_add_map(&builder, uc_value_span(&part));
+		for (int copy = 0; copy < 7; copy++)
+			uc_builder_add_map(&builder, uc_value_span(&part));
 		uc_buffer_free(test.host, &part);
 	}
-	assert_true(test.host->used > ((size_t) 12 << 20));
+	assert_true(test.host->used > ((size_t) 24 << 20));
 	assert_same_and_free(test.host, &test.map, finish_map(&builder));
 	uc_buffer_free(test.host, &test.map);
 	free(rows);

@@ -79,7 +79,7 @@ void uc_builder_add_map(UcBuilder *builder, UcSpan map);
 
 /*
  * The map of everything added so far, after UC_HEADROOM spare bytes. It belongs
- * to the builder, and is valid until the next addition.
+ * to the builder, and is valid until the next addition. The caller may reserve room in it.
  */
 UcBuffer *uc_builder_result(UcBuilder *builder);
 

@@ -152,6 +152,6 @@ uc_merge_and_free(UcHost *host, UcValueType value_type, UcMergeInput *inputs, si
 				   .to_free = inputs};
 
 	for (size_t i = 0; i < count; i++)
-		uc_scan_open(&merge.scans[i], host, inputs[i].map);
+		uc_scan_open(&merge.scans[i], host, uc_merge_input_map(&inputs[i]));
 	return run_merge(&merge, value_type, NULL);
 }

@@ -15,11 +15,18 @@
 UcBuffer uc_merge(UcHost *host, UcValueType value_type, const UcSpan *inputs, size_t count,
 				  const UcKey *without);
 
+/* One of the two is set. */
 typedef struct UcMergeInput
 {
-	UcSpan map;
-	UcBuffer owned; /* its memory, or empty if that is someone else's */
+	UcBuffer owned; /* starts with UC_HEADROOM spare bytes */
+	UcSpan borrowed;
 } UcMergeInput;
+
+static inline UcSpan
+uc_merge_input_map(const UcMergeInput *input)
+{
+	return input->owned.data != NULL ? uc_value_span(&input->owned) : input->borrowed;
+}
 
 /*
  * The same, and frees the memory that the inputs own. Near the host's limit it does so bit

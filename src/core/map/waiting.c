@@ -51,16 +51,18 @@ uc_waiting_free(UcHost *host, UcWaiting *waiting)
 static void
 add_input(UcHost *host, UcWaiting *waiting, UcMergeInput input)
 {
+	size_t size = uc_merge_input_map(&input).size;
+
 	if (count_maps(waiting) == 0)
-		waiting->merged_bytes = input.map.size;
+		waiting->merged_bytes = size;
 	uc_buffer_append(host, &waiting->maps, &input, sizeof(input));
-	waiting->bytes += input.map.size;
+	waiting->bytes += size;
 }
 
 void
 uc_waiting_keep(UcHost *host, UcWaiting *waiting, UcBuffer map)
 {
-	add_input(host, waiting, (UcMergeInput){uc_value_span(&map), map});
+	add_input(host, waiting, (UcMergeInput){.owned = map});
 }
 
 static void
@@ -110,25 +112,27 @@ append_map(UcHost *host, UcBuffer *to, UcSpan map)
 void
 uc_waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan map)
 {
-	UcMergeInput input = {.map = map};
+	UcBuffer copy = {0};
 	UcBuffer *shelf;
 
 	/* Without room for a copy, the map is merged at once. */
 	if (map.size > uc_headroom(host) / 2)
 	{
-		add_input(host, waiting, input);
+		add_input(host, waiting, (UcMergeInput){.borrowed = map});
 		merge_all(host, waiting, value_type);
 		return;
 	}
 
 	shelf = find_shelf(host, waiting, map.size);
-	if (shelf == NULL)
+	if (shelf != NULL)
 	{
-		uc_buffer_set_capacity(host, &input.owned, UC_HEADROOM + map.size);
-		input.owned.size = UC_HEADROOM;
+		add_input(host, waiting, (UcMergeInput){.borrowed = append_map(host, shelf, map)});
+		return;
 	}
-	input.map = append_map(host, shelf != NULL ? shelf : &input.owned, map);
-	add_input(host, waiting, input);
+	uc_buffer_set_capacity(host, &copy, UC_HEADROOM + map.size);
+	copy.size = UC_HEADROOM;
+	append_map(host, &copy, map);
+	uc_waiting_keep(host, waiting, copy);
 }
 
 void
@@ -156,7 +160,7 @@ uc_waiting_union(UcHost *host, UcWaiting *waiting, UcValueType value_type)
 	if (count_maps(waiting) == 0)
 		uc_waiting_keep(host, waiting, uc_value_empty(host, UC_KIND_MAP, value_type.params));
 	else if (count_maps(waiting) > 1 ||
-			 needs_fold(host, map_at(waiting, 0)->map, value_type.params))
+			 needs_fold(host, uc_merge_input_map(map_at(waiting, 0)), value_type.params))
 		merge_all(host, waiting, value_type);
 	return &map_at(waiting, 0)->owned;
 }
