@@ -115,7 +115,7 @@ main(int argc, char **argv)
 	TestHost host;
 
 	test_host_init(&host);
-	uc_table_seed((uint64_t) now_ns());
+	uc_set_secret((uint64_t) now_ns());
 	for (int arg = 1; arg < argc; arg++)
 	{
 		uint32_t keys = (uint32_t) strtoul(argv[arg], NULL, 10);

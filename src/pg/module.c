@@ -5,7 +5,7 @@
 
 #include "utils/guc.h"
 
-#include "core/table/table.h"
+#include "core/base/secret.h"
 #include "pg/host/host.h"
 #include "pg/node/planner.h"
 
@@ -18,7 +18,7 @@ _PG_init(void)
 
 	if (!pg_strong_random(&seed, sizeof(seed)))
 		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR), errmsg("could not generate random seed"));
-	uc_table_seed(seed);
+	uc_set_secret(seed);
 
 	DefineCustomIntVariable("ucmap.memory_limit",
 							"Sets the maximum memory for building one ucmap or ucsketch.",

@@ -142,6 +142,6 @@ main(void)
 	methods = (UcHostMethods){count_resize, plain_methods->fail, count_poll, plain_methods->spare};
 	HOST->methods = &methods;
 
-	uc_table_seed(UINT64_C(0x0123456789ABCDEF));
+	uc_set_secret(UINT64_C(0x0123456789ABCDEF));
 	return run_poll_tests() + run_work_tests() + run_memory_tests() + run_building_tests() != 0;
 }

@@ -166,7 +166,7 @@ assert_same_and_free(UcHost *host, const UcBuffer *expected, UcBuffer found)
 int
 main(void)
 {
-	uc_table_seed(UINT64_C(0x0123456789ABCDEF));
+	uc_set_secret(UINT64_C(0x0123456789ABCDEF));
 	return run_code_tests() + run_family_tests() + run_sketch_tests() + run_map_tests() +
 			   run_subset_tests() + run_damage_tests() + run_grouper_tests() !=
 		   0;

@@ -181,7 +181,7 @@ uc_spool_put_varying_key(uint8_t *to, const UcKey *key)
 	uint8_t room[UC_HEAD_BYTES];
 	const uint8_t *bytes = uc_key_bytes(key, room);
 
-	uc_store(to, XXH3_64bits_withSeed(bytes, key->length, uc_table_secret) >> 32, 4);
+	uc_store(to, XXH3_64bits_withSeed(bytes, key->length, uc_secret) >> 32, 4);
 	uc_store(to + 4, key->length, 4);
 	if (key->length <= UC_HEAD_BYTES)
 		uc_store_head(to + UC_VARYING_KEY_HEADER, key->head);
@@ -281,7 +281,7 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 	UcGrouperSetup setup = {.grouping = {.key_bytes = row_key_bytes(spool),
 										 .sketch_count = 1,
 										 .params = &value_type.params,
-										 .seed = uc_table_secret,
+										 .seed = uc_secret,
 										 .keys_equal = never_equal,
 										 .context = host},
 							.order = choose_order(host, spool, value_type.params.width),

@@ -7,15 +7,6 @@
 
 #include "core/base/sort.h"
 
-uint64_t uc_form_multiplier = UINT64_C(0x9E3779B97F4A7C15);
-
-void
-uc_form_seed(uint64_t seed)
-{
-	/* The fixed bits keep even an unlucky seed a good multiplier. */
-	uc_form_multiplier ^= (seed >> 8) & ~UINT64_C(1);
-}
-
 uint32_t
 uc_form_count(UcParams params, unsigned size_class, const uint8_t *form)
 {

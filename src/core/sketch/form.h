@@ -17,6 +17,7 @@
 #define UC_FORM_H
 
 #include "core/base/buffer.h"
+#include "core/base/secret.h"
 #include "core/base/vector.h"
 #include "core/sketch/registers.h"
 #include "core/sketch/view.h"
@@ -64,17 +65,12 @@ uc_list_add(uint8_t *list, unsigned bytes, UcCoupon coupon, unsigned width)
 	return true;
 }
 
-/*
- * The offset of a coupon's home group. The multiplier is secret (see
- * uc_form_seed) because anyone can compute coupons, and could crowd one group.
- */
-extern uint64_t uc_form_multiplier;
-
+/* The offset of a coupon's home group. */
 static inline uint32_t
 uc_set_home(uint32_t bytes, UcCoupon coupon)
 {
 	return UC_GROUP_BYTES *
-		   uc_scale((uint32_t) ((coupon * uc_form_multiplier) >> 32), bytes / UC_GROUP_BYTES);
+		   uc_scale((uint32_t) ((coupon * uc_secret_multiplier) >> 32), bytes / UC_GROUP_BYTES);
 }
 
 static inline uint32_t
@@ -152,9 +148,6 @@ uc_touch_prefetch(UcTouch touch)
 	uc_prefetch(touch.last);
 	uc_prefetch(touch.count);
 }
-
-/* Call at most once, before any form exists. No result depends on the seed. */
-void uc_form_seed(uint64_t seed);
 
 /* Distinct coupons; sparse_max + 1 if dense. */
 uint32_t uc_form_count(UcParams params, unsigned size_class, const uint8_t *form);

@@ -23,15 +23,6 @@
 /* Up to this many coupons go through the queue, each with a copy of its key. */
 #define QUEUED_COUPONS 4
 
-uint64_t uc_table_secret = 0;
-
-void
-uc_table_seed(uint64_t seed)
-{
-	uc_table_secret = seed;
-	uc_form_seed(XXH3_64bits(&seed, sizeof(seed)));
-}
-
 void
 uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family,
 			  uint32_t dense_extra)
@@ -106,12 +97,6 @@ reserve_slots(UcTable *table, UcLane *lane, uint32_t more)
 		lane->requested = 0;
 }
 
-static inline uint32_t
-wide_tag(UcSpan key)
-{
-	return (uint32_t) (XXH3_64bits_withSeed(key.data, key.size, uc_table_secret) >> 32);
-}
-
 /* The lane must have room for a new key. */
 static inline UcHandle *
 wide_handle(UcTable *table, uint32_t tag, UcSpan key)
@@ -168,7 +153,7 @@ uc_table_handle(UcTable *table, const UcKey *key)
 		return narrow_handle(&table->narrow.slots, tag);
 	}
 	reserve_slots(table, &table->wide, 1);
-	return wide_handle(table, wide_tag(bytes), bytes);
+	return wide_handle(table, uc_secret_hash(bytes), bytes);
 }
 
 void
@@ -194,7 +179,7 @@ uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count)
 		if (!uc_table_narrow_tag(table, &keys[i], &tag))
 		{
 			slots = &table->wide.slots;
-			tag = wide_tag((UcSpan){uc_key_bytes(&keys[i], room), keys[i].length});
+			tag = uc_secret_hash((UcSpan){uc_key_bytes(&keys[i], room), keys[i].length});
 		}
 		home = uc_slots_home(slots, tag);
 		uc_prefetch(uc_slots_bucket(slots, home));
@@ -330,8 +315,8 @@ flush_lane(UcTable *table, UcLane *lane)
 	compact_pool_if_wanted(table);
 }
 
-void
-uc_table_flush(UcTable *table)
+static void
+flush_queues(UcTable *table)
 {
 	while (table->narrow.queued > 0)
 		flush_lane(table, &table->narrow);
@@ -373,7 +358,8 @@ uc_table_add_wide(UcTable *table, const UcKey *key, UcCoupon coupon)
 	copy = uc_buffer_extend(table->host, &table->queued_keys, sizeof(uint32_t) + bytes.size);
 	uc_store(copy, bytes.size, sizeof(uint32_t));
 	memcpy(copy + sizeof(uint32_t), bytes.data, bytes.size);
-	table->wide.queue[table->wide.queued++] = (UcQueued){.coupon = coupon, .tag = wide_tag(bytes)};
+	table->wide.queue[table->wide.queued++] =
+		(UcQueued){.coupon = coupon, .tag = uc_secret_hash(bytes)};
 }
 
 void
@@ -409,7 +395,7 @@ uc_table_take_apart(UcTable *table)
 {
 	UcTableParts parts;
 
-	uc_table_flush(table);
+	flush_queues(table);
 	parts = (UcTableParts){table->pool, table->narrow_keys, table->narrow.slots, table->arena,
 						   uc_slots_used(&table->wide.slots)};
 

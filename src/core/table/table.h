@@ -16,6 +16,7 @@
 #ifndef UC_TABLE_H
 #define UC_TABLE_H
 
+#include "core/base/secret.h"
 #include "core/key/narrow.h"
 #include "core/table/arena.h"
 #include "core/table/slots.h"
@@ -49,13 +50,6 @@ typedef struct UcTable
 	UcArena arena;
 } UcTable;
 
-/*
- * Keys come from outside, so their hashes are secret. Call at most once, before
- * any table or sketch exists. No result depends on the seed.
- */
-void uc_table_seed(uint64_t seed);
-extern uint64_t uc_table_secret;
-
 /* "dense_extra" is as for uc_pool_init. */
 void uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family,
 				   uint32_t dense_extra);
@@ -81,9 +75,6 @@ typedef struct UcTableParts
 /* Hands over the table's contents and frees the rest. It takes no rows until the next init. */
 UcTableParts uc_table_take_apart(UcTable *table);
 
-/* Applies all queued rows. */
-void uc_table_flush(UcTable *table);
-
 /* Unites a key's sketch with a non-empty view of the same or more bits. */
 void uc_table_merge(UcTable *table, const UcKey *key, const UcView *view);
 
@@ -104,9 +95,9 @@ void uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count);
 static inline uint32_t
 uc_narrow_to_tag(uint32_t x)
 {
-	x ^= (uint32_t) uc_table_secret;
+	x ^= (uint32_t) uc_secret;
 	x = (x ^ x >> 16) * UINT32_C(0x85EBCA6B);
-	x ^= (uint32_t) (uc_table_secret >> 32);
+	x ^= (uint32_t) (uc_secret >> 32);
 	return (x ^ x >> 16) * UINT32_C(0xC2B2AE35);
 }
 
@@ -114,9 +105,9 @@ static inline uint32_t
 uc_narrow_from_tag(uint32_t x)
 {
 	x *= UINT32_C(0x7ED1B41D);
-	x = (x ^ x >> 16) ^ (uint32_t) (uc_table_secret >> 32);
+	x = (x ^ x >> 16) ^ (uint32_t) (uc_secret >> 32);
 	x *= UINT32_C(0xA5CB9243);
-	return (x ^ x >> 16) ^ (uint32_t) uc_table_secret;
+	return (x ^ x >> 16) ^ (uint32_t) uc_secret;
 }
 
 /* Sets the tag and returns true if the key takes the narrow lane. */

@@ -10,7 +10,7 @@
 #include "nodes/extensible.h"
 #include "utils/memutils.h"
 
-#include "core/table/table.h"
+#include "core/base/secret.h"
 #include "pg/host/memory.h"
 #include "pg/node/explain.h"
 #include "pg/node/keys.h"
@@ -116,7 +116,7 @@ static UcGrouperSetup
 MakeSetup(NodeState *node)
 {
 	UcGrouperSetup setup = {.grouping = {.key_bytes = KeyBytes(&node->keys),
-										 .seed = uc_table_secret,
+										 .seed = uc_secret,
 										 .keys_equal = CompareKeys,
 										 .advance = AdvanceStates,
 										 .combine = CombineStates,
@@ -359,7 +359,7 @@ static void
 InitializeTeam(CustomScanState *base, ParallelContext *parallel, void *memory)
 {
 	if (parallel->seg != NULL)
-		CreateTeam(&((NodeState *) base)->member, memory, parallel->seg, uc_table_secret,
+		CreateTeam(&((NodeState *) base)->member, memory, parallel->seg, uc_secret,
 				   get_hash_memory_limit());
 }
 

@@ -1,0 +1,16 @@
+/*
+ * Deriving the secret from a seed.
+ */
+#include "core/base/secret.h"
+
+uint64_t uc_secret = 0;
+uint64_t uc_secret_multiplier = UINT64_C(0x9E3779B97F4A7C15);
+
+void
+uc_set_secret(uint64_t seed)
+{
+	uc_secret = seed;
+
+	/* The fixed bits keep even an unlucky seed a good multiplier. */
+	uc_secret_multiplier ^= (XXH3_64bits(&seed, sizeof(seed)) >> 8) & ~UINT64_C(1);
+}
