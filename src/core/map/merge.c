@@ -33,13 +33,15 @@ params_of(const UcScan *scan)
 	return uc_scan_header(scan)->value_type.params;
 }
 
-/* The input that is at this key, if any is. */
-static inline const UcScan *
-input_with_key(const Merge *merge, const UcKey *key)
+/* Most keys have one id, so most keys that several inputs have need no union either. */
+static inline bool
+repeats_lone_coupon(const UcScan *scan, UcParams params, const UcEntry *first)
 {
-	const UcScan *least = uc_tournament_least(&merge->inputs);
+	const UcEntry *entry = uc_scan_entry(scan);
 
-	return least != NULL && uc_key_compare(&uc_scan_entry(least)->key, key) == 0 ? least : NULL;
+	return (entry->coupon_count | first->coupon_count) == 1 &&
+		   uc_params_equal(params_of(scan), params) &&
+		   uc_load(entry->payload.data, params.width) == uc_load(first->payload.data, params.width);
 }
 
 /* Writes the key that "least" is at, and moves all inputs past it. */
@@ -56,7 +58,12 @@ merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 	if (without != NULL && uc_key_compare(&first.key, without) == 0)
 		return;
 
-	next = input_with_key(merge, &first.key);
+	next = uc_tournament_least_at(&merge->inputs, &first.key);
+	while (next != NULL && repeats_lone_coupon(next, params, &first))
+	{
+		uc_tournament_advance(&merge->inputs);
+		next = uc_tournament_least_at(&merge->inputs, &first.key);
+	}
 	if (next == NULL && uc_params_equal(params, merge->params))
 	{
 		uc_writer_copy(&merge->writer, &first);
@@ -64,7 +71,7 @@ merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 	}
 
 	uc_key_union_add(&merge->united, params, &first);
-	for (; next != NULL; next = input_with_key(merge, &first.key))
+	for (; next != NULL; next = uc_tournament_least_at(&merge->inputs, &first.key))
 	{
 		uc_key_union_add(&merge->united, params_of(next), uc_scan_entry(next));
 		uc_tournament_advance(&merge->inputs);

@@ -21,11 +21,18 @@ uc_tournament_init(UcTournament *tournament, UcHost *host, UcScan *scans, size_t
 		.scans = scans, .count = count, .losers = uc_alloc(host, count * sizeof(UcPlayer))};
 	for (uint32_t i = 0; i < count; i++)
 		winners[count + i] = uc_tournament_enter(tournament, i);
+
+	/* Only now is there a length that later keys can be held to. */
+	tournament->length = winners[count].rest >> 32;
+	tournament->mixed = tournament->length > UC_HEAD_BYTES;
+	for (uint32_t i = 0; i < count; i++)
+		uc_tournament_note(tournament, winners[count + i].head, winners[count + i].rest >> 32);
+
 	for (size_t node = count - 1; node > 0; node--)
 	{
 		tournament->losers[node] = winners[2 * node];
 		winners[node] =
-			uc_tournament_play(tournament, &tournament->losers[node], winners[2 * node + 1]);
+			uc_tournament_play(tournament, &tournament->losers[node], winners[2 * node + 1], true);
 	}
 	tournament->winner = winners[1];
 	uc_free(host, winners, 2 * count * sizeof(UcPlayer));

@@ -3,7 +3,8 @@
  *
  * Each inner node keeps the loser of the match played there, so when the winner
  * moves on, only the matches on its way to the root are played again. Who wins
- * them is random, so they are decided by arithmetic on the keys' heads.
+ * them is random, so they are decided by arithmetic on the keys' heads. As long as all keys
+ * have one short length, as integers and addresses do, nothing else needs a look.
  */
 #ifndef UC_TOURNAMENT_H
 #define UC_TOURNAMENT_H
@@ -23,6 +24,8 @@ typedef struct UcTournament
 {
 	UcScan *scans;
 	size_t count;
+	uint64_t length; /* of the first key */
+	bool mixed;		 /* two players may have had equal heads and different keys */
 	UcPlayer winner;
 	UcPlayer *losers; /* node n has children 2n and 2n + 1; scan i is leaf count + i */
 } UcTournament;
@@ -43,6 +46,27 @@ uc_tournament_least(const UcTournament *tournament)
 	return &tournament->scans[(uint32_t) tournament->winner.rest];
 }
 
+/* That scan if it is at this key, and otherwise NULL. */
+UC_ALWAYS_INLINE UcScan *
+uc_tournament_least_at(const UcTournament *tournament, const UcKey *key)
+{
+	UcScan *least = &tournament->scans[(uint32_t) tournament->winner.rest];
+
+	if (tournament->winner.head != key->head || tournament->winner.rest >> 32 != key->length)
+		return NULL;
+	if (key->length > UC_HEAD_BYTES && uc_key_compare(&uc_scan_entry(least)->key, key) != 0)
+		return NULL;
+	return least;
+}
+
+/* Notes a key that enters. The greatest head is also that of a scan that has ended. */
+UC_ALWAYS_INLINE void
+uc_tournament_note(UcTournament *tournament, uint64_t head, uint64_t length)
+{
+	if (uc_unlikely(length != tournament->length || head == UINT64_MAX))
+		tournament->mixed = true;
+}
+
 /* Moves a scan on, and returns it as a player. */
 UC_ALWAYS_INLINE UcPlayer
 uc_tournament_enter(UcTournament *tournament, uint32_t index)
@@ -51,12 +75,13 @@ uc_tournament_enter(UcTournament *tournament, uint32_t index)
 
 	if (uc_unlikely(entry == NULL))
 		return (UcPlayer){UINT64_MAX, (uint64_t) UC_ENDED << 32 | index};
+	uc_tournament_note(tournament, entry->key.head, entry->key.length);
 	return (UcPlayer){entry->key.head, (uint64_t) entry->key.length << 32 | index};
 }
 
-/* Leaves the loser at the node, and returns the winner. */
+/* Leaves the loser at the node, and returns the winner. Hot callers make "mixed" a constant. */
 UC_ALWAYS_INLINE UcPlayer
-uc_tournament_play(const UcTournament *tournament, UcPlayer *node, UcPlayer player)
+uc_tournament_play(const UcTournament *tournament, UcPlayer *node, UcPlayer player, bool mixed)
 {
 	UcPlayer other = *node;
 	bool plain_lengths =
@@ -64,7 +89,7 @@ uc_tournament_play(const UcTournament *tournament, UcPlayer *node, UcPlayer play
 	uint64_t swap = -(uint64_t) (other.head < player.head);
 	UcPlayer change;
 
-	if (uc_unlikely((other.head == player.head) & !plain_lengths))
+	if (uc_unlikely(mixed & (other.head == player.head) & !plain_lengths))
 		swap = -(uint64_t) uc_tournament_tiebreak(tournament, other, player);
 	change = (UcPlayer){(other.head ^ player.head) & swap, (other.rest ^ player.rest) & swap};
 	*node = (UcPlayer){other.head ^ change.head, other.rest ^ change.rest};
@@ -72,14 +97,20 @@ uc_tournament_play(const UcTournament *tournament, UcPlayer *node, UcPlayer play
 }
 
 /* Moves the least scan on. */
-static inline void
+UC_ALWAYS_INLINE void
 uc_tournament_advance(UcTournament *tournament)
 {
 	uint32_t index = (uint32_t) tournament->winner.rest;
 	UcPlayer player = uc_tournament_enter(tournament, index);
+	UcPlayer *losers = tournament->losers;
+	size_t node = (tournament->count + index) / 2;
 
-	for (size_t node = (tournament->count + index) / 2; node > 0; node /= 2)
-		player = uc_tournament_play(tournament, &tournament->losers[node], player);
+	if (tournament->mixed)
+		for (; node > 0; node /= 2)
+			player = uc_tournament_play(tournament, &losers[node], player, true);
+	else
+		for (; node > 0; node /= 2)
+			player = uc_tournament_play(tournament, &losers[node], player, false);
 	tournament->winner = player;
 }
 
