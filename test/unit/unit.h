@@ -58,6 +58,7 @@ int run_code_tests(void);
 int run_family_tests(void);
 int run_sketch_tests(void);
 int run_map_tests(void);
+int run_edge_key_tests(void);
 int run_subset_tests(void);
 int run_damage_tests(void);
 int run_grouper_tests(void);

@@ -21,13 +21,18 @@ uc_choose_key_order(UcHost *host, uint64_t *heads, size_t count, size_t key_byte
 	size_t crowd;
 
 	heads = uc_sort(host, heads, heads + count, count, 0);
-	count = uc_unique(heads, count);
+
+	/* A head that longer keys repeat may stand for any number of them. */
+	if (key_bytes <= 8)
+		count = uc_unique(heads, count);
 	if (count < MIN_SAMPLE)
 		return (UcKeyOrder){0};
 
 	order.least = heads[count / OUTLIER_SHARE];
 	order.span = heads[count - 1 - count / OUTLIER_SHARE] - order.least;
-	order.shift = 64 - uc_bit_length(order.span);
+	order.shift = 64 - uc_bit_length(order.span | 1);
+	order.stretch =
+		(uint32_t) ((UINT64_C(1) << 62) / (((order.span | 1) << order.shift >> 32) + 1));
 
 	crowd = count / CROWDED_SHARE;
 	for (size_t i = crowd; i < count; i++)

@@ -18,6 +18,7 @@ typedef struct UcKeyOrder
 	uint64_t least;
 	uint64_t span;
 	unsigned shift;
+	uint32_t stretch; /* from 1 to 2, in units of 2^-30, so that no piles are left over */
 } UcKeyOrder;
 
 /*
@@ -35,8 +36,9 @@ uc_key_order_is_set(UcKeyOrder order)
 static inline uint32_t
 uc_head_place(UcKeyOrder order, uint64_t head)
 {
-	return (uint32_t) (uc_min(uc_max(head, order.least) - order.least, order.span) << order.shift >>
-					   32);
+	uint64_t distance = uc_min(uc_max(head, order.least) - order.least, order.span);
+
+	return (uint32_t) ((distance << order.shift >> 32) * order.stretch >> 30);
 }
 
 /* Eight bytes must be readable at the key. */

@@ -75,13 +75,20 @@ uc_coupons_bytes(const UcGrouping *grouping)
 	return bytes;
 }
 
+/* The bytes of the varying key at the start of a record. */
+static inline UcSpan
+uc_varying_key(const uint8_t *record)
+{
+	return (UcSpan){record + UC_VARYING_KEY_HEADER, uc_load(record + 4, 4)};
+}
+
 /* The size of the key at the start of a record. */
 static inline size_t
 uc_record_key_bytes(const UcGrouping *grouping, const uint8_t *record)
 {
 	if (grouping->key_bytes != UC_VARYING)
 		return grouping->key_bytes;
-	return UC_VARYING_KEY_HEADER + uc_load(record + 4, 4);
+	return UC_VARYING_KEY_HEADER + uc_varying_key(record).size;
 }
 
 static inline size_t

@@ -52,6 +52,19 @@ uc_key_bytes(const UcKey *key, uint8_t room[UC_HEAD_BYTES])
 	return room;
 }
 
+/* Writes the key's bytes, and zeros up to the size of a head. */
+UC_ALWAYS_INLINE void
+uc_key_put(uint8_t *to, const UcKey *key)
+{
+	if (key->length <= UC_HEAD_BYTES)
+		uc_store_head(to, key->head);
+	else
+	{
+		assert(key->bytes != NULL);
+		uc_copy(to, key->bytes, key->length);
+	}
+}
+
 /* A copy of a key that is valid until "room" changes, whatever happens to the original. */
 static inline UcKey
 uc_key_keep(UcHost *host, const UcKey *key, UcBuffer *room)

@@ -60,7 +60,7 @@ switch_to_table(UcBuilder *builder)
 void
 uc_builder_make_room(UcBuilder *builder, const UcKey *key)
 {
-	if (!uc_spool_grow(builder->host, &builder->spool, key, builder->value_type.params.width))
+	if (!uc_spool_grow(builder->host, &builder->spool, &builder->value_type, key))
 		switch_to_table(builder);
 }
 

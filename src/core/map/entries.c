@@ -15,15 +15,11 @@
 #define BURST 32
 
 void
-uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type, bool narrow,
+uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type, const UcKeyLayout *layout,
 				size_t expected_bytes)
 {
-	*entries = (UcEntries){.host = host,
-						   .value_type = value_type,
-						   .narrow = narrow,
-						   .narrow_keys = uc_family_narrow_keys(value_type.key_family)};
-	uc_arena_init(&entries->arena,
-				  narrow ? UC_NARROW_BYTES : uc_family_length(value_type.key_family), OFFSET_BITS);
+	*entries = (UcEntries){.host = host, .value_type = value_type, .layout = *layout};
+	uc_arena_init(&entries->arena, layout->bytes != UC_VARYING ? layout->bytes : 0, OFFSET_BITS);
 	uc_writer_init(&entries->writer, host, value_type, expected_bytes);
 }
 
@@ -53,13 +49,9 @@ read_entry(const UcEntries *entries, uint32_t reference)
 	UcParams params = entries->value_type.params;
 	UcSpan key = uc_arena_key(&entries->arena, reference);
 	const uint8_t *tail = key.data + key.size;
-	UcEntry entry = {.coupon_count = *uc_arena_handle(&entries->arena, reference)};
+	UcEntry entry = {.key = uc_layout_key(&entries->layout, key),
+					 .coupon_count = *uc_arena_handle(&entries->arena, reference)};
 
-	if (entries->narrow)
-		entry.key = uc_key_from_narrow(entries->narrow_keys,
-									   (uint32_t) (uc_load_head(key.data, UC_NARROW_BYTES) >> 32));
-	else
-		entry.key = uc_key_from_bytes(key.data, key.size);
 	if (uc_likely(entry.coupon_count <= uc_payload_plain_max(params)))
 		entry.payload = (UcSpan){tail, (size_t) entry.coupon_count * params.width};
 	else

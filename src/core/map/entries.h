@@ -8,7 +8,7 @@
 #define UC_ENTRIES_H
 
 #include "core/format/writer.h"
-#include "core/key/narrow.h"
+#include "core/map/key_layout.h"
 #include "core/sketch/view.h"
 #include "core/table/arena.h"
 
@@ -16,8 +16,7 @@ typedef struct UcEntries
 {
 	UcHost *host;
 	UcValueType value_type;
-	bool narrow;
-	UcNarrowKeys narrow_keys;
+	UcKeyLayout layout;
 	UcArena arena;
 	UcBuffer items;	  /* of uint64_t: a reference to each record */
 	UcBuffer payload; /* the latest */
@@ -25,12 +24,14 @@ typedef struct UcEntries
 	UcWriter writer;
 } UcEntries;
 
-/* If "narrow" is set, each key will come as its 32 bits, big-endian. See uc_writer_init for
- * "expected_bytes". */
-void uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type, bool narrow,
-					 size_t expected_bytes);
+/* See uc_writer_init for "expected_bytes". */
+void uc_entries_init(UcEntries *entries, UcHost *host, UcValueType value_type,
+					 const UcKeyLayout *layout, size_t expected_bytes);
 
-/* Each key may come only once, with a non-empty view of the value type's parameters. */
+/*
+ * Each key may come only once, as from uc_layout_bytes, with a non-empty view of the value
+ * type's parameters.
+ */
 void uc_entries_add(UcEntries *entries, UcSpan key, const UcView *view);
 
 /* Writes the keys so far, which must be below all later ones. A few sort faster than many. */

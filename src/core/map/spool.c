@@ -7,7 +7,7 @@
 #include "core/map/buffer_store.h"
 #include "core/map/entries.h"
 
-#define FIRST_CHUNK_BYTES 64
+#define FIRST_CHUNK_BYTES 128
 #define MAX_CHUNK_BYTES ((size_t) 16 << 20)
 
 /* A spool this small takes no more than a table would, so it needs no memory to be spared. */
@@ -29,13 +29,7 @@
 void
 uc_spool_init(UcSpool *spool, UcFamily key_family)
 {
-	unsigned length = uc_family_length(key_family);
-	bool is_fixed = length > 0 && (length <= UC_HEAD_BYTES || length == 2 * UC_HEAD_BYTES);
-	UcNarrowKeys narrow_keys = uc_family_narrow_keys(key_family);
-
-	*spool = (UcSpool){.narrow_keys = narrow_keys,
-					   .is_narrow = uc_has_narrow_keys(narrow_keys),
-					   .key_bytes = is_fixed ? length : UC_VARYING};
+	*spool = (UcSpool){.layout = uc_first_layout(key_family)};
 }
 
 static size_t
@@ -69,21 +63,6 @@ uc_spool_free(UcHost *host, UcSpool *spool)
 	uc_buffer_free(host, &spool->full_chunks);
 }
 
-static inline uint32_t
-row_key_bytes(const UcSpool *spool)
-{
-	return spool->is_narrow ? UC_NARROW_BYTES : spool->key_bytes;
-}
-
-/* The key of a row as it lies there. Its bytes end where the coupon starts. */
-static inline UcSpan
-row_key(const UcSpool *spool, const uint8_t *row)
-{
-	if (row_key_bytes(spool) != UC_VARYING)
-		return (UcSpan){row, row_key_bytes(spool)};
-	return (UcSpan){row + UC_VARYING_KEY_HEADER, uc_load(row + 4, 4)};
-}
-
 typedef struct Row
 {
 	UcKey key;
@@ -92,38 +71,12 @@ typedef struct Row
 
 /* Reads the row at an offset of a chunk, and moves the offset past it. */
 static inline Row
-read_row(const UcSpool *spool, const UcBuffer *chunk, size_t *at, unsigned width)
+read_row(const UcKeyLayout *layout, const UcBuffer *chunk, size_t *at, unsigned width)
 {
-	UcSpan bytes = row_key(spool, chunk->data + *at);
-	Row row = {.coupon = uc_load(bytes.data + bytes.size, width)};
+	UcSpan bytes = uc_layout_bytes(layout, chunk->data + *at);
 
-	if (spool->is_narrow)
-		row.key = uc_key_from_narrow(spool->narrow_keys,
-									 (uint32_t) (uc_load_head(bytes.data, UC_NARROW_BYTES) >> 32));
-	else
-		row.key = uc_key_from_bytes(bytes.data, bytes.size);
 	*at = (size_t) (bytes.data - chunk->data) + bytes.size + width;
-	return row;
-}
-
-/* Rewrites a spool of one chunk with whole keys. No row grows to more than four times its size. */
-static void
-widen(UcHost *host, UcSpool *spool, unsigned width)
-{
-	UcSpool old = *spool;
-
-	spool->is_narrow = false;
-	spool->chunk = (UcBuffer){0};
-	if (!uc_spool_is_empty(&old))
-		uc_buffer_reserve(host, &spool->chunk,
-						  4 * old.chunk.size + UC_HEAD_BYTES + UC_SPOOL_ROW_EXTRA);
-	for (size_t at = 0; at < old.chunk.size;)
-	{
-		Row row = read_row(&old, &old.chunk, &at, width);
-
-		uc_spool_add(spool, &row.key, row.coupon, width);
-	}
-	uc_buffer_free(host, &old.chunk);
+	return (Row){uc_layout_key(layout, bytes), uc_load(bytes.data + bytes.size, width)};
 }
 
 /* The size that a spool may grow to. It stays far from the limit, near which a table must do. */
@@ -160,33 +113,63 @@ add_room(UcHost *host, UcSpool *spool, const UcKey *key)
 	return true;
 }
 
-bool
-uc_spool_grow(UcHost *host, UcSpool *spool, const UcKey *key, unsigned width)
+/* The most that so many bytes of rows take in a wider layout. */
+static size_t
+widened_bytes(size_t bytes, const UcKeyLayout *from, const UcKeyLayout *to, unsigned width)
 {
-	uint32_t narrow;
+	size_t key_bytes = to->bytes;
 
-	if (!spool->is_narrow || uc_key_to_narrow(spool->narrow_keys, key, &narrow))
-		return add_room(host, spool, key);
+	if (to->kind == UC_LAYOUT_VARYING)
+		key_bytes = UC_VARYING_KEY_HEADER + uc_max(from->bytes, UC_HEAD_BYTES);
+	return bytes / (from->bytes + width) * (key_bytes + width);
+}
+
+static void
+widen_chunk(UcHost *host, UcBuffer *chunk, const UcKeyLayout *from, const UcKeyLayout *to,
+			unsigned width)
+{
+	UcSpool wider = {.layout = *to};
+
+	if (chunk->size > 0)
+		uc_buffer_set_capacity(host, &wider.chunk,
+							   widened_bytes(chunk->size, from, to, width) + UC_SPOOL_ROW_EXTRA);
+	for (size_t at = 0, rows = 0; at < chunk->size; rows++)
+	{
+		Row row = read_row(from, chunk, &at, width);
+
+		uc_poll_at(host, rows);
+		uc_spool_add(&wider, &row.key, row.coupon, width);
+	}
+	uc_buffer_free(host, chunk);
+	*chunk = wider.chunk;
+}
+
+/* Rewrites the rows in a layout that fits this key too. That happens three times at most. */
+static bool
+widen(UcHost *host, UcSpool *spool, const UcValueType *value_type, const UcKey *key)
+{
+	UcKeyLayout wider = uc_wider_layout(&spool->layout, value_type->key_family, key);
+	unsigned width = value_type->params.width;
+	size_t bytes = spool_bytes(spool);
 
 	/* If wide keys are this rare, a table is better: there the narrow ones stay small. */
-	if (count_chunks(spool) > 1)
+	if (spool->layout.kind == UC_LAYOUT_NARROW && count_chunks(spool) > 1)
 		return false;
-	widen(host, spool, width);
+	if (widened_bytes(bytes, &spool->layout, &wider, width) > allowed_bytes(host, bytes))
+		return false;
+
+	for (size_t i = 0; i < count_chunks(spool); i++)
+		widen_chunk(host, chunk_at(spool, i), &spool->layout, &wider, width);
+	spool->layout = wider;
 	return true;
 }
 
-void
-uc_spool_put_varying_key(uint8_t *to, const UcKey *key)
+bool
+uc_spool_grow(UcHost *host, UcSpool *spool, const UcValueType *value_type, const UcKey *key)
 {
-	uint8_t room[UC_HEAD_BYTES];
-	const uint8_t *bytes = uc_key_bytes(key, room);
-
-	uc_store(to, XXH3_64bits_withSeed(bytes, key->length, uc_secret) >> 32, 4);
-	uc_store(to + 4, key->length, 4);
-	if (key->length <= UC_HEAD_BYTES)
-		uc_store_head(to + UC_VARYING_KEY_HEADER, key->head);
-	else
-		uc_copy(to + UC_VARYING_KEY_HEADER, bytes, key->length);
+	if (uc_layout_fits(&spool->layout, key))
+		return add_room(host, spool, key);
+	return widen(host, spool, value_type, key);
 }
 
 void
@@ -198,7 +181,7 @@ uc_spool_move_to_table(UcHost *host, UcSpool *spool, unsigned width, UcTable *ta
 
 		for (size_t at = 0; at < chunk->size;)
 		{
-			Row row = read_row(spool, chunk, &at, width);
+			Row row = read_row(&spool->layout, chunk, &at, width);
 
 			uc_table_add(table, &row.key, row.coupon);
 		}
@@ -212,12 +195,12 @@ static size_t
 cut_rows(const UcSpool *spool, unsigned width, UcSpan rows)
 {
 	size_t size = 0;
-	size_t row_bytes = (size_t) row_key_bytes(spool) + width;
+	size_t row_bytes = (size_t) spool->layout.bytes + width;
 
-	if (row_key_bytes(spool) != UC_VARYING)
+	if (spool->layout.bytes != UC_VARYING)
 		return uc_min(rows.size, SPAN_BYTES / row_bytes * row_bytes);
 	while (size < rows.size && size < SPAN_BYTES)
-		size += UC_VARYING_KEY_HEADER + row_key(spool, rows.data + size).size + width;
+		size += UC_VARYING_KEY_HEADER + uc_varying_key(rows.data + size).size + width;
 	return size;
 }
 
@@ -242,21 +225,21 @@ move_to_grouper(UcHost *host, UcSpool *spool, unsigned width, UcGrouper *grouper
 static UcKeyOrder
 choose_order(UcHost *host, UcSpool *spool, unsigned width)
 {
-	size_t row_bytes = (size_t) row_key_bytes(spool) + width;
+	size_t row_bytes = (size_t) spool->layout.bytes + width;
 	size_t step = spool_bytes(spool) / row_bytes / SAMPLE_ROWS * row_bytes;
 	UcBuffer heads = {0};
 	UcKeyOrder order;
 
-	if (row_key_bytes(spool) == UC_VARYING || spool_bytes(spool) < MIN_GROUPER_BYTES)
+	if (spool->layout.bytes == UC_VARYING || spool_bytes(spool) < MIN_GROUPER_BYTES)
 		return (UcKeyOrder){0};
 	for (size_t i = 0; i < count_chunks(spool); i++)
 		for (size_t at = 0; at < chunk_at(spool, i)->size; at += step)
 			*(uint64_t *) uc_buffer_extend(host, &heads, sizeof(uint64_t)) =
-				uc_load_head(chunk_at(spool, i)->data + at, row_key_bytes(spool));
+				uc_load_head(chunk_at(spool, i)->data + at, spool->layout.bytes);
 
 	uc_buffer_reserve(host, &heads, heads.size);
 	order = uc_choose_key_order(host, (uint64_t *) heads.data, heads.size / sizeof(uint64_t),
-								row_key_bytes(spool));
+								spool->layout.bytes);
 	uc_buffer_free(host, &heads);
 	return order;
 }
@@ -278,7 +261,7 @@ open_store(void *host, size_t size)
 UcBuffer
 uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 {
-	UcGrouperSetup setup = {.grouping = {.key_bytes = row_key_bytes(spool),
+	UcGrouperSetup setup = {.grouping = {.key_bytes = spool->layout.bytes,
 										 .sketch_count = 1,
 										 .params = &value_type.params,
 										 .seed = uc_secret,
@@ -287,7 +270,7 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 							.order = choose_order(host, spool, value_type.params.width),
 							.memory_bytes = uc_max(2 * spool_bytes(spool), MIN_GROUPER_BYTES),
 							.open_store = open_store};
-	size_t header_bytes = row_key_bytes(spool) == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
+	size_t header_bytes = spool->layout.bytes == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
 	size_t expected_bytes = spool_bytes(spool) / 4;
 	UcGrouper grouper;
 	UcEntries entries;
@@ -296,7 +279,7 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 	uc_grouper_init(&grouper, host, &setup);
 	move_to_grouper(host, spool, value_type.params.width, &grouper);
 
-	uc_entries_init(&entries, host, value_type, spool->is_narrow, expected_bytes);
+	uc_entries_init(&entries, host, value_type, &spool->layout, expected_bytes);
 	while ((groups = uc_grouper_next(&grouper)) != NULL)
 	{
 		for (uint32_t group = 0; group < uc_groups_count(groups); group++)
@@ -304,8 +287,10 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 			UcView view = uc_column_view(uc_groups_column(groups, 0), group);
 
 			uc_poll_at(host, group);
-			uc_entries_add(&entries, row_key(spool, uc_groups_key(groups, group) - header_bytes),
-						   &view);
+			uc_entries_add(
+				&entries,
+				uc_layout_bytes(&spool->layout, uc_groups_key(groups, group) - header_bytes),
+				&view);
 		}
 		if (uc_key_order_is_set(setup.order))
 			uc_entries_flush(&entries);

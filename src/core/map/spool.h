@@ -10,20 +10,15 @@
 #define UC_SPOOL_H
 
 #include "core/format/header.h"
-#include "core/group/rows.h"
+#include "core/map/key_layout.h"
 #include "core/table/table.h"
 
-/*
- * The rows are as in core/group/rows.h, in chunks that double in size. While all keys are
- * narrow, each is kept as its 32 bits, big-endian.
- */
+/* The rows are as in core/group/rows.h, in chunks that double in size. */
 typedef struct UcSpool
 {
 	UcBuffer chunk;
+	UcKeyLayout layout;
 	UcBuffer full_chunks; /* of UcBuffer */
-	UcNarrowKeys narrow_keys;
-	bool is_narrow;
-	uint32_t key_bytes; /* of every key once it is not narrow, or UC_VARYING */
 } UcSpool;
 
 void uc_spool_init(UcSpool *spool, UcFamily key_family);
@@ -41,48 +36,28 @@ uc_spool_is_empty(const UcSpool *spool)
 	return spool->chunk.size == 0;
 }
 
-/* Makes room for a row with this key, unless the spool would then be too large or slow. */
-bool uc_spool_grow(UcHost *host, UcSpool *spool, const UcKey *key, unsigned width);
-
-void uc_spool_put_varying_key(uint8_t *to, const UcKey *key);
+/* Does what uc_spool_add failed for lack of, unless the spool would then be too large or slow. */
+bool uc_spool_grow(UcHost *host, UcSpool *spool, const UcValueType *value_type, const UcKey *key);
 
 /* The most that adding a row writes besides its key, or that is read after it. */
-#define UC_SPOOL_ROW_EXTRA (UC_VARYING_KEY_HEADER + sizeof(UcCoupon) + UC_ROW_SLACK)
+#define UC_SPOOL_ROW_EXTRA (UC_LAYOUT_EXTRA + sizeof(UcCoupon) + UC_ROW_SLACK)
 
-/* Returns false if there is no room. The key must be of the spool's family. */
+/*
+ * Returns false if there is no room, or the key does not fit the layout. It must be of the
+ * spool's family.
+ */
 UC_ALWAYS_INLINE bool
 uc_spool_add(UcSpool *spool, const UcKey *key, UcCoupon coupon, unsigned width)
 {
-	size_t key_bytes = key->length;
+	size_t key_bytes;
 	uint8_t *to;
 
-	if (uc_unlikely(spool->chunk.capacity - spool->chunk.size < key_bytes + UC_SPOOL_ROW_EXTRA))
+	if (uc_unlikely(spool->chunk.capacity - spool->chunk.size < key->length + UC_SPOOL_ROW_EXTRA))
 		return false;
 	to = spool->chunk.data + spool->chunk.size;
-
-	if (spool->is_narrow)
-	{
-		uint32_t narrow;
-
-		if (uc_unlikely(!uc_key_to_narrow(spool->narrow_keys, key, &narrow)))
-			return false;
-		uc_store_head(to, (uint64_t) narrow << 32);
-		key_bytes = UC_NARROW_BYTES;
-	}
-	else if (spool->key_bytes == UC_VARYING)
-	{
-		UcKey copy = *key; /* lets the caller's stay in registers */
-
-		uc_spool_put_varying_key(to, &copy);
-		key_bytes += UC_VARYING_KEY_HEADER;
-	}
-	else if (key_bytes <= UC_HEAD_BYTES)
-		uc_store_head(to, key->head);
-	else
-	{
-		assert(key->bytes != NULL);
-		memcpy(to, key->bytes, 2 * UC_HEAD_BYTES);
-	}
+	key_bytes = uc_layout_put(&spool->layout, to, key);
+	if (uc_unlikely(key_bytes == 0))
+		return false;
 	uc_store(to + key_bytes, coupon, sizeof(UcCoupon));
 	spool->chunk.size += key_bytes + width;
 	return true;
