@@ -33,6 +33,22 @@ SELECT ucmap_agg(ROW(a, b), id) = :'serial' AS parallel FROM two_numbers;
 RESET ALL;
 DROP TABLE two_numbers;
 
+-- Rows of integers are read in place, except by lookups. Bigints leave gaps between columns.
+CREATE TYPE pg_temp.numbers AS (a int, b bigint, c int);
+CREATE TEMP TABLE number_rows AS
+SELECT (a, b, c)::pg_temp.numbers AS n
+FROM unnest('{0,-1,255,256,-257,-2147483648,NULL}'::int[]) AS a,
+     unnest('{0,-1,1,65536,-4294967297,72057594037927936,9223372036854775807,-9223372036854775808}'::bigint[]) AS b,
+     unnest('{0,-1,300}'::int[]) AS c;
+CREATE FUNCTION pg_temp.check_numbers(OUT keys bigint, OUT listed boolean, OUT looked_up boolean) LANGUAGE sql AS $$
+    SELECT ucmap_key_count(map),
+           array(SELECT key FROM ucmap_each(map, NULL::pg_temp.numbers)) = array(SELECT n FROM number_rows ORDER BY 1),
+           (SELECT bool_and(ucmap_estimate(map, n) = 1) FROM number_rows)
+    FROM (SELECT ucmap_agg(n, 1) FROM number_rows) AS m(map)$$;
+SELECT * FROM pg_temp.check_numbers();
+ALTER TYPE pg_temp.numbers ADD ATTRIBUTE d int;
+SELECT * FROM pg_temp.check_numbers();
+
 -- Every function that takes a key. A text field is read as the family in its place.
 SELECT ucmap_estimate(map, ROW('DE', -290)) AS typed, ucmap_estimate(map, ROW('DE'::text, '-290'::text)) AS text_field,
        ucmap_estimate(map, '(DE,-290)') AS text, ucmap_lower_bound(map, ROW('DE', '-290')) AS lower,

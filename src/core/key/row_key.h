@@ -45,15 +45,25 @@ uc_put_null_field(uint8_t *to)
 	return to + 1;
 }
 
+/* An integer field as a key, but without its last byte if it has nine. */
+UC_ALWAYS_INLINE UcKey
+uc_integer_field(int64_t value)
+{
+	uint64_t sign = -(uint64_t) (value < 0);
+	unsigned size = (uc_highest_bit(((uint64_t) value ^ sign) << 1 | 1) + 7) / 8;
+	uint64_t digits = size > 0 ? (uint64_t) value << (64 - 8 * size) : 0;
+
+	return (UcKey){.head = ((UC_ZERO_FIELD + size) ^ sign) << 56 | digits >> 8, .length = 1 + size};
+}
+
 static inline uint8_t *
 uc_put_integer_field(uint8_t *to, int64_t value)
 {
-	uint64_t sign = -(uint64_t) (value < 0);
-	unsigned size = (uc_bit_length((uint64_t) value ^ sign) + 7) / 8;
+	UcKey field = uc_integer_field(value);
 
-	*to = (uint8_t) ((UC_ZERO_FIELD + size) ^ sign);
-	uc_store_head(to + 1, (uint64_t) value << (64 - 8 * size) % 64);
-	return to + 1 + size;
+	uc_store_head(to, field.head);
+	to[UC_HEAD_BYTES] = (uint8_t) value;
+	return to + field.length;
 }
 
 uint8_t *uc_put_field(uint8_t *to, UcFamily family, const UcKey *field);

@@ -31,7 +31,7 @@ WritePart(IdWriter *writer, Encoder *encoder, Datum value, bool isnull)
 static void
 WriteRow(IdWriter *writer, Encoder *encoder, Datum value)
 {
-	Parts *parts = SplitRow(encoder, value);
+	Parts *parts = SplitRow(encoder, DatumGetHeapTupleHeader(value));
 
 	for (int i = 0; i < parts->count; i++)
 		if (!IsDropped(&parts->encoders[i]))

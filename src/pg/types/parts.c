@@ -54,6 +54,24 @@ SetShape(Parts *parts)
 			parts->shape.families[parts->shape.count++] = (uint8) parts->encoders[i].family;
 }
 
+static void
+SetOffsets(Parts *parts)
+{
+	uintptr_t offset = 0;
+
+	for (int i = 0; i < parts->count; i++)
+	{
+		Form_pg_attribute column = TupleDescAttr(parts->desc, i);
+
+		if (parts->encoders[i].type != INT4OID && parts->encoders[i].type != INT8OID)
+			return;
+		offset = att_align_nominal(offset, column->attalign);
+		parts->offsets[i] = (uint16) offset;
+		offset += column->attlen;
+	}
+	parts->only_integers = true;
+}
+
 /* The encoder gets the parts last, so an error on the way leaves nothing half kept. */
 Parts *
 ResolveRowParts(Encoder *encoder, Oid type, int32 typmod)
@@ -79,7 +97,10 @@ ResolveRowParts(Encoder *encoder, Oid type, int32 typmod)
 												encoder->role, encoder->context);
 	}
 	if (encoder->role == ROLE_KEY)
+	{
 		SetShape(parts);
+		SetOffsets(parts);
+	}
 
 	ForgetParts(encoder);
 	encoder->parts = parts;

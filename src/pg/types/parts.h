@@ -31,6 +31,8 @@ typedef struct Parts
 	UcShape shape;
 	PgHost host;
 	UcBuffer key;
+	bool only_integers;				   /* of types int and bigint, and none is dropped */
+	uint16 offsets[UC_MAX_KEY_FIELDS]; /* if so, of their columns in a row without NULLs */
 
 	Encoder encoders[FLEXIBLE_ARRAY_MEMBER];
 } Parts;
@@ -54,9 +56,8 @@ GetRowParts(Encoder *encoder, HeapTupleHeader row)
 
 /* The same with the row's columns in "values" and "nulls", until the encoder is used again. */
 static inline Parts *
-SplitRow(Encoder *encoder, Datum value)
+SplitRow(Encoder *encoder, HeapTupleHeader row)
 {
-	HeapTupleHeader row = DatumGetHeapTupleHeader(value);
 	HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
 	Parts *parts = GetRowParts(encoder, row);
 

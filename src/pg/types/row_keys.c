@@ -6,7 +6,6 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 
-#include "pg/types/parts.h"
 #include "pg/types/textform.h"
 #include "pg/values/params.h"
 
@@ -52,10 +51,49 @@ MakeRoom(Parts *parts, size_t length)
 	return uc_buffer_reserve(&parts->host.base, &parts->key, UC_FIELD_ROOM(length));
 }
 
-UcKey
-EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected)
+static inline int64
+GetInteger(const Parts *parts, HeapTupleHeader row, int index)
 {
-	Parts *parts = SplitRow(encoder, value);
+	const void *column = (const char *) row + row->t_hoff + parts->offsets[index];
+
+	return parts->encoders[index].type == INT4OID ? *(const int32 *) column
+												  : *(const int64 *) column;
+}
+
+static pg_noinline const uint8 *
+WriteIntegers(Parts *parts, HeapTupleHeader row)
+{
+	uint8 *end;
+
+	parts->key.size = 0;
+	end = MakeRoom(parts, parts->count * sizeof(int64));
+	for (int i = 0; i < parts->count; i++)
+		end = uc_put_integer_field(end, GetInteger(parts, row, i));
+	return parts->key.data;
+}
+
+/* A row of integers is read where it lies. If they are small, its key is made in a register. */
+static inline UcKey
+EncodeIntegers(Parts *parts, HeapTupleHeader row)
+{
+	UcKey key = {0};
+
+	for (int i = 0; i < parts->count; i++)
+	{
+		UcKey field = uc_integer_field(GetInteger(parts, row, i));
+
+		key.head |= key.length < UC_HEAD_BYTES ? field.head >> 8 * key.length : 0;
+		key.length += field.length;
+	}
+	if (key.length > UC_HEAD_BYTES)
+		key.bytes = WriteIntegers(parts, row);
+	return key;
+}
+
+static pg_noinline UcKey
+EncodeFields(Encoder *encoder, HeapTupleHeader row, const UcShape *expected)
+{
+	Parts *parts = SplitRow(encoder, row);
 	const uint8 *families = (expected != NULL ? expected : &parts->shape)->families;
 
 	if (expected != NULL)
@@ -74,10 +112,6 @@ EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected)
 		family = *families++;
 		if (parts->nulls[i])
 			end = uc_put_null_field(MakeRoom(parts, 0));
-		else if (field->type == INT4OID)
-			end = uc_put_integer_field(MakeRoom(parts, sizeof(int64)), DatumGetInt32(datum));
-		else if (field->type == INT8OID)
-			end = uc_put_integer_field(MakeRoom(parts, sizeof(int64)), DatumGetInt64(datum));
 		else
 		{
 			UcKey bytes = EncodeField(field, datum, family);
@@ -90,10 +124,17 @@ EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected)
 	return uc_key_from_bytes(parts->key.data, parts->key.size);
 }
 
-const UcShape *
-LastKeyShape(const Encoder *encoder)
+UcKey
+EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected)
 {
-	return &encoder->parts->shape;
+	HeapTupleHeader row = DatumGetHeapTupleHeader(value);
+	Parts *parts = GetRowParts(encoder, row);
+
+	/* A row lacks the columns that were added to its type after it was stored. */
+	if (parts->only_integers && expected == NULL && (row->t_infomask & HEAP_HASNULL) == 0 &&
+		HeapTupleHeaderGetNatts(row) == parts->count)
+		return EncodeIntegers(parts, row);
+	return EncodeFields(encoder, row, expected);
 }
 
 const UcShape *

@@ -6,7 +6,7 @@
 
 #include "pg/host/compat.h"
 
-#include "pg/types/encode.h"
+#include "pg/types/parts.h"
 
 /*
  * The key of a row, valid until the encoder is used again. Unless "expected" is NULL the
@@ -15,7 +15,11 @@
 UcKey EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected);
 
 /* The shape of the key that the encoder has made last. */
-const UcShape *LastKeyShape(const Encoder *encoder);
+static inline const UcShape *
+LastKeyShape(const Encoder *encoder)
+{
+	return &encoder->parts->shape;
+}
 
 /* The key of this shape that a string in PostgreSQL's record syntax stands for. */
 UcKey ParseRowKey(const UcShape *shape, const char *string);
