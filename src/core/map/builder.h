@@ -17,8 +17,8 @@ typedef struct UcBuilder
 {
 	UcHost *host;
 	UcValueType value_type;
+	UcTable *table; /* NULL while rows go into the spool */
 	UcSpool spool;
-	UcTable *table;		/* NULL while rows go into the spool */
 	size_t write_above; /* the table is written out once the host holds more than this */
 	UcWaiting maps;
 } UcBuilder;
@@ -40,6 +40,23 @@ uc_builder_key_shape(const UcBuilder *builder)
 
 /* Lowers the parameters of the result and of all later rows. */
 void uc_builder_fold(UcBuilder *builder, UcParams params);
+
+/* For rows of many builders at once: requests what the next function and an addition read. */
+UC_ALWAYS_INLINE void
+uc_builder_prefetch(const UcBuilder *builder)
+{
+	uc_prefetch(&builder->value_type);
+	uc_prefetch(&builder->table);
+	uc_prefetch(&builder->spool.full_chunks);
+}
+
+/* Requests the place of the next row, if that goes into the spool. */
+UC_ALWAYS_INLINE void
+uc_builder_prefetch_room(const UcBuilder *builder)
+{
+	if (!uc_spool_is_empty(&builder->spool))
+		uc_prefetch(builder->spool.chunk.data + builder->spool.chunk.size);
+}
 
 /* The slow paths of uc_builder_add_coupon. */
 void uc_builder_make_room(UcBuilder *builder, const UcKey *key);

@@ -4,47 +4,17 @@
  */
 #include "pg/host/compat.h"
 
-#include "core/map/builder.h"
+#include "pg/functions/map_queue.h"
 #include "pg/types/row_keys.h"
 #include "pg/values/aggstate.h"
 
-typedef struct MapState
+/* What ucmap_agg keeps in fn_extra. */
+typedef struct CallSite
 {
-	PgHost host;
-	Mismatch mismatch;
-	UcBuilder builder;
-
-	/* A deserialized state lives only until it is combined, and is just this. */
-	UcSpan received;
-} MapState;
-
-/* Creates or adapts the state so that input of this value type can be added. */
-static MapState *
-Admit(FunctionCallInfo fcinfo, MapState *state, UcValueType value_type, Mismatch mismatch)
-{
-	if (state == NULL)
-	{
-		PgHost host = AggregateHost(fcinfo, UC_KIND_MAP);
-
-		state = MemoryContextAllocZero(host.base.context, sizeof(MapState));
-		state->host = host;
-		state->mismatch = mismatch;
-		uc_builder_init(&state->builder, &state->host.base, value_type);
-		return state;
-	}
-
-	CheckSameMismatch(state->mismatch, mismatch);
-	value_type =
-		UniteValueTypes(UC_KIND_MAP, uc_builder_value_type(&state->builder), value_type, mismatch);
-	if (ValueTypeIsEmpty(uc_builder_value_type(&state->builder)))
-	{
-		uc_builder_free(&state->builder);
-		uc_builder_init(&state->builder, &state->host.base, value_type);
-	}
-	else
-		uc_builder_fold(&state->builder, value_type.params);
-	return state;
-}
+	Encoder key;
+	Encoder id;
+	MapQueue *queue; /* or NULL */
+} CallSite;
 
 static MapState *
 AddMap(FunctionCallInfo fcinfo, MapState *state, UcSpan map, Mismatch mismatch)
@@ -52,26 +22,80 @@ AddMap(FunctionCallInfo fcinfo, MapState *state, UcSpan map, Mismatch mismatch)
 	PgHost host = CallHost(UC_KIND_MAP);
 	UcHeader header = uc_header_of(&host.base, UC_KIND_MAP, map);
 
-	state = Admit(fcinfo, state, header.value_type, mismatch);
+	state = AdmitToMapState(fcinfo, state, header.value_type, mismatch);
 	if (header.count > 0)
 		uc_builder_add_map(&state->builder, map);
 	return state;
 }
 
-/* The slow path, for a state that is empty or whose parameters are not the row's. */
-static pg_noinline MapState *
-AdmitRow(FunctionCallInfo fcinfo, MapState *state)
+/* The map of all rows so far, as from uc_builder_result. */
+static UcBuffer *
+GetResult(MapState *state)
 {
-	Encoders *encoders = GetEncoders(fcinfo, 1, 2);
+	if (state->queue != NULL)
+		FlushMapQueue(state->queue);
+	return uc_builder_result(&state->builder);
+}
+
+static pg_noinline CallSite *
+CreateCallSite(FunctionCallInfo fcinfo)
+{
+	CallSite *site = MemoryContextAlloc(fcinfo->flinfo->fn_mcxt, sizeof(CallSite));
+
+	site->key = EncoderForArg(fcinfo, 1, ROLE_KEY);
+	site->id = EncoderForArg(fcinfo, 2, ROLE_ID);
+	site->queue = CreateMapQueue(fcinfo);
+	fcinfo->flinfo->fn_extra = site;
+	return site;
+}
+
+static UcValueType
+RowValueType(FunctionCallInfo fcinfo, CallSite *site)
+{
 	UcValueType value_type = {.params = GetParamsArgs(fcinfo, 3)};
 
 	if (!PG_ARGISNULL(1) && !PG_ARGISNULL(2))
 	{
-		value_type.key_family = encoders->key.family;
-		value_type.key_shape = *GetKeyShape(&encoders->key, PG_GETARG_DATUM(1));
-		value_type.id_family = encoders->id.family;
+		value_type.key_family = site->key.family;
+		value_type.key_shape = *GetKeyShape(&site->key, PG_GETARG_DATUM(1));
+		value_type.id_family = site->id.family;
 	}
-	return Admit(fcinfo, state, value_type, MISMATCH_VARYING);
+	return value_type;
+}
+
+/* Whether the row is like the earlier ones that gave this value type, but for its key's shape. */
+static inline bool
+RowSuits(FunctionCallInfo fcinfo, UcValueType value_type)
+{
+	return !ValueTypeIsEmpty(value_type) && ParamsArgsAre(fcinfo, 3, value_type.params);
+}
+
+/* Whether the key that was encoded last has this shape. */
+static inline bool
+KeySuits(const CallSite *site, const UcShape *shape)
+{
+	return site->key.method != METHOD_ROW || uc_shapes_equal(shape, LastKeyShape(&site->key));
+}
+
+/* The slow path, for a state that is empty or whose parameters are not the row's. */
+static pg_noinline MapState *
+AdmitRow(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
+{
+	state = AdmitToMapState(fcinfo, state, RowValueType(fcinfo, site), MISMATCH_VARYING);
+	if (site->queue != NULL)
+		JoinMapQueue(site->queue, state);
+	return state;
+}
+
+static pg_noinline void
+AddRowLater(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
+{
+	const UcValueType *queued = QueuedValueType(site->queue);
+	UcKey key = EncodeKey(&site->key, PG_GETARG_DATUM(1));
+
+	if (unlikely(!RowSuits(fcinfo, *queued) || !KeySuits(site, &queued->key_shape)))
+		SetQueuedValueType(site->queue, RowValueType(fcinfo, site));
+	QueueRow(site->queue, state, &key, HashId(&site->id, PG_GETARG_DATUM(2)));
 }
 
 /* ucmap_agg(key, id [, index_bits [, minhash_bits]]) */
@@ -80,20 +104,27 @@ Datum
 ucmap_agg_transfn(PG_FUNCTION_ARGS)
 {
 	MapState *state = GetStateUnchecked(fcinfo, 0);
-	Encoders *encoders;
+	CallSite *site = fcinfo->flinfo->fn_extra;
+	bool has_pair = !PG_ARGISNULL(1) && !PG_ARGISNULL(2);
 	UcKey key;
 
-	if (unlikely(state == NULL || ValueTypeIsEmpty(uc_builder_value_type(&state->builder)) ||
-				 !ParamsArgsAre(fcinfo, 3, uc_builder_value_type(&state->builder).params)))
-		state = AdmitRow(fcinfo, state);
-	if (PG_ARGISNULL(1) || PG_ARGISNULL(2))
+	if (unlikely(site == NULL))
+		site = CreateCallSite(fcinfo);
+	if (site->queue != NULL && state != NULL && has_pair)
+	{
+		AddRowLater(fcinfo, site, state);
+		PG_RETURN_POINTER(state);
+	}
+
+	if (unlikely(state == NULL || !RowSuits(fcinfo, uc_builder_value_type(&state->builder))))
+		state = AdmitRow(fcinfo, site, state);
+	if (!has_pair)
 		PG_RETURN_POINTER(state);
 
-	encoders = GetEncoders(fcinfo, 1, 2);
-	key = EncodeKey(&encoders->key, PG_GETARG_DATUM(1));
-	if (encoders->key.method == METHOD_ROW)
-		CheckShape(uc_builder_key_shape(&state->builder), LastKeyShape(&encoders->key));
-	uc_builder_add(&state->builder, &key, HashId(&encoders->id, PG_GETARG_DATUM(2)));
+	key = EncodeKey(&site->key, PG_GETARG_DATUM(1));
+	if (unlikely(!KeySuits(site, uc_builder_key_shape(&state->builder))))
+		CheckShape(uc_builder_key_shape(&state->builder), LastKeyShape(&site->key));
+	uc_builder_add(&state->builder, &key, HashId(&site->id, PG_GETARG_DATUM(2)));
 	PG_RETURN_POINTER(state);
 }
 
@@ -128,12 +159,12 @@ ucmap_collect_transfn(PG_FUNCTION_ARGS)
 	sketch = DatumGetSketch(PG_GETARG_DATUM(2));
 	if (PG_ARGISNULL(1) || sketch.view.count == 0)
 		PG_RETURN_POINTER(
-			Admit(fcinfo, state, (UcValueType){.params = sketch.view.params}, mismatch));
+			AdmitToMapState(fcinfo, state, (UcValueType){.params = sketch.view.params}, mismatch));
 
 	key = EncodeKey(encoder, PG_GETARG_DATUM(1));
 	sketch.value_type.key_family = encoder->family;
 	sketch.value_type.key_shape = *GetKeyShape(encoder, PG_GETARG_DATUM(1));
-	state = Admit(fcinfo, state, sketch.value_type, mismatch);
+	state = AdmitToMapState(fcinfo, state, sketch.value_type, mismatch);
 	uc_builder_add_sketch(&state->builder, &key, &sketch.view);
 	PG_RETURN_POINTER(state);
 }
@@ -148,8 +179,7 @@ ucmap_combinefn(PG_FUNCTION_ARGS)
 	if (other != NULL)
 		state =
 			AddMap(fcinfo, state,
-				   other->received.data != NULL ? other->received
-												: uc_value_span(uc_builder_result(&other->builder)),
+				   other->received.data != NULL ? other->received : uc_value_span(GetResult(other)),
 				   other->mismatch);
 	return ReturnState(fcinfo, state);
 }
@@ -160,7 +190,7 @@ ucmap_serialfn(PG_FUNCTION_ARGS)
 {
 	MapState *state = GetState(fcinfo, 0);
 
-	return SerializeState(&state->host, uc_builder_result(&state->builder), state->mismatch);
+	return SerializeState(&state->host, GetResult(state), state->mismatch);
 }
 
 SQL_FUNCTION(ucmap_deserialfn);
@@ -188,5 +218,5 @@ ucmap_finalfn(PG_FUNCTION_ARGS)
 		return DefaultEmptyDatum(UC_KIND_MAP);
 	if (FinalizeInCurrentContext(fcinfo))
 		state->host.base.context = CurrentMemoryContext;
-	return ValueGetDatum(*uc_builder_result(&state->builder));
+	return ValueGetDatum(*GetResult(state));
 }

@@ -1,0 +1,119 @@
+/*
+ * Filling the queue and emptying it, and dropping its rows when their states go.
+ */
+#include "pg/functions/map_queue.h"
+
+#include "nodes/execnodes.h"
+
+#define QUEUE_ROWS 128
+#define LONG_KEY_BYTES 4096
+
+typedef struct QueuedRow
+{
+	MapState *state;
+	UcKey key;
+	UcHash id;
+} QueuedRow;
+
+struct MapQueue
+{
+	UcValueType value_type;
+	bool has_states;
+	MemoryContextCallback on_reset;
+	int count;
+	size_t long_key_bytes;
+	QueuedRow rows[QUEUE_ROWS];
+	uint8 long_keys[LONG_KEY_BYTES];
+};
+
+static void
+DropRows(MapQueue *queue)
+{
+	queue->count = 0;
+	queue->long_key_bytes = 0;
+}
+
+/* All states go at once: at a rescan, before a batch that was spilled, and at the end. */
+static void
+ForgetStates(void *queue)
+{
+	DropRows(queue);
+	((MapQueue *) queue)->has_states = false;
+}
+
+MapQueue *
+CreateMapQueue(FunctionCallInfo fcinfo)
+{
+	MapQueue *queue;
+
+	/* Only with this strategy are the states of all grouping sets in one memory context. */
+	if (AggCheckCallContext(fcinfo, NULL) != AGG_CONTEXT_AGGREGATE ||
+		castNode(AggState, fcinfo->context)->aggstrategy != AGG_HASHED)
+		return NULL;
+	queue = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(MapQueue));
+	queue->on_reset = (MemoryContextCallback){.func = ForgetStates, .arg = queue};
+	return queue;
+}
+
+void
+JoinMapQueue(MapQueue *queue, MapState *state)
+{
+	if (!queue->has_states)
+		MemoryContextRegisterResetCallback(state->host.base.context, &queue->on_reset);
+	queue->has_states = true;
+	state->queue = queue;
+}
+
+const UcValueType *
+QueuedValueType(const MapQueue *queue)
+{
+	return &queue->value_type;
+}
+
+void
+SetQueuedValueType(MapQueue *queue, UcValueType value_type)
+{
+	FlushMapQueue(queue);
+	queue->value_type = value_type;
+}
+
+void
+QueueRow(MapQueue *queue, MapState *state, const UcKey *key, UcHash id)
+{
+	QueuedRow *row = &queue->rows[queue->count++];
+	bool is_full = queue->count == QUEUE_ROWS;
+
+	*row = (QueuedRow){state, *key, id};
+	if (key->length > LONG_KEY_BYTES - queue->long_key_bytes)
+		is_full = true;
+	else if (key->length > UC_HEAD_BYTES)
+	{
+		row->key.bytes = memcpy(queue->long_keys + queue->long_key_bytes, key->bytes, key->length);
+		queue->long_key_bytes += key->length;
+	}
+	if (is_full)
+		FlushMapQueue(queue);
+}
+
+void
+FlushMapQueue(MapQueue *queue)
+{
+	const QueuedRow *end = queue->rows + queue->count;
+
+	for (const QueuedRow *row = queue->rows; row < end; row++)
+		uc_builder_prefetch(&row->state->builder);
+	for (const QueuedRow *row = queue->rows; row < end; row++)
+		uc_builder_prefetch_room(&row->state->builder);
+
+	for (const QueuedRow *row = queue->rows; row < end; row++)
+	{
+		UcBuilder *builder = &row->state->builder;
+		UcValueType held = uc_builder_value_type(builder);
+
+		if (unlikely(!uc_params_equal(held.params, queue->value_type.params) ||
+					 !uc_families_equal(&held, &queue->value_type)))
+			AdaptMapState(row->state, queue->value_type, MISMATCH_VARYING);
+		uc_builder_add(builder, &row->key, row->id);
+	}
+	DropRows(queue);
+}
