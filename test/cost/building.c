@@ -86,6 +86,21 @@ speed_takes_no_more_than_the_host_spares(void **state)
 	assert_true(peak_with_work_bytes(64 * MB, 256000) > (size_t) 4 * 256000 * 6 + 4 * MB);
 }
 
+/* Spooling all these rows would take 24 MB. */
+static void
+few_keys_get_a_table_whatever_the_host_spares(void **state)
+{
+	UcBuilder builder;
+
+	meter.work_bytes = 256 * MB;
+	meter_start();
+	start_map(&builder, UC_FAMILY_INTEGER);
+	for (int round = 0; round < 4000; round++)
+		add_keys(&builder, 0, 1000);
+	assert_in_range(meter_read().peak, 1, 5 * MB);
+	uc_builder_free(&builder);
+}
+
 typedef struct Urls
 {
 	uint32_t keys;
@@ -163,6 +178,7 @@ run_building_tests(void)
 		COST_TEST(keys_that_grow_in_step_leave_little_behind),
 		COST_TEST(one_pair_maps_take_no_more_than_their_rows),
 		COST_TEST(speed_takes_no_more_than_the_host_spares),
+		COST_TEST(few_keys_get_a_table_whatever_the_host_spares),
 		COST_TEST(a_build_fails_only_if_its_result_does_not_fit),
 		COST_TEST(a_union_needs_little_more_than_its_result),
 	};

@@ -143,7 +143,7 @@ uc_builder_add_map(UcBuilder *builder, UcSpan map)
 		add_small_map(builder, map);
 		return;
 	}
-	if (map.size > uc_headroom(builder->host) / 2)
+	if (!uc_waiting_has_room(builder->host, map))
 		write_rows(builder);
 	uc_waiting_copy(builder->host, &builder->maps, builder->value_type, map);
 	uc_waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);

@@ -6,6 +6,7 @@
 #include "core/group/grouper.h"
 #include "core/map/buffer_store.h"
 #include "core/map/entries.h"
+#include "core/sketch/sketch.h"
 
 #define FIRST_CHUNK_BYTES 128
 #define MAX_CHUNK_BYTES ((size_t) 16 << 20)
@@ -19,6 +20,10 @@
 /* Making the map takes up to twice the spool's memory besides, but never more than this. */
 #define GROUPER_BYTES ((size_t) 64 << 20)
 #define MIN_GROUPER_BYTES ((size_t) 1 << 20)
+
+/* A spool that has just passed this size is given up if its keys average so many rows. */
+#define REVIEW_BYTES ((size_t) 4 << 20)
+#define MANY_ROWS_PER_KEY 6
 
 /* The keys by which the piles of a large spool are laid out. */
 #define SAMPLE_ROWS 2048
@@ -89,8 +94,31 @@ allowed_bytes(UcHost *host, size_t bytes)
 				  SMALL_SPOOL_BYTES);
 }
 
+/* A table of few keys stays in the cache, so it is as fast as a grouper and far smaller. */
 static bool
-add_room(UcHost *host, UcSpool *spool, const UcKey *key)
+has_few_keys(UcHost *host, UcSpool *spool, unsigned width)
+{
+	UcParams params = uc_params(UC_DEFAULT_INDEX_BITS, 0);
+	size_t rows = 0;
+	UcSketch keys;
+	bool few;
+
+	uc_sketch_init(&keys, host, params);
+	for (size_t i = 0; i < count_chunks(spool); i++)
+		for (size_t at = 0; at < chunk_at(spool, i)->size; rows++)
+		{
+			Row row = read_row(&spool->layout, chunk_at(spool, i), &at, width);
+
+			uc_poll_at(host, rows);
+			uc_sketch_add(&keys, uc_coupon_from_hash(uc_hash_id(&row.key), params.width));
+		}
+	few = (size_t) uc_sketch_estimate(&keys) <= rows / MANY_ROWS_PER_KEY;
+	uc_sketch_free(&keys);
+	return few;
+}
+
+static bool
+add_room(UcHost *host, UcSpool *spool, const UcKey *key, unsigned width)
 {
 	size_t needed = key->length + UC_SPOOL_ROW_EXTRA;
 	size_t bytes = spool_bytes(spool);
@@ -98,6 +126,8 @@ add_room(UcHost *host, UcSpool *spool, const UcKey *key)
 	size_t more = uc_max(uc_min(uc_max(bytes, FIRST_CHUNK_BYTES), MAX_CHUNK_BYTES), needed);
 
 	if (bytes + needed > allowed)
+		return false;
+	if (bytes / REVIEW_BYTES == 1 && has_few_keys(host, spool, width))
 		return false;
 	more = uc_min(more, allowed - bytes);
 
@@ -168,7 +198,7 @@ bool
 uc_spool_grow(UcHost *host, UcSpool *spool, const UcValueType *value_type, const UcKey *key)
 {
 	if (uc_layout_fits(&spool->layout, key))
-		return add_room(host, spool, key);
+		return add_room(host, spool, key, value_type->params.width);
 	return widen(host, spool, value_type, key);
 }
 

@@ -4,7 +4,7 @@
  * Adding a row only appends its key and coupon. The map is made at the end, by a grouper
  * (core/group/grouper.h), which needs no cache miss for each row as the table does. But a
  * spool grows with the rows and a table only with the keys, so when the host can spare no
- * more, the rows are moved into a table.
+ * more, or the keys turn out to be few, the rows are moved into a table.
  */
 #ifndef UC_SPOOL_H
 #define UC_SPOOL_H

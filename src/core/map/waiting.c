@@ -115,8 +115,7 @@ uc_waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan
 	UcBuffer copy = {0};
 	UcBuffer *shelf;
 
-	/* Without room for a copy, the map is merged at once. */
-	if (map.size > uc_headroom(host) / 2)
+	if (!uc_waiting_has_room(host, map))
 	{
 		add_input(host, waiting, (UcMergeInput){.borrowed = map});
 		merge_all(host, waiting, value_type);

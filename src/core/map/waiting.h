@@ -32,7 +32,13 @@ uc_waiting_bytes(const UcWaiting *waiting)
 /* Takes over a map that starts with UC_HEADROOM spare bytes. */
 void uc_waiting_keep(UcHost *host, UcWaiting *waiting, UcBuffer map);
 
-/* Adds a map that stays the caller's. */
+static inline bool
+uc_waiting_has_room(const UcHost *host, UcSpan map)
+{
+	return map.size <= uc_headroom(host) / 2;
+}
+
+/* Adds a map that stays the caller's. Without room for a copy, it is merged at once. */
 void uc_waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan map);
 
 void uc_waiting_merge_if_due(UcHost *host, UcWaiting *waiting, UcValueType value_type);
