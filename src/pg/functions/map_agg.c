@@ -81,21 +81,25 @@ KeySuits(const CallSite *site, const UcShape *shape)
 static pg_noinline MapState *
 AdmitRow(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
 {
-	state = AdmitToMapState(fcinfo, state, RowValueType(fcinfo, site), MISMATCH_VARYING);
-	if (site->queue != NULL)
-		JoinMapQueue(site->queue, state);
-	return state;
+	UcValueType value_type = RowValueType(fcinfo, site);
+
+	if (state == NULL && site->queue != NULL)
+		return CreateQueuedState(fcinfo, site->queue, value_type);
+	return AdmitToMapState(fcinfo, state, value_type, MISMATCH_VARYING);
 }
 
-static pg_noinline void
+static pg_noinline MapState *
 AddRowLater(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
 {
 	const UcValueType *queued = QueuedValueType(site->queue);
 	UcKey key = EncodeKey(&site->key, PG_GETARG_DATUM(1));
 
+	if (state == NULL)
+		state = AdmitRow(fcinfo, site, state);
 	if (unlikely(!RowSuits(fcinfo, *queued) || !KeySuits(site, &queued->key_shape)))
 		SetQueuedValueType(site->queue, RowValueType(fcinfo, site));
 	QueueRow(site->queue, state, &key, HashId(&site->id, PG_GETARG_DATUM(2)));
+	return state;
 }
 
 /* ucmap_agg(key, id [, index_bits [, minhash_bits]]) */
@@ -110,11 +114,8 @@ ucmap_agg_transfn(PG_FUNCTION_ARGS)
 
 	if (unlikely(site == NULL))
 		site = CreateCallSite(fcinfo);
-	if (site->queue != NULL && state != NULL && has_pair)
-	{
-		AddRowLater(fcinfo, site, state);
-		PG_RETURN_POINTER(state);
-	}
+	if (site->queue != NULL && has_pair)
+		PG_RETURN_POINTER(AddRowLater(fcinfo, site, state));
 
 	if (unlikely(state == NULL || !RowSuits(fcinfo, uc_builder_value_type(&state->builder))))
 		state = AdmitRow(fcinfo, site, state);

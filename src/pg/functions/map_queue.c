@@ -7,6 +7,7 @@
 
 #define QUEUE_ROWS 128
 #define LONG_KEY_BYTES 4096
+#define MAX_STATES_AT_ONCE 256
 
 typedef struct QueuedRow
 {
@@ -18,7 +19,9 @@ typedef struct QueuedRow
 struct MapQueue
 {
 	UcValueType value_type;
-	bool has_states;
+	int64 states_created;
+	MapState *free_states; /* up to "end_of_states" */
+	MapState *end_of_states;
 	MemoryContextCallback on_reset;
 	int count;
 	size_t long_key_bytes;
@@ -35,10 +38,13 @@ DropRows(MapQueue *queue)
 
 /* All states go at once: at a rescan, before a batch that was spilled, and at the end. */
 static void
-ForgetStates(void *queue)
+ForgetStates(void *argument)
 {
+	MapQueue *queue = argument;
+
 	DropRows(queue);
-	((MapQueue *) queue)->has_states = false;
+	queue->states_created = 0;
+	queue->free_states = queue->end_of_states = NULL;
 }
 
 MapQueue *
@@ -55,13 +61,30 @@ CreateMapQueue(FunctionCallInfo fcinfo)
 	return queue;
 }
 
-void
-JoinMapQueue(MapQueue *queue, MapState *state)
+/*
+ * PostgreSQL visits an entry of its own for every row. If a state lay next to each of those,
+ * they would be spread over many times as many pages. So states are allocated in arrays.
+ */
+MapState *
+CreateQueuedState(FunctionCallInfo fcinfo, MapQueue *queue, UcValueType value_type)
 {
-	if (!queue->has_states)
-		MemoryContextRegisterResetCallback(state->host.base.context, &queue->on_reset);
-	queue->has_states = true;
+	PgHost host = AggregateHost(fcinfo, UC_KIND_MAP);
+	MapState *state;
+
+	if (queue->states_created++ == 0)
+		MemoryContextRegisterResetCallback(host.base.context, &queue->on_reset);
+	if (queue->free_states == queue->end_of_states)
+	{
+		int64 count = Min(1 + queue->states_created / 16, MAX_STATES_AT_ONCE);
+
+		queue->free_states = MemoryContextAlloc(host.base.context, count * sizeof(MapState));
+		queue->end_of_states = queue->free_states + count;
+	}
+
+	state = queue->free_states++;
+	InitMapState(state, host, value_type, MISMATCH_VARYING);
 	state->queue = queue;
+	return state;
 }
 
 const UcValueType *

@@ -17,8 +17,8 @@ typedef struct MapQueue MapQueue;
 /* A queue that lasts as long as the call site, or NULL unless a hash aggregation is calling. */
 MapQueue *CreateMapQueue(FunctionCallInfo fcinfo);
 
-/* A state must join before any of its rows are queued. */
-void JoinMapQueue(MapQueue *queue, MapState *state);
+/* Only a state that was created here can have its rows queued. */
+MapState *CreateQueuedState(FunctionCallInfo fcinfo, MapQueue *queue, UcValueType value_type);
 
 /* That of the rows to come. It is empty at first. */
 const UcValueType *QueuedValueType(const MapQueue *queue);

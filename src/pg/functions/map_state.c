@@ -4,6 +4,13 @@
 #include "pg/functions/map_state.h"
 
 void
+InitMapState(MapState *state, PgHost host, UcValueType value_type, Mismatch mismatch)
+{
+	*state = (MapState){.host = host, .mismatch = mismatch};
+	uc_builder_init(&state->builder, &state->host.base, value_type);
+}
+
+void
 AdaptMapState(MapState *state, UcValueType value_type, Mismatch mismatch)
 {
 	CheckSameMismatch(state->mismatch, mismatch);
@@ -30,9 +37,7 @@ AdmitToMapState(FunctionCallInfo fcinfo, MapState *state, UcValueType value_type
 	}
 
 	host = AggregateHost(fcinfo, UC_KIND_MAP);
-	state = MemoryContextAllocZero(host.base.context, sizeof(MapState));
-	state->host = host;
-	state->mismatch = mismatch;
-	uc_builder_init(&state->builder, &state->host.base, value_type);
+	state = MemoryContextAlloc(host.base.context, sizeof(MapState));
+	InitMapState(state, host, value_type, mismatch);
 	return state;
 }

@@ -21,6 +21,8 @@ typedef struct MapState
 	UcSpan received;
 } MapState;
 
+void InitMapState(MapState *state, PgHost host, UcValueType value_type, Mismatch mismatch);
+
 /* Adapts a state so that input of this value type can be added. */
 void AdaptMapState(MapState *state, UcValueType value_type, Mismatch mismatch);
 
