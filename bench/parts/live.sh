@@ -5,23 +5,25 @@
 sql -v shards=$((KEYS / 64)) -v folder="$SANDBOX" -f bench/live.sql
 export PGOPTIONS='-c search_path=live,public'
 events=$(sql -c 'SELECT count(*) FROM events')
-first_tenth=$(sql -c 'SELECT count(*) FROM tenth(1) AS n, batch(n)')
 
 # Prints a script that feeds an empty table, with a vacuum after each tenth, and times all that.
-timed_feed() { # METHOD
-	local part rate="/ extract(epoch FROM clock_timestamp() - :'started')"
+# "In tenths", the table is emptied after each, off the clock: the same events make ten small ones.
+timed_feed() { # METHOD ['in tenths']
+	local part name=$1${2:+ $2}
 	echo "TRUNCATE $1; CHECKPOINT; SELECT clock_timestamp() AS started, pg_current_wal_insert_lsn() AS lsn \\gset"
 	for part in {1..10}; do
 		echo "CALL feed('$1', $part); VACUUM $1;"
-		((part > 1)) || echo "INSERT INTO samples VALUES ('batches, events a second', '$1, first tenth', $first_tenth $rate);"
+		(($# == 1)) || echo "SELECT clock_timestamp() - :'started' AS spent \\gset
+			TRUNCATE $1; SELECT clock_timestamp() - :'spent'::interval AS started \\gset"
 	done
-	echo "INSERT INTO samples VALUES ('batches, events a second', '$1', $events $rate),
-		('batches, bytes of WAL an event', '$1', (pg_current_wal_insert_lsn() - :'lsn') / $events);"
+	echo "INSERT INTO samples VALUES
+		('batches, events a second', '$name', $events / extract(epoch FROM clock_timestamp() - :'started')),
+		('batches, bytes of WAL an event', '$name', (pg_current_wal_insert_lsn() - :'lsn') / $events);"
 }
 
 # The upserts take minutes, so they run once. Sorting groups the shards faster than hashing.
 echo '  batches'
-for ((round = 0; round < ${ROUNDS:-3}; round++)); do timed_feed log; done | sql
+for ((round = 0; round < 2 * ${ROUNDS:-3}; round++)); do timed_feed log 'in tenths' && timed_feed log; done | sql
 { sorted && timed_feed shards; } | sql
 timed_feed hll_rows | sql
 same=$(sql -c 'SELECT (SELECT ucmap_union_agg(map) FROM log) = direct AND (SELECT ucmap_union_agg(map) FROM shards) = direct
@@ -57,6 +59,6 @@ target 'log, bytes of WAL an event' "m('batches, bytes of WAL an event', 'log')"
 target 'log, reading a key over a single map, at worst' "$(most 'log, reading over a single map')" '<=' 40
 target 'log, size over its union, at worst' "$(most 'log, size over its union')" '<=' 3
 target 'log, files in the third pass over the second' "$(most 'log files, MB' 'pass 3') / $(most 'log files, MB' 'pass 2')" '<=' 1.2
-target 'log, ten times the events, time for each' "ratio('batches, events a second', 'log, first tenth', 'log')" '<=' 1.5
+target 'log, ten times the events, time for each' "ratio('batches, events a second', 'log in tenths', 'log')" '<=' 1.5
 target 'log, COPY of a batch with the trigger' "ratio('300 times COPY of a batch', 'trigger', 'plain')" '<=' 2
 target 'log, COPY of a tenth with the trigger' "ratio('COPY of a tenth', 'trigger', 'plain')" '<=' 2

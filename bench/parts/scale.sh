@@ -11,6 +11,8 @@ record 'bytes a key, peak' 'the workload' "$(peak_bytes "$(map_of events)" "$KEY
 
 derive in_step 'SELECT n % 2000 AS key, n::bigint AS id FROM generate_series(1, 2000000) AS n ORDER BY hashint4(n)'
 record '2,000 keys of 1,000 ids, MB' peak "$(peak_bytes "SET work_mem = '64kB'; $(map_of in_step)" 1048576 in_step)"
+record '2,000 keys of 1,000 ids, MB' 'peak for one of the rows' \
+	"$(peak_bytes "$(map_of '(TABLE in_step LIMIT 1) AS one')" 1048576 in_step)"
 sql -c 'DROP TABLE in_step'
 
 sql -c "CALL generate('stream_large', 'events', $((10 * KEYS)), 'id')"
