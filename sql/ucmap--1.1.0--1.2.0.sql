@@ -27,3 +27,56 @@ CREATE FUNCTION ucmap_compact(log regclass, fully boolean, ignoring text[]) RETU
     AS 'MODULE_PATHNAME' LANGUAGE C VOLATILE STRICT PARALLEL UNSAFE;
 COMMENT ON FUNCTION ucmap_compact(regclass, boolean, text[]) IS
     'unites maps among rows that agree in all other columns but the ignored ones';
+
+-- -----------------------------------------------------------------------------
+-- Costs under ORDER BY
+--
+-- A costly call is put off until after a sort, which would copy a computed map into
+-- every sorted row. The support function prevents that for the functions that take a
+-- part of a map, and for those that can be applied to such a part.
+-- -----------------------------------------------------------------------------
+
+CREATE FUNCTION ucvalue_cost_support(request internal) RETURNS internal
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION ucvalue_cost_support(internal) IS
+    'planner support: read a computed map before a sort';
+
+ALTER FUNCTION ucmap_estimate(ucmap, anyelement) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_estimate(ucmap, text) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_lower_bound(ucmap, anyelement, integer) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_lower_bound(ucmap, text, integer) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_upper_bound(ucmap, anyelement, integer) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_upper_bound(ucmap, text, integer) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_get(ucmap, anyelement) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_get(ucmap, text) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_key_count(ucmap) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_total(ucmap) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_info(ucmap) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_summary(ucmap) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_slice(ucmap, "any", "any") SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_slice(ucmap, "any", text) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_slice(ucmap, text, "any") SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_slice(ucmap, text, text) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap_filter(ucmap, bigint) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucmap(ucmap, integer) SUPPORT ucvalue_cost_support;
+
+ALTER FUNCTION ucsketch_estimate(ucsketch) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_lower_bound(ucsketch, integer) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_upper_bound(ucsketch, integer) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_union_count(ucsketch[]) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_intersect_count(ucsketch[]) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_difference_count(ucsketch, ucsketch) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_similarity(ucsketch[]) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_info(ucsketch) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_summary(ucsketch) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_union(ucsketch, ucsketch) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_union(ucsketch, ucsketch, boolean) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_fold(ucsketch, integer) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_fold(ucsketch, integer, integer) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_add(ucsketch, anyelement) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_add(ucsketch, text) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch_add_all(ucsketch, anyarray) SUPPORT ucvalue_cost_support;
+ALTER FUNCTION ucsketch(ucsketch, integer) SUPPORT ucvalue_cost_support;
+
+-- The planner does not show a support function the casts to text.
+ALTER FUNCTION ucsketch_out(ucsketch) COST 5;
