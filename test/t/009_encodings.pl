@@ -106,4 +106,20 @@ is( $node->safe_psql(
 	't|t',
 	'every key that is made in EUC_JP can be listed there');
 
+# The manual's way to take the keys with a prefix, on the keys at and beyond both ends.
+my ($under_prefix) = slurp_file('docs/recipes.md') =~ /ucmap_total[(](.*by_page.*)[)][)] AS docs/;
+my %last_letter = (postgres => '\364\217\277\277', latin1 => '\377', win1252 => '\231', euc_jp => '\363\376');
+for my $database (sort keys %last_letter)
+{
+	my $letter = $last_letter{$database};
+
+	is( $node->safe_psql(
+			$database, qq{
+			SELECT ucmap_key_count($under_prefix), ucmap_key_count(by_page)
+			FROM (SELECT ucmap_agg(page, 1) AS by_page
+			      FROM unnest(ARRAY['/docs', '/docs/', '/docs/a', E'/docs/${letter}a', '/docs0', '/docs0a']) AS page) AS m}),
+		'3|6',
+		"the recipe for a prefix works in $database");
+}
+
 done_testing();
