@@ -8,6 +8,7 @@ CREATE FUNCTION one(key int) RETURNS ucmap RETURN ucmap_add(NULL, key, key);
 
 -- Compacts a table, and compares it with what it was: the union for each value of "labels".
 CREATE FUNCTION compact(log regclass, fully boolean DEFAULT true, labels text DEFAULT 'true',
+                        ignoring text[] DEFAULT NULL,
                         OUT returned bigint, OUT shrank bigint, OUT remain bigint, OUT same boolean)
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -18,7 +19,8 @@ DECLARE
     after text[];
 BEGIN
     EXECUTE query INTO shrank, before;
-    returned := CASE WHEN fully THEN ucmap_compact(log, true) ELSE ucmap_compact(log) END;
+    returned := CASE WHEN ignoring IS NOT NULL THEN ucmap_compact(log, fully, ignoring)
+                     WHEN fully THEN ucmap_compact(log, true) ELSE ucmap_compact(log) END;
     EXECUTE query INTO remain, after;
     shrank := shrank - remain;
     same := before = after;
@@ -77,6 +79,14 @@ FROM unnest('{1.0,1.00,NULL}'::numeric[]) AS amount, unnest('{1 mon,30 days}'::i
      unnest(ARRAY[NULL, '', repeat('long', 3000)]) AS note, generate_series(1, 3);
 SELECT * FROM compact('labelled', true, 'amount, span, note, x');
 
+-- A label is put back with the bytes that it had. A cast to its column's type would rebuild this
+-- array without its bitmap of NULLs.
+CREATE DOMAIN short_tags AS varchar(10)[];
+CREATE TABLE tagged (tags varchar(10)[], prices numeric(5, 2)[], more short_tags, map ucmap);
+INSERT INTO tagged SELECT '{a,NULL}', '{1,NULL}', '{a,NULL}', one(n) FROM generate_series(1, 3) AS n;
+UPDATE tagged SET tags[2] = 'b', prices[2] = 2, more[2] = 'b';
+SELECT * FROM compact('tagged', true, 'tags, prices, more');
+
 -- NULL and empty maps vanish into any other, but every group keeps a row.
 CREATE TABLE mixed (kind text, map ucmap);
 INSERT INTO mixed VALUES
@@ -85,6 +95,11 @@ INSERT INTO mixed VALUES
     ('some', ucmap_empty(4)), ('some', NULL), ('some', one(1)), ('some', ucmap_empty(14));
 -- Nothing is folded, and families are not mixed.
 INSERT INTO mixed SELECT 'bits', ucmap_add(ucmap_empty(10 + n % 2), n, n) FROM generate_series(1, 6) AS n;
+-- A first row without parameters or families does not make the later ones alike.
+INSERT INTO mixed VALUES
+    ('null first', NULL), ('null first', one(1)), ('null first', one(2)), ('null first', ucmap_add(ucmap_empty(12), 3, 3)),
+    ('empty first', ucmap_empty(12)), ('empty first', one(1)), ('empty first', ucmap_empty(12)),
+    ('empty first', ucmap_add(ucmap_empty(12), 2, 2)), ('empty first', one(3));
 SELECT * FROM compact('mixed', true, 'kind');
 INSERT INTO mixed SELECT 'keys', CASE n % 2 WHEN 0 THEN one(n) ELSE ucmap_add(NULL, n::text, n) END FROM generate_series(1, 6) AS n;
 INSERT INTO mixed SELECT 'ids', CASE n % 2 WHEN 0 THEN one(n) ELSE ucmap_add(NULL, n, n::text) END FROM generate_series(1, 6) AS n;
@@ -173,6 +188,15 @@ SELECT count(*) > 1 AS apart, max(length(map::bytea)) < 128 * 1024 AS small,
 SELECT ucmap_union_agg(map) = (SELECT b FROM unions) AS same FROM long_keys;
 SELECT remain, same FROM compact('log');
 
+-- Those long keys do not lower what the next group may use.
+CREATE TABLE neighbours AS
+SELECT 1 AS label, map FROM (SELECT ucmap_add(NULL, repeat('x', 12000) || n, n) FROM generate_series(1, 4) AS n) AS v(map)
+UNION ALL SELECT 2, ucmap_agg(hashint4(n), n) FROM generate_series(1, 4000) AS n GROUP BY n % 2;
+SET ucmap.memory_limit = '64kB';
+SELECT ucmap_compact('neighbours', true);
+RESET ucmap.memory_limit;
+SELECT label, count(*) FROM neighbours GROUP BY 1 ORDER BY 1;
+
 -- Tables that cannot be compacted.
 CREATE PROCEDURE refused(definition text) LANGUAGE plpgsql AS $$
 BEGIN
@@ -182,7 +206,7 @@ CALL refused('CREATE TABLE t (sketch ucsketch, maps ucmap[])');
 CALL refused('CREATE TABLE t (a ucmap, b small_map)');
 CALL refused('CREATE TABLE t (k int, map ucmap GENERATED ALWAYS AS (ucmap_empty(k)) STORED)');
 CALL refused('CREATE TABLE t (about json, map ucmap)');
-CALL refused('CREATE TABLE t (id serial PRIMARY KEY, map ucmap); CREATE TABLE u (id int REFERENCES t ON DELETE CASCADE)');
+CALL refused('CREATE TABLE t (id serial PRIMARY KEY, map ucmap)');
 CALL refused('CREATE TABLE t (during int4range, map ucmap, EXCLUDE USING gist (during WITH &&))');
 CALL refused('CREATE TABLE t (LIKE parted) PARTITION BY LIST (day); CREATE TABLE u PARTITION OF t (UNIQUE (day)) DEFAULT');
 CALL refused('CREATE VIEW t AS TABLE log');
@@ -211,8 +235,12 @@ CALL with_trigger('AFTER INSERT ON guarded FOR EACH ROW', 'DELETE FROM guarded W
 CALL with_trigger('AFTER INSERT ON guarded', 'UPDATE guarded SET map = NULL WHERE day = 1; RETURN NULL');
 CALL with_trigger('AFTER DELETE ON guarded', 'INSERT INTO guarded VALUES (0, one(9)); RETURN NULL');
 CALL with_trigger('AFTER INSERT ON guarded', 'EXECUTE ''CLOSE ALL''; EXCEPTION WHEN invalid_cursor_state THEN RAISE ''still open''');
+-- One that can be put off until the commit would act after those checks.
 CALL with_trigger('AFTER INSERT ON guarded DEFERRABLE INITIALLY DEFERRED FOR EACH ROW', 'RETURN NULL', 'CONSTRAINT');
--- So does a cancel request that comes between the DELETE and the INSERT.
+CALL with_trigger('AFTER DELETE ON guarded DEFERRABLE INITIALLY DEFERRED FOR EACH ROW',
+                  'DELETE FROM guarded; RETURN NULL', 'CONSTRAINT');
+CALL with_trigger('AFTER DELETE ON guarded DEFERRABLE INITIALLY IMMEDIATE FOR EACH ROW', 'RETURN NULL', 'CONSTRAINT');
+-- A cancel request between the DELETE and the INSERT undoes the call too.
 CREATE FUNCTION cancel() RETURNS trigger LANGUAGE plpgsql AS
     'BEGIN PERFORM pg_cancel_backend(pg_backend_pid()), pg_sleep(60); RETURN NULL; END';
 CREATE TRIGGER cancel AFTER DELETE ON guarded EXECUTE FUNCTION cancel();
@@ -228,6 +256,98 @@ CREATE FUNCTION tidy() RETURNS trigger LANGUAGE plpgsql AS
 CREATE TRIGGER tidy AFTER INSERT ON guarded EXECUTE FUNCTION tidy();
 INSERT INTO guarded VALUES (1, one(6));
 SELECT day, ucmap_key_count(map) FROM guarded ORDER BY 1;
+
+-- A trigger may name a partition, child or parent of the table that is being compacted.
+CREATE FUNCTION tidy_quietly() RETURNS trigger LANGUAGE plpgsql AS
+    'BEGIN PERFORM ucmap_compact(coalesce(TG_ARGV[0]::regclass, TG_RELID), true); RETURN NULL; END';
+CREATE TABLE nested (day int, map ucmap) PARTITION BY LIST (day);
+CREATE TABLE nested_1 PARTITION OF nested FOR VALUES IN (1, 2);
+CREATE TABLE nested_3 PARTITION OF nested FOR VALUES IN (3, 4);
+INSERT INTO nested SELECT n % 4 + 1, one(n) FROM generate_series(1, 12) AS n;
+INSERT INTO child SELECT one(n), n % 2 FROM generate_series(11, 14) AS n;
+CREATE TRIGGER tidy AFTER INSERT ON nested FOR EACH ROW EXECUTE FUNCTION tidy_quietly();
+CREATE TRIGGER tidy AFTER INSERT ON child FOR EACH ROW EXECUTE FUNCTION tidy_quietly('parent');
+BEGIN;
+SELECT * FROM compact('nested', true, 'day');
+ROLLBACK;
+CREATE OR REPLACE TRIGGER tidy AFTER INSERT ON nested FOR EACH ROW EXECUTE FUNCTION tidy_quietly('nested');
+SELECT * FROM compact('nested_1', true, 'day');
+SELECT * FROM compact('child', true, 'extra');
+
+-- It may also drop a child that has not had its turn.
+CREATE TABLE expired () INHERITS (parent);
+CREATE FUNCTION expire() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN DROP TABLE expired; RETURN NULL; END';
+CREATE TRIGGER expire AFTER DELETE ON parent EXECUTE FUNCTION expire();
+INSERT INTO parent VALUES (one(5));
+SELECT * FROM compact('parent', true, 'tableoid');
+
+-- Ignoring columns. A united row has them all from one old row, and no default runs.
+CREATE TABLE booked (id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY, gone int, day int, "Note" json,
+                     number serial UNIQUE DEFERRABLE INITIALLY DEFERRED, span int4range, map ucmap,
+                     EXCLUDE USING gist (span WITH &&));
+ALTER TABLE booked DROP gone, ALTER "Note" SET STORAGE external;
+INSERT INTO booked (day, "Note", span, map)
+SELECT n % 3, to_json(repeat(n::text, 3000)), int4range(n, n + 1), one(n) FROM generate_series(1, 30) AS n;
+CREATE TABLE before AS TABLE booked;
+SELECT * FROM compact('booked', true, 'day', '{id,Note,number,span,id}');
+SELECT count(*) AS from_one_row, currval('booked_id_seq'), currval('booked_number_seq')
+FROM booked AS a JOIN before AS b USING (id, day, number, span) WHERE a."Note"::text = b."Note"::text;
+
+-- A trigger may set an ignored column, but not so as to change a label that is generated from it.
+CREATE TABLE stamped (at int, map ucmap, day int GENERATED ALWAYS AS (at / 10) STORED,
+                      weight bigint GENERATED ALWAYS AS (at * ucmap_key_count(map)) STORED);
+INSERT INTO stamped SELECT n, one(n) FROM generate_series(0, 29) AS n;
+CREATE FUNCTION stamp() RETURNS trigger LANGUAGE plpgsql AS
+    'BEGIN NEW.at := NEW.at - NEW.at % TG_ARGV[0]::int; RETURN NEW; END';
+CREATE TRIGGER stamp BEFORE INSERT ON stamped FOR EACH ROW EXECUTE FUNCTION stamp(100);
+CALL fails($$SELECT ucmap_compact('stamped', true, '{at}')$$);
+CREATE OR REPLACE TRIGGER stamp BEFORE INSERT ON stamped FOR EACH ROW EXECUTE FUNCTION stamp(10);
+SELECT * FROM compact('stamped', true, 'day', '{at}');
+SELECT at, day, weight FROM stamped ORDER BY 1;
+SELECT * FROM compact('stamped', true, 'true', '{at,day}');
+
+-- What cannot be ignored. An empty array does not allow a unique key.
+SELECT ucmap_compact('booked', true, NULL);
+CALL fails($$SELECT ucmap_compact('booked', true, '{id,note}')$$);
+CALL fails($$SELECT ucmap_compact('booked', true, '{ctid}')$$);
+CALL fails($$SELECT ucmap_compact('booked', true, '{........pg.dropped.2........}')$$);
+CALL fails($$SELECT ucmap_compact('booked', true, '{id,map}')$$);
+CALL fails($$SELECT ucmap_compact('booked', true, '{id,NULL}')$$);
+CALL fails($$SELECT ucmap_compact('parent', true, '{extra}')$$);
+CALL fails($$ALTER TABLE booked DROP "Note"; SELECT ucmap_compact('booked', true, '{}')$$);
+CALL fails($$CREATE TABLE u (id int REFERENCES booked ON DELETE CASCADE); SELECT ucmap_compact('booked', true, '{id,Note}')$$);
+CALL fails($$ALTER TABLE booked ADD above bigint REFERENCES booked; SELECT ucmap_compact('booked', true, '{id,Note}')$$);
+CALL fails($$ALTER TABLE nested ADD UNIQUE (day, map); CREATE TABLE u (day int, map ucmap, FOREIGN KEY (day, map) REFERENCES nested_3 (day, map));
+             SELECT ucmap_compact('nested', true, '{day}')$$);
+
+-- A hint offers the columns that number or date rows, and not those that name a period or a tenant.
+CALL refused($$CREATE TABLE t (n int GENERATED BY DEFAULT AS IDENTITY, day date DEFAULT current_date, PRIMARY KEY (day, n),
+    "Created at" timestamptz DEFAULT now(), token text DEFAULT md5(random()::text), size int DEFAULT 1,
+    hour timestamp DEFAULT date_trunc('hour', now()), tenant int DEFAULT current_setting('app.tenant')::int,
+    who name DEFAULT current_user, map ucmap)$$);
+CALL refused('CREATE TABLE t (id uuid PRIMARY KEY, map ucmap)');
+CALL refused('CREATE TABLE t (shard int, at timestamptz DEFAULT now(), map ucmap); CREATE UNIQUE INDEX ON t (shard, (-shard))');
+CALL refused('CREATE TABLE t (map ucmap); CREATE TABLE u (n serial PRIMARY KEY) INHERITS (t)');
+
+-- A notice says so if such a column keeps many rows apart. Children share one notice.
+CREATE TABLE dated (day int, batch int, created_at timestamptz DEFAULT now(), map ucmap);
+CREATE TABLE dated_child () INHERITS (dated);
+CREATE PROCEDURE fill_dated(log regclass, days int, count int) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('INSERT INTO %s SELECT n %% $1, 0, to_timestamp(n), one(n) FROM generate_series(1, $2) AS n', log)
+    USING days, count;
+END $$;
+CALL fill_dated('dated_child', 2, 31);
+SELECT ucmap_compact('dated') AS too_few;
+TRUNCATE dated;
+CALL fill_dated('dated', 40, 40);
+SELECT ucmap_compact('dated') AS apart_by_day;
+TRUNCATE dated;
+CALL fill_dated('dated_child', 2, 32);
+SELECT ucmap_compact('dated');
+CALL fill_dated('dated', 2, 40);
+SELECT ucmap_compact('dated', true, '{batch}');
+SELECT * FROM compact('dated', false, 'tableoid, day', '{created_at}');
 
 -- The caller's rights. Those on a partitioned table are enough for its partitions.
 CREATE ROLE regress_compactor;

@@ -20,12 +20,13 @@ $node->safe_psql(
 	END $$;
 	CREATE VIEW state AS SELECT count(*), ucmap_key_count(ucmap_union_agg(map)) FROM log});
 
+my $server = $node->connstr('postgres');
+
 # Starts from ten rows of one key each. Returns what the steps print, and then the
 # log's rows and keys.
 sub outcome
 {
 	my ($steps) = @_;
-	my $server = $node->connstr('postgres');
 	my (undef, $output, $error) = $node->psql(
 		'postgres', qq{
 		SET lock_timeout = '10s';
@@ -78,5 +79,91 @@ is( outcome(
 	'a temporary table of another session is refused');
 is(outcome("CALL other('CREATE TEMP TABLE theirs () INHERITS (log)'); $compact"),
 	'9 1|10', 'but as a child it is passed over, as queries do');
+
+# Replaces the log by one that the statements make, and that fills its other columns itself.
+sub remake_log
+{
+	my ($statements) = @_;
+
+	return $node->safe_psql(
+		'postgres', qq{
+		DROP TABLE log CASCADE;
+		$statements;
+		CREATE VIEW state AS SELECT count(*), ucmap_key_count(ucmap_union_agg(map)) FROM log});
+}
+
+# Inserting a united row would wait for whoever is about to delete the row that it refers to.
+for my $key ('ON DELETE CASCADE', 'DEFERRABLE INITIALLY DEFERRED')
+{
+	remake_log(
+		qq{
+		DROP TABLE IF EXISTS tenants;
+		CREATE TABLE tenants (note text, id bigint, region text, PRIMARY KEY (id, region));
+		INSERT INTO tenants VALUES (NULL, 0, 'east'), (NULL, 1, 'east'), (NULL, 0, 'west');
+		CREATE SEQUENCE turn;
+		CREATE TABLE log (map ucmap, region varchar DEFAULT 'east', tenant int DEFAULT nextval('turn') % 2,
+		                  FOREIGN KEY (tenant, region) REFERENCES tenants $key);
+		ALTER SEQUENCE turn OWNED BY log.tenant});
+	is( outcome(
+			"CALL other('BEGIN; CREATE TEMP TABLE doomed AS SELECT FROM tenants WHERE id = 1 FOR UPDATE');
+			 $compact; CALL other('COMMIT')"),
+		'4 6|10',
+		"$key: it passes over rows that refer to a locked row");
+	is( outcome(
+			"CALL other(\$\$BEGIN; UPDATE tenants SET note = 'x'; DELETE FROM tenants WHERE region = 'west'\$\$);
+			 $compact; CALL other('ROLLBACK')"),
+		'8 2|10',
+		'but not for other changes there');
+}
+
+# Another session changes the partitions between the call's first DELETE and its INSERT.
+# Taking a new lock then makes the call's own session hear of that.
+sub make_partitioned_log
+{
+	my ($interruption) = @_;
+
+	return remake_log(
+		qq{
+		DROP TABLE IF EXISTS late, unlocked;
+		CREATE TABLE log (map ucmap, day serial) PARTITION BY LIST ((day % 2));
+		CREATE TABLE log_0 PARTITION OF log FOR VALUES IN (0);
+		CREATE TABLE log_1 PARTITION OF log FOR VALUES IN (1);
+		CREATE TABLE late (map ucmap, day int NOT NULL);
+		INSERT INTO late SELECT ucmap_add(NULL, n, n), -1 FROM generate_series(11, 13) AS n;
+		CREATE TABLE unlocked ();
+		CREATE OR REPLACE FUNCTION interrupt() RETURNS trigger LANGUAGE plpgsql AS \$\$
+		BEGIN
+		    IF current_setting('test.interrupted', true) IS NULL THEN
+		        SET test.interrupted = on;
+		        $interruption;
+		        LOCK unlocked;
+		    END IF;
+		    RETURN NULL;
+		END \$\$;
+		CREATE TRIGGER interrupt AFTER DELETE ON log EXECUTE FUNCTION interrupt()});
+}
+
+my $compact_days = q{SELECT ucmap_compact('log', true, '{day}')};
+
+for my $partition (qw(log_0 log_1))
+{
+	make_partitioned_log(
+		qq{
+		PERFORM dblink_send_query('detacher', 'ALTER TABLE log DETACH PARTITION $partition CONCURRENTLY');
+		FOR try IN 1..10000 LOOP
+		    EXIT WHEN EXISTS (SELECT FROM pg_inherits WHERE inhdetachpending);
+		    PERFORM pg_sleep(0.01);
+		END LOOP;
+		ASSERT EXISTS (SELECT FROM pg_inherits WHERE inhdetachpending)});
+	is( outcome(
+			"SELECT dblink_connect('detacher', \$\$$server\$\$) \\gset
+			 $compact_days; SELECT * FROM dblink_get_result('detacher') AS r(status text);
+			 SELECT count(*), ucmap_key_count(ucmap_union_agg(map)) FROM $partition; DROP TABLE $partition"),
+		'8 ALTER TABLE 1|5 1|5',
+		"$partition is compacted to the end while it is being detached");
+}
+
+make_partitioned_log(q{CALL other('ALTER TABLE log ATTACH PARTITION late FOR VALUES IN (-1)')});
+is(outcome($compact_days), '8 5|13', 'a partition that is attached meanwhile is left for the next call');
 
 done_testing();

@@ -4,16 +4,20 @@
 #include "pg/host/compat.h"
 
 #include "catalog/pg_type.h"
+#include "executor/spi.h"
 #include "miscadmin.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
+#include "pg/live/advice.h"
 #include "pg/live/compactor.h"
 
-/* The logs that this backend is compacting, the innermost call's first. */
+/* The calls that this backend is running, the innermost first. */
 typedef struct Running
 {
-	Oid table;
+	List *tables; /* from LockTables */
 	const struct Running *outer;
 } Running;
 
@@ -27,24 +31,88 @@ GetMapType(FunctionCallInfo fcinfo)
 						   ObjectIdGetDatum(get_func_namespace(fcinfo->flinfo->fn_oid)));
 }
 
-/* A trigger that compacts its own table is fired by the compaction too, and then does nothing. */
-static int64
-CompactUnlessRunning(Oid table, Oid map_type, bool fully)
+static List *
+ReadNames(ArrayType *array)
 {
-	Running call = {.table = table, .outer = running};
-	volatile int64 removed = 0;
+	ArrayIterator iterator = array_create_iterator(array, 0, NULL);
+	List *names = NIL;
+	Datum name;
+	bool isnull;
 
-	for (const Running *other = running; other != NULL; other = other->outer)
-		if (other->table == table)
+	while (array_iterate(iterator, &name, &isnull))
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (isnull)
+			ereport(ERROR, errcode(ERRCODE_NULL_VALUE_NOT_ALLOWED),
+					errmsg("the name of an ignored column must not be null"));
+		names = lappend(names, makeString(TextDatumGetCString(name)));
+	}
+	array_free_iterator(iterator);
+	return names;
+}
+
+static bool
+IsBeingCompacted(Oid table)
+{
+	for (const Running *call = running; call != NULL; call = call->outer)
+		if (HasTable(call->tables, table))
+			return true;
+	return false;
+}
+
+static int64
+CompactLogs(const Request *request, List *tables)
+{
+	int64 removed = 0;
+	bool advised = false;
+	ListCell *cell;
+
+	foreach (cell, ListLogs(request, tables))
+	{
+		Log *log;
+		Tally tally;
+
+		CHECK_FOR_INTERRUPTS();
+
+		/* A trigger of an earlier one may have dropped it. */
+		if (!SearchSysCacheExists1(RELOID, ObjectIdGetDatum(lfirst_oid(cell))))
+			continue;
+		if (SPI_connect() != SPI_OK_CONNECT)
+			elog(ERROR, "could not connect to SPI");
+		log = OpenLog(request, lfirst_oid(cell), tables);
+		tally = CompactLog(log);
+		removed += tally.removed;
+		if (!advised && tally.listed - tally.removed == tally.groups)
+			advised = AdviseIgnoring(log, tally.groups);
+		CloseLog(log);
+		SPI_finish();
+	}
+	return removed;
+}
+
+/*
+ * A trigger that compacts the log, or a partition, child or parent of it, is fired by the
+ * compaction too. It must leave the rows to the call that fired it.
+ */
+static int64
+CompactUnlessRunning(const Request *request)
+{
+	Running call = {.outer = running};
+	volatile int64 removed = 0;
+	ListCell *cell;
+
+	/* Such a trigger fires for every union, which should not have to list the partitions. */
+	if (IsBeingCompacted(request->table))
+		return 0;
+	call.tables = LockTables(request->table);
+	foreach (cell, call.tables)
+		if (IsBeingCompacted(lfirst_oid(cell)))
 			return 0;
 
 	running = &call;
 	PG_TRY();
 	{
-		Log *log = OpenLog(table, map_type);
-
-		removed = CompactLog(log, fully);
-		CloseLog(log);
+		removed = CompactLogs(request, call.tables);
 	}
 	PG_FINALLY();
 	{
@@ -54,19 +122,19 @@ CompactUnlessRunning(Oid table, Oid map_type, bool fully)
 	return removed;
 }
 
-/* ucmap_compact(log [, fully]) */
+/* ucmap_compact(log [, fully [, ignoring]]) */
 SQL_FUNCTION(ucmap_compact);
 Datum
 ucmap_compact(PG_FUNCTION_ARGS)
 {
-	bool fully = PG_NARGS() > 1 && PG_GETARG_BOOL(1);
-	Oid map_type = GetMapType(fcinfo);
-	int64 removed = 0;
-	ListCell *cell;
+	Request request = {
+		.table = PG_GETARG_OID(0),
+		.fully = PG_NARGS() > 1 && PG_GETARG_BOOL(1),
+		.ignoring = PG_NARGS() > 2 ? ReadNames(PG_GETARG_ARRAYTYPE_P(2)) : NIL,
+		.map_type = GetMapType(fcinfo),
+	};
 
 	PreventCommandIfReadOnly("ucmap_compact()");
 	PreventCommandIfParallelMode("ucmap_compact()");
-	foreach (cell, LockLogs(PG_GETARG_OID(0)))
-		removed += CompactUnlessRunning(lfirst_oid(cell), map_type, fully);
-	PG_RETURN_INT64(removed);
+	PG_RETURN_INT64(CompactUnlessRunning(&request));
 }

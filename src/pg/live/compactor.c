@@ -1,9 +1,8 @@
 /*
- * Sorting a group's rows into piles that can be united, and working each pile down.
+ * Sorting a group's rows into bundles that can be united, and working each bundle down.
  */
 #include "pg/live/compactor.h"
 
-#include "executor/spi.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
@@ -16,27 +15,27 @@
 #define TIER_GROWTH 8.0
 #define WHOLE_GROWTH 1.75
 
-/* A pile that reaches this many rows is worked down before more are listed. */
-#define PILE_ROWS 1024
+/* A bundle that reaches this many rows is worked down before more are listed. */
+#define BUNDLE_ROWS 1024
 
 /* Even a NULL map costs its readers something, and a merge its memory. */
 #define ROW_OVERHEAD_BYTES 256
 
-/* Rows of one group and one value type. Empty and NULL maps can join any pile. */
-typedef struct Pile
+/* Rows of one group and one value type. Empty and NULL maps can join any bundle. */
+typedef struct Bundle
 {
 	UcValueType value_type;
+	uint64 memory_budget; /* for the inputs of one union; lowered when one proves too large */
 	int count;
-	Row rows[PILE_ROWS];
-} Pile;
+	Row rows[BUNDLE_ROWS];
+} Bundle;
 
 typedef struct Compactor
 {
 	Rows *rows;
 	MemoryContext union_context;
-	uint64 memory_budget; /* for the inputs of one union */
 	bool short_of_memory; /* rows were left apart for that reason */
-	int64 removed;
+	Tally tally;
 } Compactor;
 
 static uint64
@@ -58,60 +57,65 @@ CompareRows(const void *left, const void *right)
 }
 
 static void
-RemoveRows(Pile *pile, int first, int count)
+RemoveRows(Bundle *bundle, int first, int count)
 {
-	pile->count -= count;
-	memmove(&pile->rows[first], &pile->rows[first + count], (pile->count - first) * sizeof(Row));
+	bundle->count -= count;
+	memmove(&bundle->rows[first], &bundle->rows[first + count],
+			(bundle->count - first) * sizeof(Row));
 }
 
 /* Drops those of the first "count" rows that cannot be locked, and says if all could. */
 static bool
-TryLockRows(Compactor *compactor, Pile *pile, int count)
+TryLockRows(Compactor *compactor, Bundle *bundle, int count)
 {
-	int before = pile->count;
+	int before = bundle->count;
 
-	for (int i = 0; i < count - (before - pile->count);)
+	for (int i = 0; i < count - (before - bundle->count);)
 	{
-		if (TryLockRow(compactor->rows, &pile->rows[i]))
+		if (TryLockRow(compactor->rows, &bundle->rows[i]))
 			i++;
 		else
-			RemoveRows(pile, i, 1);
+			RemoveRows(bundle, i, 1);
 	}
-	return pile->count == before;
+	return bundle->count == before;
 }
 
 /* Replaces the first "count" rows, which are locked, by their union, if the limits allow. */
-static bool
-UniteRows(Compactor *compactor, Pile *pile, int count)
+static Outcome
+UniteRows(Compactor *compactor, Bundle *bundle, int count)
 {
 	MemoryContext caller = MemoryContextSwitchTo(compactor->union_context);
 	NullableDatum united;
-	Outcome outcome = TryUnite(compactor->rows, pile->rows, count, &united);
+	Outcome outcome = TryUnite(compactor->rows, bundle->rows, count, &united);
 
 	if (outcome == UNITED)
 	{
-		pile->rows[0] = ReplaceRows(compactor->rows, pile->rows, count, united);
-		RemoveRows(pile, 1, count - 1);
-		compactor->removed += count - 1;
+		bundle->rows[0] = ReplaceRows(compactor->rows, bundle->rows, count, united);
+		RemoveRows(bundle, 1, count - 1);
+		compactor->tally.removed += count - 1;
 	}
-	else if (outcome == OVER_MEMORY_LIMIT)
-		compactor->memory_budget -= compactor->memory_budget / 4;
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(compactor->union_context);
-	return outcome == UNITED;
+	return outcome;
 }
 
-/* How many of a sorted pile's first rows to unite. Together they weigh at most "budget". */
+static uint64
+Lower(uint64 budget)
+{
+	return budget - budget / 4;
+}
+
+/* How many of a sorted bundle's first rows to unite. Together they weigh at most "budget". */
 static int
-ChooseRows(const Pile *pile, uint64 budget, bool fully)
+ChooseRows(const Bundle *bundle, uint64 budget, bool fully)
 {
 	uint64 total = 0;
 	int chosen = 0;
 
-	for (int i = 0; i < pile->count && total + Weigh(&pile->rows[i]) <= budget; i++)
+	for (int i = 0; i < bundle->count && total + Weigh(&bundle->rows[i]) <= budget; i++)
 	{
-		uint64 weight = Weigh(&pile->rows[i]);
-		bool last = i + 1 == pile->count || total + weight + Weigh(&pile->rows[i + 1]) > budget;
+		uint64 weight = Weigh(&bundle->rows[i]);
+		bool last = i + 1 == bundle->count || total + weight + Weigh(&bundle->rows[i + 1]) > budget;
 
 		total += weight;
 		if (fully || (double) total >= (double) weight * (last ? WHOLE_GROWTH : TIER_GROWTH))
@@ -122,130 +126,157 @@ ChooseRows(const Pile *pile, uint64 budget, bool fully)
 
 /* Unites rows whose sizes alone show that they should fit the limits. */
 static void
-UniteSmallRows(Compactor *compactor, Pile *pile, bool fully)
+UniteSmallRows(Compactor *compactor, Bundle *bundle, bool fully)
 {
 	uint64 budget = UC_MAX_VALUE_BYTES;
 
 	for (;;)
 	{
+		Outcome outcome;
 		int count;
 
-		budget = Min(budget, compactor->memory_budget);
-		qsort(pile->rows, pile->count, sizeof(Row), CompareRows);
-		count = ChooseRows(pile, budget, fully);
+		budget = Min(budget, bundle->memory_budget);
+		qsort(bundle->rows, bundle->count, sizeof(Row), CompareRows);
+		count = ChooseRows(bundle, budget, fully);
 		if (count < 2)
 			return;
-		if (TryLockRows(compactor, pile, count) && !UniteRows(compactor, pile, count))
-			budget -= budget / 4;
+		if (!TryLockRows(compactor, bundle, count))
+			continue;
+		outcome = UniteRows(compactor, bundle, count);
+		if (outcome == OVER_SIZE_LIMIT)
+			budget = Lower(budget);
+		else if (outcome == OVER_MEMORY_LIMIT)
+			bundle->memory_budget = Lower(bundle->memory_budget);
 	}
+}
+
+/* Unites the bundle's first row with another, if it can, and takes that other out. */
+static bool
+TryUnitePair(Compactor *compactor, Bundle *bundle, int other)
+{
+	Bundle pair;
+	Outcome outcome;
+
+	pair.rows[0] = bundle->rows[0];
+	pair.rows[1] = bundle->rows[other];
+	pair.count = 2;
+	if (Weigh(&pair.rows[0]) + Weigh(&pair.rows[1]) > bundle->memory_budget)
+	{
+		compactor->short_of_memory = true;
+		return false;
+	}
+	if (!TryLockRows(compactor, &pair, 2))
+		return false;
+
+	outcome = UniteRows(compactor, &pair, 2);
+	if (outcome == UNITED)
+	{
+		bundle->rows[0] = pair.rows[0];
+		RemoveRows(bundle, other, 1);
+	}
+	else if (outcome == OVER_MEMORY_LIMIT)
+	{
+		bundle->memory_budget = Lower(bundle->memory_budget);
+		compactor->short_of_memory = true;
+	}
+	return outcome == UNITED;
 }
 
 /*
  * Maps that overlap may fit in one value although their sizes add up to more. So this tries
- * every pair, which uses the pile up. Only "fully" does it, since a failure wastes a merge.
+ * every pair, which uses the bundle up. Only "fully" does it, since a failure wastes a merge.
  */
 static void
-UniteLargeRows(Compactor *compactor, Pile *pile)
+UniteLargeRows(Compactor *compactor, Bundle *bundle)
 {
-	Pile pair;
-
-	for (; pile->count > 1; RemoveRows(pile, 0, 1))
+	for (; bundle->count > 1; RemoveRows(bundle, 0, 1))
 	{
-		for (int i = 1; i < pile->count; i++)
+		for (int other = 1; other < bundle->count;)
 		{
 			CHECK_FOR_INTERRUPTS();
-			pair.rows[0] = pile->rows[0];
-			pair.rows[1] = pile->rows[i];
-			pair.count = 2;
-			if (Weigh(&pair.rows[0]) + Weigh(&pair.rows[1]) <= compactor->memory_budget &&
-				TryLockRows(compactor, &pair, 2) && UniteRows(compactor, &pair, 2))
-			{
-				pile->rows[0] = pair.rows[0];
-				RemoveRows(pile, i--, 1);
-			}
-			else if (Weigh(&pile->rows[0]) + Weigh(&pile->rows[i]) > compactor->memory_budget)
-				compactor->short_of_memory = true;
+			if (!TryUnitePair(compactor, bundle, other))
+				other++;
 		}
 	}
 }
 
 static bool
-CanJoin(const Pile *pile, const Row *row)
+CanJoin(const Bundle *bundle, const Row *row)
 {
-	UcValueType a = pile->value_type;
+	UcValueType a = bundle->value_type;
 	UcValueType b = row->value_type;
 
 	return ValueTypeIsEmpty(a) || ValueTypeIsEmpty(b) ||
 		   (uc_params_equal(a.params, b.params) && uc_families_equal(&a, &b));
 }
 
-static Pile *
-FindPile(List **piles, const Row *row)
+static Bundle *
+FindBundle(List **bundles, const Row *row)
 {
 	ListCell *cell;
-	Pile *pile;
+	Bundle *bundle;
 
-	foreach (cell, *piles)
+	foreach (cell, *bundles)
 		if (CanJoin(lfirst(cell), row))
 			return lfirst(cell);
 
-	pile = palloc(sizeof(Pile));
-	pile->value_type = row->value_type;
-	pile->count = 0;
-	*piles = lappend(*piles, pile);
-	return pile;
+	bundle = palloc(sizeof(Bundle));
+	bundle->value_type = row->value_type;
+	/* The union may be as large as its inputs, and the merge needs a little beside them. */
+	bundle->memory_budget = MemoryLimitBytes() / 5 * 2;
+	bundle->count = 0;
+	*bundles = lappend(*bundles, bundle);
+	return bundle;
 }
 
-/* If the limits keep a pile from shrinking, its largest rows are left as they are. */
+/* If the limits keep a bundle from shrinking, its largest rows are left as they are. */
 static void
-MakeRoom(Compactor *compactor, Pile *pile)
+MakeRoom(Compactor *compactor, Bundle *bundle)
 {
-	UniteSmallRows(compactor, pile, false);
-	pile->count = Min(pile->count, PILE_ROWS / 2);
+	UniteSmallRows(compactor, bundle, false);
+	bundle->count = Min(bundle->count, BUNDLE_ROWS / 2);
 }
 
 static void
 CompactGroup(Compactor *compactor, bool fully)
 {
-	List *piles = NIL;
+	List *bundles = NIL;
 	ListCell *cell;
 	Row row;
 
 	while (NextRow(compactor->rows, &row))
 	{
-		Pile *pile = FindPile(&piles, &row);
+		Bundle *bundle = FindBundle(&bundles, &row);
 
-		if (pile->count == PILE_ROWS)
-			MakeRoom(compactor, pile);
-		if (ValueTypeIsEmpty(pile->value_type))
-			pile->value_type = row.value_type;
-		pile->rows[pile->count++] = row;
+		if (bundle->count == BUNDLE_ROWS)
+			MakeRoom(compactor, bundle);
+		if (ValueTypeIsEmpty(bundle->value_type))
+			bundle->value_type = row.value_type;
+		bundle->rows[bundle->count++] = row;
+		compactor->tally.listed++;
 	}
+	compactor->tally.groups++;
 
-	foreach (cell, piles)
+	foreach (cell, bundles)
 	{
 		UniteSmallRows(compactor, lfirst(cell), fully);
 		if (fully)
 			UniteLargeRows(compactor, lfirst(cell));
 	}
-	list_free_deep(piles);
+	list_free_deep(bundles);
 }
 
-int64
-CompactLog(const Log *log, bool fully)
+Tally
+CompactLog(const Log *log)
 {
-	/* The union may be as large as its inputs, and the merge needs a little beside them. */
-	Compactor compactor = {.memory_budget = MemoryLimitBytes() / 5 * 2};
+	Compactor compactor = {0};
 
-	if (SPI_connect() != SPI_OK_CONNECT)
-		elog(ERROR, "could not connect to SPI");
 	compactor.union_context =
 		AllocSetContextCreate(CurrentMemoryContext, "ucmap log union", ALLOCSET_DEFAULT_SIZES);
 	compactor.rows = OpenRows(log);
 	while (NextGroup(compactor.rows))
-		CompactGroup(&compactor, fully);
+		CompactGroup(&compactor, log->request->fully);
 	CloseRows(compactor.rows);
-	SPI_finish();
 
 	if (compactor.short_of_memory)
 		ereport(
@@ -253,5 +284,5 @@ CompactLog(const Log *log, bool fully)
 			errmsg("some maps of \"%s\" are too large to unite within ucmap.memory_limit (%dkB)",
 				   RelationGetRelationName(log->table), ucmap_memory_limit),
 			errhint("Raise ucmap.memory_limit to leave fewer rows."));
-	return compactor.removed;
+	return compactor.tally;
 }

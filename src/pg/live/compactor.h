@@ -12,13 +12,21 @@
  *   smaller than that one, so the rows stay within twice its size however much they overlap.
  *
  * Maps with different parameters or families are never united: that would fold them, or fail.
+ * So a group is first sorted into bundles, each of rows that can be united.
  */
 #ifndef UCMAP_LIVE_COMPACTOR_H
 #define UCMAP_LIVE_COMPACTOR_H
 
 #include "pg/live/log.h"
 
-/* Returns by how many rows the log shrank. */
-int64 CompactLog(const Log *log, bool fully);
+typedef struct Tally
+{
+	int64 listed;  /* rows */
+	int64 groups;  /* that those made */
+	int64 removed; /* by how many rows the log shrank */
+} Tally;
+
+/* The caller must be connected to SPI. */
+Tally CompactLog(const Log *log);
 
 #endif

@@ -5,18 +5,27 @@
 #include "pg/live/log.h"
 
 #include "access/genam.h"
+#include "access/htup_details.h"
 #include "access/relation.h"
+#include "access/table.h"
 #include "catalog/namespace.h"
+#include "catalog/pg_constraint.h"
+#include "catalog/pg_depend.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
 #include "miscadmin.h"
+#include "optimizer/optimizer.h"
 #include "rewrite/rewriteDefine.h"
+#include "rewrite/rewriteHandler.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/typcache.h"
+
+#include "pg/live/bookkeeping.h"
 
 static int
 CannotCompact(Relation table)
@@ -86,134 +95,294 @@ CheckTriggers(Relation table)
 	}
 }
 
-/*
- * Inserting under such an index can also wait for a writer. And since a foreign key needs
- * a unique index to refer to, no DELETE from a log can cascade.
- */
+/* A foreign key depends on the unique index that it refers to, even if it is not enforced. */
 static void
-CheckIndexes(Relation table)
+CheckNotReferenced(Relation table, Oid index)
+{
+	Relation dependencies = table_open(DependRelationId, AccessShareLock);
+	ScanKeyData keys[2];
+	SysScanDesc scan;
+	HeapTuple tuple;
+
+	ScanKeyInit(&keys[0], Anum_pg_depend_refclassid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(RelationRelationId));
+	ScanKeyInit(&keys[1], Anum_pg_depend_refobjid, BTEqualStrategyNumber, F_OIDEQ,
+				ObjectIdGetDatum(index));
+	scan =
+		systable_beginscan(dependencies, DependReferenceIndexId, true, NULL, lengthof(keys), keys);
+	while ((tuple = systable_getnext(scan)) != NULL)
+	{
+		Form_pg_depend dependency = (Form_pg_depend) GETSTRUCT(tuple);
+		const char *name;
+
+		/* The index of a primary key depends on its constraint, and not the other way round. */
+		if (dependency->classid != ConstraintRelationId)
+			continue;
+		name = get_constraint_name(dependency->objid);
+		if (name != NULL)
+			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE), CannotCompact(table),
+					errdetail("Foreign key \"%s\" refers to its rows.", name),
+					errhint("Keep the maps in a table that nothing refers to."));
+	}
+	systable_endscan(scan);
+	table_close(dependencies, AccessShareLock);
+}
+
+/* The columns to suggest ignoring, or NIL if they would leave this key as much in the way. */
+static List *
+GuessColumnsToIgnore(const Log *log, Relation index)
+{
+	List *names = GuessBookkeeping(log->table, log->labels);
+
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
+	{
+		char *name =
+			get_attname(index->rd_index->indrelid, index->rd_index->indkey.values[i], true);
+
+		/* A client may make up the ids, and then they have no default. */
+		if (name != NULL && (list_member(names, makeString(name)) || strcmp(name, "id") == 0))
+			return list_append_unique(names, makeString(name));
+	}
+	return NIL;
+}
+
+static void
+RefuseKey(const Log *log, Relation table, Relation index)
+{
+	List *names = GuessColumnsToIgnore(log, index);
+	const char *call = WriteCallIgnoring(log->request, log->table,
+										 names != NIL ? names : list_make1(makeString("...")));
+
+	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE), CannotCompact(table),
+			errdetail("%s \"%s\" keeps its rows apart.",
+					  index->rd_index->indisunique ? "Unique key" : "Exclusion constraint",
+					  RelationGetRelationName(index)),
+			HintAtCall(call));
+}
+
+/* Unless columns are ignored, rows under such a key never agree, and the table is no log. */
+static void
+CheckIndexes(const Log *log, Relation table)
 {
 	List *indexes = RelationGetIndexList(table);
 	ListCell *cell;
+
+	foreach (cell, indexes)
+		CheckNotReferenced(table, lfirst_oid(cell));
+	if (log->request->ignoring != NIL)
+		return;
 
 	foreach (cell, indexes)
 	{
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
 		if (index->rd_index->indisunique || index->rd_index->indisexclusion)
-			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE), CannotCompact(table),
-					errdetail("%s \"%s\" keeps its rows apart.",
-							  index->rd_index->indisunique ? "Unique key" : "Exclusion constraint",
-							  RelationGetRelationName(index)),
-					errhint("Only rows that agree in all columns but the map are united. Use a "
-							"plain index, and drop any column that numbers the rows."));
+			RefuseKey(log, table, index);
 		index_close(index, AccessShareLock);
 	}
 }
 
 static Form_pg_attribute
-FindMap(Relation table, Oid map_type)
+FindMap(const Log *log)
 {
 	Form_pg_attribute map = NULL;
 
-	for (int i = 0; i < RelationGetNumberOfAttributes(table); i++)
+	for (int i = 0; i < log->descriptor->natts; i++)
 	{
-		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(table), i);
+		Form_pg_attribute column = TupleDescAttr(log->descriptor, i);
 
-		if (column->attisdropped || getBaseType(column->atttypid) != map_type)
+		if (column->attisdropped || getBaseType(column->atttypid) != log->request->map_type)
 			continue;
 		if (map != NULL)
-			ereport(ERROR, errcode(ERRCODE_AMBIGUOUS_COLUMN), CannotCompact(table),
+			ereport(ERROR, errcode(ERRCODE_AMBIGUOUS_COLUMN), CannotCompact(log->table),
 					errdetail("It has several ucmap columns, among them \"%s\" and \"%s\".",
 							  NameStr(map->attname), NameStr(column->attname)),
 					errhint("Keep each kind of map in a table of its own."));
 		map = column;
 	}
 	if (map == NULL)
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN), CannotCompact(table),
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN), CannotCompact(log->table),
 				errdetail("It has no ucmap column."));
 	if (map->attgenerated)
-		ereport(ERROR, errcode(ERRCODE_GENERATED_ALWAYS), CannotCompact(table),
+		ereport(ERROR, errcode(ERRCODE_GENERATED_ALWAYS), CannotCompact(log->table),
 				errdetail("Its ucmap column \"%s\" is generated.", NameStr(map->attname)));
 	return map;
 }
 
-/* A generated column is no label: it follows from the others, and is computed again. */
-static List *
-ListColumns(Relation table, Oid map_type)
+static Form_pg_attribute
+FindColumn(const Log *log, const char *name)
 {
-	Form_pg_attribute map = FindMap(table, map_type);
-	List *columns = NIL;
-
-	for (int i = 0; i < RelationGetNumberOfAttributes(table); i++)
+	for (int i = 0; i < log->descriptor->natts; i++)
 	{
-		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(table), i);
+		Form_pg_attribute column = TupleDescAttr(log->descriptor, i);
 
-		if (column == map || column->attisdropped || column->attgenerated)
-			continue;
-		if (!OidIsValid(lookup_type_cache(column->atttypid, TYPECACHE_EQ_OPR)->eq_opr))
-			ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION), CannotCompact(table),
-					errdetail("Column \"%s\" is of type %s, which has no equality operator.",
-							  NameStr(column->attname), format_type_be(column->atttypid)),
-					errhint("Give it a type that GROUP BY accepts, such as jsonb or text."));
-		columns = lappend(columns, column);
+		if (!column->attisdropped && strcmp(NameStr(column->attname), name) == 0)
+			return column;
 	}
-	return lappend(columns, map);
+	return NULL;
+}
+
+static List *
+FindIgnored(const Log *log)
+{
+	List *columns = NIL;
+	ListCell *cell;
+
+	foreach (cell, log->request->ignoring)
+	{
+		const char *name = strVal(lfirst(cell));
+		Form_pg_attribute column = FindColumn(log, name);
+
+		CHECK_FOR_INTERRUPTS();
+		if (column == NULL)
+			ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN), CannotCompact(log->table),
+					errdetail("It has no column \"%s\" to ignore.", name),
+					errhint("Names are not folded to lower case."));
+		if (column == log->map)
+			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), CannotCompact(log->table),
+					errdetail("Its ucmap column \"%s\" cannot be ignored.", name));
+		columns = list_append_unique_ptr(columns, column);
+	}
+	return columns;
+}
+
+/* The columns that a generated one is computed from. */
+static List *
+ListSources(const Log *log, Form_pg_attribute column)
+{
+	List *sources = NIL;
+	ListCell *cell;
+
+	foreach (cell, pull_var_clause(build_column_default(log->table, column->attnum), 0))
+		if (lfirst_node(Var, cell)->varattno > 0)
+			sources = lappend(sources,
+							  TupleDescAttr(log->descriptor, lfirst_node(Var, cell)->varattno - 1));
+	return sources;
+}
+
+/*
+ * Most generated columns follow from the labels or the map. But one that follows from an
+ * ignored column, such as the day of a time, tells rows apart that nothing else does.
+ */
+static bool
+IsGeneratedLabel(const Log *log, Form_pg_attribute column, List *ignored)
+{
+	List *sources = ignored != NIL ? ListSources(log, column) : NIL;
+
+	return !list_member_ptr(sources, log->map) &&
+		   list_length(list_difference_ptr(sources, ignored)) < list_length(sources);
+}
+
+static void
+CheckEquality(const Log *log, Form_pg_attribute column)
+{
+	if (!OidIsValid(lookup_type_cache(column->atttypid, TYPECACHE_EQ_OPR)->eq_opr))
+		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION), CannotCompact(log->table),
+				errdetail("Column \"%s\" is of type %s, which has no equality operator.",
+						  NameStr(column->attname), format_type_be(column->atttypid)),
+				errhint("Give it a type that GROUP BY accepts, such as jsonb or text."));
+}
+
+static void
+ListColumns(Log *log)
+{
+	List *ignored = FindIgnored(log);
+
+	for (int i = 0; i < log->descriptor->natts; i++)
+	{
+		Form_pg_attribute column = TupleDescAttr(log->descriptor, i);
+
+		if (column == log->map || column->attisdropped)
+			continue;
+		if (!column->attgenerated)
+			log->carried = lappend(log->carried, column);
+		if (list_member_ptr(ignored, column) ||
+			(column->attgenerated && !IsGeneratedLabel(log, column, ignored)))
+			continue;
+		CheckEquality(log, column);
+		log->labels = lappend(log->labels, column);
+	}
 }
 
 List *
-LockLogs(Oid table)
+LockTables(Oid table)
 {
 	Relation relation = try_relation_open(table, RowExclusiveLock);
-	List *logs = list_make1_oid(table);
+	List *tables;
 
 	if (relation == NULL)
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_TABLE),
 				errmsg("relation with OID %u does not exist", table));
-	if (relation->rd_rel->relkind == RELKIND_RELATION)
-	{
-		List *family = find_all_inheritors(table, RowExclusiveLock, NULL);
-		ListCell *cell;
-
-		/* Queries pass over the children that are other sessions' temporary tables. */
-		foreach (cell, family)
-			if (lfirst_oid(cell) != table &&
-				!isOtherTempNamespace(get_rel_namespace(lfirst_oid(cell))))
-				logs = lappend_oid(logs, lfirst_oid(cell));
-	}
+	CheckKind(relation);
+	CheckRights(relation);
 	relation_close(relation, NoLock);
+
+	tables = find_all_inheritors(table, RowExclusiveLock, NULL);
+	list_sort(tables, list_oid_cmp);
+	return tables;
+}
+
+bool
+HasTable(const List *tables, Oid table)
+{
+	int low = 0;
+	int high = list_length(tables);
+
+	while (low < high)
+	{
+		int middle = low + (high - low) / 2;
+
+		if (list_nth_oid(tables, middle) < table)
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	return low < list_length(tables) && list_nth_oid(tables, low) == table;
+}
+
+List *
+ListLogs(const Request *request, List *tables)
+{
+	List *logs = list_make1_oid(request->table);
+	ListCell *cell;
+
+	if (get_rel_relkind(request->table) == RELKIND_PARTITIONED_TABLE)
+		return logs;
+
+	/* Queries pass over the children that are other sessions' temporary tables. */
+	foreach (cell, tables)
+		if (lfirst_oid(cell) != request->table &&
+			!isOtherTempNamespace(get_rel_namespace(lfirst_oid(cell))))
+			logs = lappend_oid(logs, lfirst_oid(cell));
 	return logs;
 }
 
 Log *
-OpenLog(Oid table, Oid map_type)
+OpenLog(const Request *request, Oid table, List *tables)
 {
 	Log *log = palloc0(sizeof(Log));
-	List *members = list_make1_oid(table);
 	ListCell *cell;
 
+	log->request = request;
 	log->table = relation_open(table, NoLock);
 	CheckKind(log->table);
 	CheckRights(log->table);
 	CheckRules(log->table);
 
-	/* The columns must outlast any reload of the table's cache entry. */
-	log->columns = ListColumns(log->table, map_type);
-	foreach (cell, log->columns)
-		lfirst(cell) =
-			memcpy(palloc(sizeof(FormData_pg_attribute)), lfirst(cell), ATTRIBUTE_FIXED_PART_SIZE);
+	log->descriptor = CreateTupleDescCopyConstr(RelationGetDescr(log->table));
+	log->map = FindMap(log);
+	ListColumns(log);
 
-	if (log->table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE)
-		members = find_all_inheritors(table, RowExclusiveLock, NULL);
-	foreach (cell, members)
+	log->tables =
+		log->table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE ? tables : list_make1_oid(table);
+	foreach (cell, log->tables)
 	{
 		Relation member = relation_open(lfirst_oid(cell), NoLock);
 
+		CHECK_FOR_INTERRUPTS();
 		CheckKind(member);
-		CheckIndexes(member);
+		CheckIndexes(log, member);
 		CheckTriggers(member);
-		if (member->rd_rel->relkind == RELKIND_RELATION)
-			log->leaves = lappend_oid(log->leaves, lfirst_oid(cell));
 		relation_close(member, NoLock);
 	}
 	return log;

@@ -1,38 +1,45 @@
 /*
  * A log: a table with one ucmap column, to which writers only append. Its other columns
- * are its labels, such as a day or a tenant. This module finds the logs under a table's
- * name, and refuses those whose rows could not safely be replaced.
+ * are its labels, such as a day or a tenant, unless the caller ignores them or they are
+ * generated from the rest. This module finds the logs under a table's name, and refuses those whose
+ * rows could not safely be replaced.
  */
 #ifndef UCMAP_LIVE_LOG_H
 #define UCMAP_LIVE_LOG_H
 
 #include "pg/host/compat.h"
 
-#include "nodes/pg_list.h"
+#include "access/tupdesc.h"
 #include "utils/relcache.h"
+
+#include "pg/live/request.h"
 
 typedef struct Log
 {
+	const Request *request;
 	Relation table;
-	List *leaves;  /* the OIDs of the tables that hold its rows: its partitions, or itself */
-	List *columns; /* of Form_pg_attribute: the labels that are not generated, then the map */
+	List *tables; /* itself and its partitions, for HasTable */
+
+	/* A copy, since any look in the catalogs can free the table's own. The rest point into it. */
+	TupleDesc descriptor;
+	Form_pg_attribute map;
+	List *labels;  /* the columns in which rows must agree */
+	List *carried; /* those that a united row takes from an old one: all that are not generated */
 } Log;
 
+/* The OIDs of a table and of all that inherit from it, sorted, and locked for writing. */
+List *LockTables(Oid table);
+bool HasTable(const List *tables, Oid table);
+
 /*
- * The OIDs of the logs that a query on "table" reads, locked for writing. A partitioned
- * table is one log. With plain inheritance every table is a log of its own, because a child
- * may have more columns, and nothing routes a new row to it.
+ * The OIDs of the logs among those. A partitioned table is one log. With plain inheritance
+ * every table is a log of its own, because a child may have more columns, and nothing routes
+ * a new row to it.
  */
-List *LockLogs(Oid table);
+List *ListLogs(const Request *request, List *tables);
 
-/* Opens one of those. Fails unless the current user can compact it. */
-Log *OpenLog(Oid table, Oid map_type);
+/* Opens one of them. Fails unless the current user can compact it. */
+Log *OpenLog(const Request *request, Oid table, List *tables);
 void CloseLog(Log *log);
-
-static inline int
-CountLabels(const Log *log)
-{
-	return list_length(log->columns) - 1;
-}
 
 #endif

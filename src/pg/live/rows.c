@@ -3,50 +3,58 @@
  */
 #include "pg/live/rows.h"
 
-#include "access/table.h"
-#include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/pg_type.h"
-#include "executor/spi.h"
 #include "miscadmin.h"
+#include "nodes/makefuncs.h"
 #include "utils/array.h"
-#include "utils/builtins.h"
 #include "utils/datum.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
+#include "pg/live/leaf.h"
 #include "pg/live/statements.h"
 #include "pg/values/datum.h"
 
-/* The listing and the INSERT both return these first. The listing goes on with the columns. */
+/* The listing and the INSERT both return these. The listing goes on with the map. */
 enum
 {
 	FIELD_LEAF = 1,
 	FIELD_PLACE,
-	FIELD_COLUMNS
+	FIELD_LABELS
 };
+
+/* What the census returns after the leaf. */
+#define FIELD_HASHES 2
 
 struct Rows
 {
 	const Log *log;
-	Statements statements;
+	MemoryContext context;
+
+	/*
+	 * All statements run under it. So no other row can come to a place that was listed, and a
+	 * partition that is being detached concurrently stays in the log until the call is over.
+	 */
 	Snapshot snapshot;
 	Portal listing;
 	SPITupleTable *next; /* the listed row that is not yet handed out, or NULL at the end */
 
 	/* The XOR of the hashes of the places at which the snapshot should now see rows. */
 	uint64 census;
-	bool changed;
 
-	/* The current group. */
+	/* The current group. Its leaf is opened when the first row there is locked. */
 	MemoryContext group_context;
-	Relation leaf;
-	TupleTableSlot *slot;
-	AttrNumber *numbers; /* of the columns in the leaf, which may order them differently */
-	Datum *values;		 /* of the columns, as the INSERT takes them */
-	char *nulls;
+	NullableDatum *labels;
+	Oid leaf_oid;
+	Leaf *leaf;
+
+	/* These are NULL until rows are replaced. The DELETE is kept while its condition serves. */
+	SPIPlanPtr insert;
+	SPIPlanPtr delete;
+	MemoryContext condition_context;
+	Expr *condition;
 };
 
 static void
@@ -60,24 +68,24 @@ ReportInterference(const Rows *rows, const char *detail)
 }
 
 static NullableDatum
-GetField(const SPITupleTable *result, int number)
+GetField(const SPITupleTable *result, uint64 row, int number)
 {
 	NullableDatum field;
 
-	field.value = SPI_getbinval(result->vals[0], result->tupdesc, number, &field.isnull);
+	field.value = SPI_getbinval(result->vals[row], result->tupdesc, number, &field.isnull);
 	return field;
 }
 
 static ItemPointerData
 GetPlace(const SPITupleTable *result)
 {
-	return *(ItemPointer) DatumGetPointer(GetField(result, FIELD_PLACE).value);
+	return *(ItemPointer) DatumGetPointer(GetField(result, 0, FIELD_PLACE).value);
 }
 
 static Oid
-GetLeaf(const SPITupleTable *result)
+GetLeaf(const SPITupleTable *result, uint64 row)
 {
-	return DatumGetObjectId(GetField(result, FIELD_LEAF).value);
+	return DatumGetObjectId(GetField(result, row, FIELD_LEAF).value);
 }
 
 static Row
@@ -95,44 +103,51 @@ DescribeRow(ItemPointerData place, NullableDatum map)
 	return row;
 }
 
-/* Whether a field has the bytes of the group's value for that column. */
 static bool
-HasValue(const Rows *rows, int column, NullableDatum field)
+HaveSameBytes(Form_pg_attribute column, NullableDatum a, NullableDatum b)
 {
-	Form_pg_attribute attribute = list_nth(rows->log->columns, column);
-	bool isnull = rows->nulls[column] == 'n';
-
-	if (isnull || field.isnull)
-		return isnull == field.isnull;
-	return datum_image_eq(rows->values[column], field.value, attribute->attbyval,
-						  attribute->attlen);
+	if (a.isnull || b.isnull)
+		return a.isnull == b.isnull;
+	return datum_image_eq(a.value, b.value, column->attbyval, column->attlen);
 }
 
-static void
-SetValue(Rows *rows, int column, NullableDatum field)
+static bool
+HasGroupLabels(const Rows *rows, const SPITupleTable *result)
 {
-	rows->values[column] = field.value;
-	rows->nulls[column] = field.isnull ? 'n' : ' ';
+	ListCell *cell;
+
+	foreach (cell, rows->log->labels)
+	{
+		int i = foreach_current_index(cell);
+
+		if (!HaveSameBytes(lfirst(cell), rows->labels[i], GetField(result, 0, FIELD_LABELS + i)))
+			return false;
+	}
+	return true;
 }
 
 /* Adds a place to the census, or takes it out again. */
 static void
 TogglePlace(Rows *rows, const ItemPointerData *place)
 {
-	rows->census ^= HashPlace(RelationGetRelid(rows->leaf), place);
+	rows->census ^= HashPlace(rows->leaf_oid, place);
 }
 
 /* Listing. */
 
+/* A partition that was attached after the log had been checked is left out. */
 static void
 Advance(Rows *rows)
 {
 	MemoryContext caller = CurrentMemoryContext;
 
-	CHECK_FOR_INTERRUPTS();
-	SPI_freetuptable(rows->next);
-	SPI_cursor_fetch(rows->listing, true, 1);
-	rows->next = SPI_processed > 0 ? SPI_tuptable : NULL;
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		SPI_freetuptable(rows->next);
+		SPI_cursor_fetch(rows->listing, true, 1);
+		rows->next = SPI_processed > 0 ? SPI_tuptable : NULL;
+	} while (rows->next != NULL && !HasTable(rows->log->tables, GetLeaf(rows->next, 0)));
 	MemoryContextSwitchTo(caller);
 }
 
@@ -140,22 +155,19 @@ Rows *
 OpenRows(const Log *log)
 {
 	Rows *rows = palloc0(sizeof(Rows));
-	int count = list_length(log->columns);
 
 	rows->log = log;
-	rows->statements = PrepareStatements(log);
-	rows->numbers = palloc(count * sizeof(AttrNumber));
-	rows->values = palloc(count * sizeof(Datum));
-	rows->nulls = palloc(count);
+	rows->context = CurrentMemoryContext;
+	rows->labels = palloc(list_length(log->labels) * sizeof(NullableDatum));
 	rows->group_context =
-		AllocSetContextCreate(CurrentMemoryContext, "ucmap log group", ALLOCSET_DEFAULT_SIZES);
+		AllocSetContextCreate(rows->context, "ucmap log group", ALLOCSET_DEFAULT_SIZES);
+	rows->condition_context =
+		AllocSetContextCreate(rows->context, "ucmap log condition", ALLOCSET_SMALL_SIZES);
 
-	/* While the snapshot is held, no other row can come to a place that was listed. */
 	CommandCounterIncrement();
 	rows->snapshot = RegisterSnapshot(GetTransactionSnapshot());
 	PushCopiedSnapshot(rows->snapshot);
-	rows->listing =
-		SPI_cursor_open(NULL, rows->statements.list, &rows->statements.leaves, NULL, true);
+	rows->listing = SPI_cursor_open(NULL, PrepareListing(log), NULL, NULL, true);
 	PopActiveSnapshot();
 
 	/* A trigger must not be able to close it. */
@@ -165,49 +177,38 @@ OpenRows(const Log *log)
 }
 
 static void
-CloseLeaf(Rows *rows)
+LeaveLeaf(Rows *rows)
 {
-	if (rows->leaf == NULL)
-		return;
-	ExecDropSingleTupleTableSlot(rows->slot);
-	table_close(rows->leaf, NoLock);
-}
-
-static void
-OpenLeaf(Rows *rows, Oid leaf)
-{
-	ListCell *cell;
-
-	CloseLeaf(rows);
-	rows->leaf = table_open(leaf, NoLock);
-	rows->slot = table_slot_create(rows->leaf, NULL);
-	foreach (cell, rows->log->columns)
-		rows->numbers[foreach_current_index(cell)] =
-			get_attnum(leaf, NameStr(((Form_pg_attribute) lfirst(cell))->attname));
+	if (rows->leaf != NULL)
+		CloseLeaf(rows->leaf);
+	rows->leaf = NULL;
 }
 
 bool
 NextGroup(Rows *rows)
 {
 	MemoryContext caller;
+	ListCell *cell;
 
 	if (rows->next == NULL)
 		return false;
-	if (rows->leaf == NULL || RelationGetRelid(rows->leaf) != GetLeaf(rows->next))
-		OpenLeaf(rows, GetLeaf(rows->next));
+	if (GetLeaf(rows->next, 0) != rows->leaf_oid)
+		LeaveLeaf(rows);
+	rows->leaf_oid = GetLeaf(rows->next, 0);
 
 	MemoryContextReset(rows->group_context);
 	caller = MemoryContextSwitchTo(rows->group_context);
-	for (int i = 0; i < CountLabels(rows->log); i++)
+	foreach (cell, rows->log->labels)
 	{
-		Form_pg_attribute attribute = list_nth(rows->log->columns, i);
-		NullableDatum label = GetField(rows->next, FIELD_COLUMNS + i);
+		Form_pg_attribute column = lfirst(cell);
+		int i = foreach_current_index(cell);
+		NullableDatum label = GetField(rows->next, 0, FIELD_LABELS + i);
 
 		if (!label.isnull)
-			label.value = attribute->attlen == -1
+			label.value = column->attlen == -1
 							  ? PointerGetDatum(PG_DETOAST_DATUM_COPY(label.value))
-							  : datumCopy(label.value, attribute->attbyval, attribute->attlen);
-		SetValue(rows, i, label);
+							  : datumCopy(label.value, column->attbyval, column->attlen);
+		rows->labels[i] = label;
 	}
 	MemoryContextSwitchTo(caller);
 	return true;
@@ -216,18 +217,16 @@ NextGroup(Rows *rows)
 bool
 NextRow(Rows *rows, Row *row)
 {
-	int labels = CountLabels(rows->log);
+	int map_field = FIELD_LABELS + list_length(rows->log->labels);
 	MemoryContext caller;
 
-	if (rows->next == NULL || GetLeaf(rows->next) != RelationGetRelid(rows->leaf))
+	if (rows->next == NULL || GetLeaf(rows->next, 0) != rows->leaf_oid ||
+		!HasGroupLabels(rows, rows->next))
 		return false;
-	for (int i = 0; i < labels; i++)
-		if (!HasValue(rows, i, GetField(rows->next, FIELD_COLUMNS + i)))
-			return false;
 
 	/* What is fetched of the map is freed with the listed row. */
 	caller = MemoryContextSwitchTo(rows->next->tuptabcxt);
-	*row = DescribeRow(GetPlace(rows->next), GetField(rows->next, FIELD_COLUMNS + labels));
+	*row = DescribeRow(GetPlace(rows->next), GetField(rows->next, 0, map_field));
 	MemoryContextSwitchTo(caller);
 
 	TogglePlace(rows, &row->place);
@@ -236,67 +235,47 @@ NextRow(Rows *rows, Row *row)
 }
 
 /*
- * The snapshot hides what other transactions have done since the listing, and SPI lets it
- * see what this one has done. Updating a row moves it, so any stray change shows.
+ * The snapshot hides what other transactions have done since the listing, but not what this
+ * one has done. Updating a row moves it, so any stray change shows.
  */
 static void
 CheckCensus(const Rows *rows)
 {
-	Datum leaves = rows->statements.leaves;
+	SPITupleTable *leaves = Execute(PrepareCensus(rows->log), NULL, NULL, rows->snapshot);
+	uint64 census = 0;
 
-	if (SPI_execute_snapshot(rows->statements.census, &leaves, NULL, rows->snapshot,
-							 InvalidSnapshot, false, true, 0) != SPI_OK_SELECT)
-		elog(ERROR, "could not take the census of a log");
-	if (DatumGetUInt64(GetField(SPI_tuptable, 1).value) != rows->census)
+	for (uint64 i = 0; i < leaves->numvals; i++)
+		if (HasTable(rows->log->tables, GetLeaf(leaves, i)))
+			census ^= DatumGetUInt64(GetField(leaves, i, FIELD_HASHES).value);
+	if (census != rows->census)
 		ReportInterference(rows, "Replacing rows had side effects on the table.");
 }
 
 void
 CloseRows(Rows *rows)
 {
-	if (rows->changed)
+	if (rows->insert != NULL)
 		CheckCensus(rows);
 	UnpinPortal(rows->listing);
 	SPI_cursor_close(rows->listing);
 	UnregisterSnapshot(rows->snapshot);
-	CloseLeaf(rows);
+	LeaveLeaf(rows);
 }
 
 /* Replacing. */
 
-/*
- * FOR UPDATE SKIP LOCKED would need the right to update. Under REPEATABLE READ it would
- * also fail at a row that another call has replaced, where passing it over does no harm.
- */
 bool
 TryLockRow(Rows *rows, const Row *row)
 {
-	ItemPointerData place = row->place;
-	TM_FailureData failure;
-	TM_Result result;
-
 	CHECK_FOR_INTERRUPTS();
-	result =
-		table_tuple_lock(rows->leaf, &place, rows->snapshot, rows->slot, GetCurrentCommandId(true),
-						 LockTupleExclusive, LockWaitSkip, 0, &failure);
-	ExecClearTuple(rows->slot);
-	return result == TM_Ok;
-}
+	if (rows->leaf == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(rows->context);
 
-static void
-FetchRow(Rows *rows, ItemPointerData place)
-{
-	if (!table_tuple_fetch_row_version(rows->leaf, &place, SnapshotAny, rows->slot))
-		elog(ERROR, "could not fetch a locked row of a log");
-}
-
-static NullableDatum
-GetFetchedColumn(const Rows *rows, int column)
-{
-	NullableDatum field;
-
-	field.value = slot_getattr(rows->slot, rows->numbers[column], &field.isnull);
-	return field;
+		rows->leaf = OpenLeaf(rows->log, rows->leaf_oid);
+		MemoryContextSwitchTo(caller);
+	}
+	return TryLockPlace(rows->leaf, row->place, rows->snapshot);
 }
 
 UcSpan
@@ -304,21 +283,44 @@ FetchMap(Rows *rows, const Row *row)
 {
 	Datum map;
 
-	FetchRow(rows, row->place);
-	map = GetFetchedColumn(rows, CountLabels(rows->log)).value;
-	map = PointerGetDatum(PG_DETOAST_DATUM_COPY(map));
-	ExecClearTuple(rows->slot);
-	return DatumGetValue(map);
+	FetchPlace(rows->leaf, row->place);
+	map = GetFetchedColumn(rows->leaf, rows->log->map).value;
+	return DatumGetValue(PointerGetDatum(PG_DETOAST_DATUM_COPY(map)));
+}
+
+/* The rows of a group can differ in a partition key that is made of ignored columns. */
+static Expr *
+MatchRows(Rows *rows, const Row *old, int count)
+{
+	List *matches = NIL;
+
+	for (int i = 0; i < count; i++)
+	{
+		Expr *match;
+
+		CHECK_FOR_INTERRUPTS();
+		FetchPlace(rows->leaf, old[i].place);
+		match = MatchFetchedRow(rows->leaf);
+		if (matches == NIL || !equal(match, llast(matches)))
+			matches = lappend(matches, match);
+	}
+	return list_length(matches) == 1 ? linitial(matches) : make_orclause(matches);
 }
 
 static void
-Execute(SPIPlanPtr plan, Datum *values, const char *nulls)
+SetCondition(Rows *rows, Expr *condition)
 {
-	MemoryContext caller = CurrentMemoryContext;
-	int result = SPI_execute_plan(plan, values, nulls, false, 0);
+	MemoryContext caller;
 
-	if (result < 0)
-		elog(ERROR, "could not change a log: %s", SPI_result_code_string(result));
+	if (equal(condition, rows->condition))
+		return;
+	if (rows->delete != NULL)
+		SPI_freeplan(rows->delete);
+	rows->delete = PrepareDelete(rows->log, condition, rows->snapshot);
+
+	MemoryContextReset(rows->condition_context);
+	caller = MemoryContextSwitchTo(rows->condition_context);
+	rows->condition = copyObject(condition);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -333,40 +335,48 @@ DeleteRows(Rows *rows, const Row *old, int count)
 		places[i] = PointerGetDatum(&old[i].place);
 		TogglePlace(rows, &old[i].place);
 	}
-	arguments[0] = ObjectIdGetDatum(RelationGetRelid(rows->leaf));
+	arguments[0] = ObjectIdGetDatum(rows->leaf_oid);
 	arguments[1] = PointerGetDatum(
 		construct_array(places, count, TIDOID, sizeof(ItemPointerData), false, TYPALIGN_SHORT));
 
-	Execute(rows->statements.delete, arguments, NULL);
+	SetCondition(rows, MatchRows(rows, old, count));
+	Execute(rows->delete, arguments, NULL, rows->snapshot);
 	if (SPI_processed != (uint64) count)
 		ReportInterference(rows, "Some of the rows to be united were not deleted.");
 }
 
+/* A trigger may set the ignored columns as it likes. */
 static ItemPointerData
-InsertRow(Rows *rows, NullableDatum map)
+InsertRow(Rows *rows, Datum carried, NullableDatum map)
 {
+	Datum arguments[] = {carried, map.value};
+	SPITupleTable *inserted;
 	ItemPointerData place;
 
-	SetValue(rows, CountLabels(rows->log), map);
-	Execute(rows->statements.insert, rows->values, rows->nulls);
-	if (SPI_processed != 1 || GetLeaf(SPI_tuptable) != RelationGetRelid(rows->leaf))
+	if (rows->insert == NULL)
+		rows->insert = PrepareInsert(rows->log);
+	inserted = Execute(rows->insert, arguments, map.isnull ? " n" : NULL, rows->snapshot);
+	if (SPI_processed != 1 || GetLeaf(inserted, 0) != rows->leaf_oid)
 		ReportInterference(rows, "The united row was not inserted where the old rows were.");
-	place = GetPlace(SPI_tuptable);
-	SPI_freetuptable(SPI_tuptable);
+	place = GetPlace(inserted);
 	TogglePlace(rows, &place);
 
-	FetchRow(rows, place);
-	for (int i = 0; i < list_length(rows->log->columns); i++)
-		if (!HasValue(rows, i, GetFetchedColumn(rows, i)))
-			ReportInterference(rows, "The united row was changed as it was inserted.");
-	ExecClearTuple(rows->slot);
+	FetchPlace(rows->leaf, place);
+	if (!HasGroupLabels(rows, inserted) ||
+		!HaveSameBytes(rows->log->map, map, GetFetchedColumn(rows->leaf, rows->log->map)))
+		ReportInterference(rows, "The united row was changed as it was inserted.");
+	SPI_freetuptable(inserted);
 	return place;
 }
 
+/* The DELETE comes first, so that the new row can have the unique keys of an old one. */
 Row
 ReplaceRows(Rows *rows, const Row *old, int count, NullableDatum map)
 {
-	rows->changed = true;
+	Datum carried;
+
+	FetchPlace(rows->leaf, old[count - 1].place);
+	carried = CopyFetchedRow(rows->leaf);
 	DeleteRows(rows, old, count);
-	return DescribeRow(InsertRow(rows, map), map);
+	return DescribeRow(InsertRow(rows, carried, map), map);
 }

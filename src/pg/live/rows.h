@@ -38,13 +38,13 @@ void CloseRows(Rows *rows);
 bool NextGroup(Rows *rows);
 bool NextRow(Rows *rows, Row *row);
 
-/* Never waits. False if another transaction has the row locked, or has changed it. */
+/* Never waits. False if another transaction has locked or changed the row, or one it refers to. */
 bool TryLockRow(Rows *rows, const Row *row);
 
 /* The map of a locked row, in the current memory context. It must not be NULL. */
 UcSpan FetchMap(Rows *rows, const Row *row);
 
-/* Replaces locked rows by one with this map, and returns that one. */
+/* Replaces locked rows by one with this map and the last one's other columns, and returns it. */
 Row ReplaceRows(Rows *rows, const Row *old, int count, NullableDatum map);
 
 #endif

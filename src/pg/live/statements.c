@@ -1,109 +1,108 @@
 /*
- * Writing and preparing the statements.
+ * Writing, planning and running the statements.
  */
 #include "pg/live/statements.h"
 
 #include "catalog/pg_type.h"
-#include "utils/array.h"
+#include "rewrite/rewriteManip.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/lsyscache.h"
+#include "utils/plancache.h"
 #include "utils/rel.h"
-
-#define EQUALS "OPERATOR(pg_catalog.=)"
+#include "utils/snapmgr.h"
 
 /* This order of records compares the bytes of their fields, of whatever type. */
 #define BY_BYTES "USING OPERATOR(pg_catalog.*<)"
 
-static SPIPlanPtr
+/*
+ * The DELETE must go straight to its rows. With stale statistics the planner would rather use
+ * an index on the partition key, and read a whole day's rows for every union. The disabled
+ * scans make a policy's subquery look dear enough to compile.
+ */
+static const char *const delete_settings[][2] = {
+	{"enable_partition_pruning", "on"}, {"enable_tidscan", "on"},	  {"enable_seqscan", "off"},
+	{"enable_indexscan", "off"},		{"enable_bitmapscan", "off"}, {"jit", "off"},
+};
+
+SPIPlanPtr
 Prepare(const char *sql, int count, Oid *types, int options)
 {
+	MemoryContext caller = CurrentMemoryContext;
 	SPIPlanPtr plan = SPI_prepare_cursor(sql, count, types, options);
 
 	if (plan == NULL)
 		elog(ERROR, "could not prepare \"%s\": %s", sql, SPI_result_code_string(SPI_result));
+	MemoryContextSwitchTo(caller);
 	return plan;
 }
 
-/* The names of the first "count" columns, each after a comma. */
+SPITupleTable *
+Execute(SPIPlanPtr plan, Datum *values, const char *nulls, Snapshot snapshot)
+{
+	MemoryContext caller = CurrentMemoryContext;
+	int result =
+		SPI_execute_snapshot(plan, values, nulls, snapshot, InvalidSnapshot, false, true, 0);
+
+	if (result < 0)
+		elog(ERROR, "could not run a statement on a log: %s", SPI_result_code_string(result));
+	MemoryContextSwitchTo(caller);
+	return SPI_tuptable;
+}
+
 static char *
-JoinColumns(const Log *log, int count)
+NameTable(Relation table)
+{
+	const char *schema = get_namespace_name(RelationGetNamespace(table));
+
+	return quote_qualified_identifier(schema, RelationGetRelationName(table));
+}
+
+char *
+NameOwnRows(Relation table)
+{
+	char *name = NameTable(table);
+
+	return table->rd_rel->relkind == RELKIND_RELATION ? psprintf("ONLY %s", name) : name;
+}
+
+static const char *
+NameColumn(Form_pg_attribute column)
+{
+	return quote_identifier(NameStr(column->attname));
+}
+
+/* The columns' names, each after a comma and the prefix. */
+static char *
+JoinColumns(List *columns, const char *prefix)
 {
 	StringInfoData names;
+	ListCell *cell;
 
 	initStringInfo(&names);
-	for (int i = 0; i < count; i++)
-	{
-		Form_pg_attribute column = list_nth(log->columns, i);
-
-		appendStringInfo(&names, ",%s", quote_identifier(NameStr(column->attname)));
-	}
+	foreach (cell, columns)
+		appendStringInfo(&names, ", %s%s", prefix, NameColumn(lfirst(cell)));
 	return names.data;
 }
 
-/* The plan is generic because a custom one would hold another copy of the map. */
-static SPIPlanPtr
-PrepareInsert(const Log *log, const char *name)
+SPIPlanPtr
+PrepareListing(const Log *log)
 {
-	int count = list_length(log->columns);
-	Oid *types = palloc(count * sizeof(Oid));
-	StringInfoData parameters;
+	const char *labels = JoinColumns(log->labels, "");
 
-	initStringInfo(&parameters);
-	for (int i = 0; i < count; i++)
-	{
-		types[i] = ((Form_pg_attribute) list_nth(log->columns, i))->atttypid;
-		appendStringInfo(&parameters, ",$%d", i + 1);
-	}
-
-	/* The labels have passed their domains' checks before, but the new map has not. */
-	types[count - 1] = getBaseType(types[count - 1]);
 	return Prepare(
-		psprintf("INSERT INTO %s (%s) OVERRIDING SYSTEM VALUE VALUES (%s) RETURNING tableoid, ctid",
-				 name, JoinColumns(log, count) + 1, parameters.data + 1),
-		count, types, CURSOR_OPT_GENERIC_PLAN);
+		psprintf("SELECT tableoid, ctid%s, %s FROM %s ORDER BY ROW(tableoid%s) " BY_BYTES, labels,
+				 NameColumn(log->map), NameOwnRows(log->table), labels),
+		0, NULL, CURSOR_OPT_NO_SCROLL);
 }
 
-static Datum
-ListLeaves(const Log *log)
+SPIPlanPtr
+PrepareCensus(const Log *log)
 {
-	Datum *leaves = palloc(list_length(log->leaves) * sizeof(Datum));
-	ListCell *cell;
-
-	foreach (cell, log->leaves)
-		leaves[foreach_current_index(cell)] = ObjectIdGetDatum(lfirst_oid(cell));
-	return PointerGetDatum(
-		construct_array(leaves, list_length(log->leaves), OIDOID, sizeof(Oid), true, TYPALIGN_INT));
-}
-
-Statements
-PrepareStatements(const Log *log)
-{
-	const char *name = quote_qualified_identifier(
-		get_namespace_name(RelationGetNamespace(log->table)), RelationGetRelationName(log->table));
-	const char *from =
-		log->table->rd_rel->relkind == RELKIND_RELATION ? psprintf("ONLY %s", name) : name;
-	Oid leaves[] = {OIDARRAYOID};
-	Oid places[] = {OIDOID, TIDARRAYOID};
-	Statements statements;
-
-	statements.list =
-		Prepare(psprintf("SELECT tableoid, ctid%s FROM %s WHERE tableoid " EQUALS " ANY ($1) "
-						 "ORDER BY ROW(tableoid%s) " BY_BYTES,
-						 JoinColumns(log, list_length(log->columns)), from,
-						 JoinColumns(log, CountLabels(log))),
-				lengthof(leaves), leaves, CURSOR_OPT_NO_SCROLL);
-	statements.census =
-		Prepare(psprintf("SELECT COALESCE(pg_catalog.bit_xor(pg_catalog.hashtidextended("
-						 "ctid, tableoid::pg_catalog.int8)), 0) "
-						 "FROM %s WHERE tableoid " EQUALS " ANY ($1)",
-						 from),
-				lengthof(leaves), leaves, 0);
-	statements.delete = Prepare(
-		psprintf("DELETE FROM %s WHERE tableoid " EQUALS " $1 AND ctid " EQUALS " ANY ($2)", from),
-		lengthof(places), places, 0);
-	statements.insert = PrepareInsert(log, name);
-	statements.leaves = ListLeaves(log);
-	return statements;
+	return Prepare(psprintf("SELECT tableoid, pg_catalog.bit_xor(pg_catalog.hashtidextended("
+							"ctid, tableoid::pg_catalog.int8)) FROM %s GROUP BY 1",
+							NameOwnRows(log->table)),
+				   0, NULL, 0);
 }
 
 uint64
@@ -111,4 +110,64 @@ HashPlace(Oid leaf, const ItemPointerData *place)
 {
 	return DatumGetUInt64(
 		DirectFunctionCall2(hashtidextended, PointerGetDatum(place), Int64GetDatum(leaf)));
+}
+
+/* PostgreSQL may parse the statement again and so lose the condition. That only costs time. */
+static void
+AddCondition(SPIPlanPtr plan, Expr *condition)
+{
+	CachedPlanSource *source = linitial(SPI_plan_get_plan_sources(plan));
+	MemoryContext caller = MemoryContextSwitchTo(source->query_context);
+
+	AddQual(linitial_node(Query, source->query_list), (Node *) condition);
+	MemoryContextSwitchTo(caller);
+}
+
+/* This is done ahead of running it, so that the log's triggers do not get these settings. */
+static void
+PlanDelete(SPIPlanPtr plan, Snapshot snapshot)
+{
+	int level = NewGUCNestLevel();
+
+	for (size_t i = 0; i < lengthof(delete_settings); i++)
+		(void) set_config_option(delete_settings[i][0], delete_settings[i][1], PGC_USERSET,
+								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+	PushCopiedSnapshot(snapshot);
+	ReleaseCachedPlan(SPI_plan_get_cached_plan(plan), NULL);
+	PopActiveSnapshot();
+	AtEOXact_GUC(true, level);
+}
+
+SPIPlanPtr
+PrepareDelete(const Log *log, Expr *condition, Snapshot snapshot)
+{
+	Oid types[] = {OIDOID, TIDARRAYOID};
+	SPIPlanPtr plan =
+		Prepare(psprintf("DELETE FROM %s WHERE tableoid " EQUALS " $1 AND ctid " EQUALS " ANY ($2)",
+						 NameOwnRows(log->table)),
+				lengthof(types), types, CURSOR_OPT_GENERIC_PLAN);
+
+	AddCondition(plan, condition);
+	PlanDelete(plan, snapshot);
+	return plan;
+}
+
+/*
+ * A field of a row has its column's type modifier, which a parameter cannot have. So it is
+ * stored as it is, where a cast to varchar(10)[], say, could give an equal value other bytes.
+ * The new map does have to pass its column's modifier and domain.
+ *
+ * The plan is generic because a custom one would hold another copy of the map.
+ */
+SPIPlanPtr
+PrepareInsert(const Log *log)
+{
+	Oid types[] = {log->descriptor->tdtypeid, log->request->map_type};
+
+	return Prepare(psprintf("INSERT INTO %s (%s%s) OVERRIDING SYSTEM VALUE VALUES ($2%s) "
+							"RETURNING tableoid, ctid%s",
+							NameTable(log->table), NameColumn(log->map),
+							JoinColumns(log->carried, ""), JoinColumns(log->carried, "($1)."),
+							JoinColumns(log->labels, "")),
+				   lengthof(types), types, CURSOR_OPT_GENERIC_PLAN);
 }

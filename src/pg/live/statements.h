@@ -1,6 +1,9 @@
 /*
  * The SQL that compaction runs on a log. Every name in it has its schema, so it means the
  * same under any search_path, which stays the caller's for the sake of triggers.
+ *
+ * The caller must be connected to SPI, and plans last until SPI_freeplan or SPI_finish.
+ * Unlike SPI's own functions, these leave the current memory context as it was.
  */
 #ifndef UCMAP_LIVE_STATEMENTS_H
 #define UCMAP_LIVE_STATEMENTS_H
@@ -11,20 +14,30 @@
 
 #include "pg/live/log.h"
 
-typedef struct Statements
-{
-	SPIPlanPtr list;   /* (leaves) returns leaf, place and columns, with each group together */
-	SPIPlanPtr census; /* (leaves) returns the XOR of HashPlace over all rows */
-	SPIPlanPtr delete; /* (leaf, places) */
-	SPIPlanPtr insert; /* (columns...) returns leaf and place */
+#define EQUALS "OPERATOR(pg_catalog.=)"
 
-	/* The log's leaves as an array. A partition that is attached meanwhile is left out. */
-	Datum leaves;
-} Statements;
+/* Returns leaf, place, labels and map, with each group together. */
+SPIPlanPtr PrepareListing(const Log *log);
 
-/* They last until SPI_finish. */
-Statements PrepareStatements(const Log *log);
-
+/* Returns each leaf that has rows, and the XOR of HashPlace over them. */
+SPIPlanPtr PrepareCensus(const Log *log);
 uint64 HashPlace(Oid leaf, const ItemPointerData *place);
+
+/*
+ * Takes a leaf and an array of places, whose rows must also meet "condition". It knows the
+ * partitions that the snapshot sees.
+ */
+SPIPlanPtr PrepareDelete(const Log *log, Expr *condition, Snapshot snapshot);
+
+/* Takes the carried columns as a row of the log's type, and a map. Returns leaf, place, labels. */
+SPIPlanPtr PrepareInsert(const Log *log);
+
+/* What to write after FROM for a table's rows: with its partitions, but without its children. */
+char *NameOwnRows(Relation table);
+
+SPIPlanPtr Prepare(const char *sql, int count, Oid *types, int options);
+
+/* The statement also sees what this transaction has done since the snapshot, if there is one. */
+SPITupleTable *Execute(SPIPlanPtr plan, Datum *values, const char *nulls, Snapshot snapshot);
 
 #endif
