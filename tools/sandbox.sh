@@ -69,8 +69,18 @@ sandbox_create() {
 	sandbox_add_postgresql
 }
 
-sandbox_install() { # SOURCE_DIRECTORY
-	MAKEFLAGS='' make -s -C "$1" install DESTDIR="$SANDBOX" PG_CONFIG="$PG_CONFIG" >/dev/null
+# Objects suit only the PostgreSQL whose headers they were compiled with. Unless those in
+# the checkout were made for this one, it gets a folder of its own under build/.
+sandbox_install() {
+	local headers objects=$ROOT
+	headers=$("$PG_CONFIG" --includedir-server)
+
+	if ! grep -qsF " $headers/postgres.h" "$ROOT/src/pg/module.d"; then
+		objects=$ROOT/build/objects/$(cksum <<<"$headers" | cut -d ' ' -f 1)
+		mkdir -p "$objects"
+	fi
+	MAKEFLAGS='' make -s -j"$(getconf _NPROCESSORS_ONLN)" -C "$objects" -f "$ROOT/Makefile" \
+		install DESTDIR="$SANDBOX" PG_CONFIG="$PG_CONFIG" >/dev/null
 }
 
 # Starts the cluster with these settings, and points clients at it.
@@ -114,7 +124,7 @@ sandbox_prove() { # ARGUMENT_OF_PROVE...
 # A sandbox and a running cluster, with the extension created.
 sandbox_start() { # [NAME=VALUE...]
 	sandbox_create
-	sandbox_install "$ROOT"
+	sandbox_install
 	cluster_start "$@"
 	psql -qc 'CREATE EXTENSION ucmap'
 }
