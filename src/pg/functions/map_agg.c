@@ -5,7 +5,7 @@
 #include "pg/host/compat.h"
 
 #include "pg/functions/map_queue.h"
-#include "pg/types/row_keys.h"
+#include "pg/types/encode.h"
 #include "pg/values/aggstate.h"
 
 /* What ucmap_agg keeps in fn_extra. */
@@ -49,6 +49,7 @@ CreateCallSite(FunctionCallInfo fcinfo)
 	return site;
 }
 
+/* If the row has a key and an id, the key must have been encoded. */
 static UcValueType
 RowValueType(FunctionCallInfo fcinfo, CallSite *site)
 {
@@ -57,7 +58,7 @@ RowValueType(FunctionCallInfo fcinfo, CallSite *site)
 	if (!PG_ARGISNULL(1) && !PG_ARGISNULL(2))
 	{
 		value_type.key_family = site->key.family;
-		value_type.key_shape = *GetKeyShape(&site->key, PG_GETARG_DATUM(1));
+		value_type.key_shape = *LastKeyShape(&site->key);
 		value_type.id_family = site->id.family;
 	}
 	return value_type;
@@ -70,6 +71,12 @@ RowSuits(FunctionCallInfo fcinfo, UcValueType value_type)
 	return !ValueTypeIsEmpty(value_type) && ParamsArgsAre(fcinfo, 3, value_type.params);
 }
 
+static inline bool
+StateSuits(FunctionCallInfo fcinfo, const MapState *state)
+{
+	return state != NULL && RowSuits(fcinfo, uc_builder_value_type(&state->builder));
+}
+
 /* Whether the key that was encoded last has this shape. */
 static inline bool
 KeySuits(const CallSite *site, const UcShape *shape)
@@ -77,7 +84,7 @@ KeySuits(const CallSite *site, const UcShape *shape)
 	return site->key.method != METHOD_ROW || uc_shapes_equal(shape, LastKeyShape(&site->key));
 }
 
-/* The slow path, for a state that is empty or whose parameters are not the row's. */
+/* The slow path, for a state that is empty or whose parameters or shape are not the row's. */
 static pg_noinline MapState *
 AdmitRow(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
 {
@@ -109,22 +116,19 @@ ucmap_agg_transfn(PG_FUNCTION_ARGS)
 {
 	MapState *state = GetStateUnchecked(fcinfo, 0);
 	CallSite *site = fcinfo->flinfo->fn_extra;
-	bool has_pair = !PG_ARGISNULL(1) && !PG_ARGISNULL(2);
 	UcKey key;
 
 	if (unlikely(site == NULL))
 		site = CreateCallSite(fcinfo);
-	if (site->queue != NULL && has_pair)
+	if (PG_ARGISNULL(1) || PG_ARGISNULL(2))
+		PG_RETURN_POINTER(StateSuits(fcinfo, state) ? state : AdmitRow(fcinfo, site, state));
+	if (site->queue != NULL)
 		PG_RETURN_POINTER(AddRowLater(fcinfo, site, state));
 
-	if (unlikely(state == NULL || !RowSuits(fcinfo, uc_builder_value_type(&state->builder))))
-		state = AdmitRow(fcinfo, site, state);
-	if (!has_pair)
-		PG_RETURN_POINTER(state);
-
 	key = EncodeKey(&site->key, PG_GETARG_DATUM(1));
-	if (unlikely(!KeySuits(site, uc_builder_key_shape(&state->builder))))
-		CheckShape(uc_builder_key_shape(&state->builder), LastKeyShape(&site->key));
+	if (unlikely(!StateSuits(fcinfo, state) ||
+				 !KeySuits(site, uc_builder_key_shape(&state->builder))))
+		state = AdmitRow(fcinfo, site, state);
 	uc_builder_add(&state->builder, &key, HashId(&site->id, PG_GETARG_DATUM(2)));
 	PG_RETURN_POINTER(state);
 }
@@ -164,7 +168,7 @@ ucmap_collect_transfn(PG_FUNCTION_ARGS)
 
 	key = EncodeKey(encoder, PG_GETARG_DATUM(1));
 	sketch.value_type.key_family = encoder->family;
-	sketch.value_type.key_shape = *GetKeyShape(encoder, PG_GETARG_DATUM(1));
+	sketch.value_type.key_shape = *LastKeyShape(encoder);
 	state = AdmitToMapState(fcinfo, state, sketch.value_type, mismatch);
 	uc_builder_add_sketch(&state->builder, &key, &sketch.view);
 	PG_RETURN_POINTER(state);

@@ -11,7 +11,7 @@
 
 #include "core/table/running.h"
 #include "pg/host/host.h"
-#include "pg/types/row_keys.h"
+#include "pg/types/encode.h"
 #include "pg/values/params.h"
 
 typedef struct Partition

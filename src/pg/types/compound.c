@@ -31,8 +31,10 @@ WritePart(IdWriter *writer, Encoder *encoder, Datum value, bool isnull)
 static void
 WriteRow(IdWriter *writer, Encoder *encoder, Datum value)
 {
-	Parts *parts = SplitRow(encoder, DatumGetHeapTupleHeader(value));
+	HeapTupleHeader row = DatumGetHeapTupleHeader(value);
+	Parts *parts = GetRowParts(encoder, row);
 
+	SplitRow(parts, row);
 	for (int i = 0; i < parts->count; i++)
 		if (!IsDropped(&parts->encoders[i]))
 			WritePart(writer, &parts->encoders[i], parts->values[i], parts->nulls[i]);

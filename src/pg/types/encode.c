@@ -178,6 +178,14 @@ EncodeAnyKey(Encoder *encoder, Datum value)
 	return key;
 }
 
+const UcShape *
+LastKeyShape(const Encoder *encoder)
+{
+	static const UcShape none = {0};
+
+	return encoder->method == METHOD_ROW ? &encoder->parts->shape : &none;
+}
+
 /* Returns the encoder for *value, which is "parsed" if it had to be read from text. */
 static Encoder *
 Reconcile(Encoder *encoder, Datum *value, UcFamily *family, const char *role, Encoder *parsed)
@@ -197,6 +205,7 @@ UcKey
 EncodeKeyAs(Encoder *encoder, Datum value, UcValueType *value_type)
 {
 	Encoder parsed;
+	UcKey key;
 
 	if (value_type->key_family == UC_FAMILY_ROW && encoder->type == TEXTOID)
 		return ParseRowKey(&value_type->key_shape, TextDatumGetCString(value));
@@ -204,8 +213,9 @@ EncodeKeyAs(Encoder *encoder, Datum value, UcValueType *value_type)
 		return EncodeRowKey(encoder, value, &value_type->key_shape);
 
 	encoder = Reconcile(encoder, &value, &value_type->key_family, "key", &parsed);
-	value_type->key_shape = *GetKeyShape(encoder, value);
-	return EncodeKey(encoder, value);
+	key = EncodeKey(encoder, value);
+	value_type->key_shape = *LastKeyShape(encoder);
+	return key;
 }
 
 UcHash

@@ -108,8 +108,8 @@ EncodeKey(Encoder *encoder, Datum value)
 	return EncodeAnyKey(encoder, value);
 }
 
-/* The shape of a key. Values of type record can differ in it from one row to the next. */
-const UcShape *GetKeyShape(Encoder *encoder, Datum value);
+/* The shape of the key that the encoder has made last. It can differ from one row to the next. */
+const UcShape *LastKeyShape(const Encoder *encoder);
 
 UcHash HashAnyId(Encoder *encoder, Datum value);
 

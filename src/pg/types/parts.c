@@ -72,16 +72,20 @@ SetOffsets(Parts *parts)
 	parts->only_integers = true;
 }
 
-/* The encoder gets the parts last, so an error on the way leaves nothing half kept. */
+/*
+ * The identifier is read before the descriptor, so if the type changes in between, the parts are
+ * resolved again. The encoder gets them last, so an error on the way leaves nothing half kept.
+ */
 Parts *
 ResolveRowParts(Encoder *encoder, Oid type, int32 typmod)
 {
+	uint64 identifier = assign_record_type_identifier(type, typmod);
 	MemoryContext caller = MemoryContextSwitchTo(encoder->context);
 	TupleDesc desc = lookup_rowtype_tupdesc_copy(type, typmod);
 	Parts *parts = CreateParts(encoder, type, desc->natts);
 
 	parts->typmod = typmod;
-	parts->identifier = assign_record_type_identifier(type, typmod);
+	parts->identifier = identifier;
 	parts->desc = desc;
 	parts->values = palloc(desc->natts * sizeof(Datum));
 	parts->nulls = palloc(desc->natts * sizeof(bool));

@@ -40,6 +40,10 @@ typedef struct Parts
 /* The slow path of GetRowParts. */
 Parts *ResolveRowParts(Encoder *encoder, Oid type, int32 typmod);
 
+/*
+ * Call this once for each row. Any detoasting or catalog look-up can invalidate a named type, and
+ * the next call then frees the parts, with the key that lies in them, even for the same row.
+ */
 static inline Parts *
 GetRowParts(Encoder *encoder, HeapTupleHeader row)
 {
@@ -54,15 +58,13 @@ GetRowParts(Encoder *encoder, HeapTupleHeader row)
 	return ResolveRowParts(encoder, type, typmod);
 }
 
-/* The same with the row's columns in "values" and "nulls", until the encoder is used again. */
-static inline Parts *
-SplitRow(Encoder *encoder, HeapTupleHeader row)
+/* Puts the row's columns in "values" and "nulls". */
+static inline void
+SplitRow(Parts *parts, HeapTupleHeader row)
 {
 	HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
-	Parts *parts = GetRowParts(encoder, row);
 
 	heap_deform_tuple(&tuple, parts->desc, parts->values, parts->nulls);
-	return parts;
 }
 
 static inline bool

@@ -91,14 +91,14 @@ EncodeIntegers(Parts *parts, HeapTupleHeader row)
 }
 
 static pg_noinline UcKey
-EncodeFields(Encoder *encoder, HeapTupleHeader row, const UcShape *expected)
+EncodeFields(Parts *parts, HeapTupleHeader row, const UcShape *expected)
 {
-	Parts *parts = SplitRow(encoder, row);
 	const uint8 *families = (expected != NULL ? expected : &parts->shape)->families;
 
 	if (expected != NULL)
 		CheckReadableAs(parts, expected);
 
+	SplitRow(parts, row);
 	parts->key.size = 0;
 	for (int i = 0; i < parts->count; i++)
 	{
@@ -134,17 +134,7 @@ EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected)
 	if (parts->only_integers && expected == NULL && (row->t_infomask & HEAP_HASNULL) == 0 &&
 		HeapTupleHeaderGetNatts(row) == parts->count)
 		return EncodeIntegers(parts, row);
-	return EncodeFields(encoder, row, expected);
-}
-
-const UcShape *
-GetKeyShape(Encoder *encoder, Datum value)
-{
-	static const UcShape none = {0};
-
-	if (encoder->method != METHOD_ROW)
-		return &none;
-	return &GetRowParts(encoder, DatumGetHeapTupleHeader(value))->shape;
+	return EncodeFields(parts, row, expected);
 }
 
 /* PostgreSQL splits the string into a row of text, whose fields are then read like any others. */

@@ -14,13 +14,6 @@
  */
 UcKey EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected);
 
-/* The shape of the key that the encoder has made last. */
-static inline const UcShape *
-LastKeyShape(const Encoder *encoder)
-{
-	return &encoder->parts->shape;
-}
-
 /* The key of this shape that a string in PostgreSQL's record syntax stands for. */
 UcKey ParseRowKey(const UcShape *shape, const char *string);
 
