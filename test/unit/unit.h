@@ -57,6 +57,7 @@ void assert_same_and_free(UcHost *host, const UcBuffer *expected, UcBuffer found
 int run_code_tests(void);
 int run_family_tests(void);
 int run_sketch_tests(void);
+int run_frame_tests(void);
 int run_map_tests(void);
 int run_edge_key_tests(void);
 int run_subset_tests(void);

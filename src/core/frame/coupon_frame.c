@@ -1,0 +1,332 @@
+/*
+ * Arrivals, sweeps, and the two arrays of registers.
+ */
+#include "core/frame/coupon_frame.h"
+
+#include "core/base/secret.h"
+#include "core/base/sort.h"
+#include "core/sketch/registers.h"
+
+#define MIN_CAPACITY 32
+#define MAX_CAPACITY (UINT32_C(1) << 30)
+
+/* In place of its row, an arrival has this once its coupon has come again. */
+#define REPEATED 0
+
+typedef struct UcArrival
+{
+	UcCoupon coupon;
+	uint64_t row;
+	uint64_t before; /* if swept: its register without it, as read_register gives that */
+} UcArrival;
+
+typedef struct UcFrameRegisters
+{
+	UcTally tally;	  /* of the union of the two arrays */
+	int64_t estimate; /* 0 if the tally has changed since */
+	uint8_t *older;
+	uint8_t *newer;
+} UcFrameRegisters;
+
+void
+uc_coupon_frame_init(UcCouponFrame *frame, UcHost *host, UcParams params, size_t max_bytes)
+{
+	*frame = (UcCouponFrame){.host = host, .params = params, .max_bytes = max_bytes};
+}
+
+static bool
+is_dense(const UcCouponFrame *frame)
+{
+	return frame->distinct > frame->params.sparse_max;
+}
+
+/* The registers. */
+
+static size_t
+registers_bytes(UcParams params)
+{
+	return sizeof(UcFrameRegisters) + 2 * uc_dense_bytes(params);
+}
+
+static void
+drop_registers(UcCouponFrame *frame)
+{
+	uc_free(frame->host, frame->registers, registers_bytes(frame->params));
+	frame->registers = NULL;
+}
+
+static UcFrameRegisters *
+empty_registers(UcHost *host, UcParams params)
+{
+	UcFrameRegisters *registers = uc_alloc_zero(host, registers_bytes(params));
+
+	registers->older = (uint8_t *) (registers + 1);
+	registers->newer = registers->older + uc_dense_bytes(params);
+	return registers;
+}
+
+/* A register in the low byte, and its minhash above that. */
+static inline uint64_t
+read_register(UcParams params, const uint8_t *dense, uint32_t address)
+{
+	uint64_t minhash = params.minhash_bits > 0 ? uc_dense_minhash(params, dense, address) : 0;
+
+	return minhash << 8 | dense[address];
+}
+
+static inline void
+write_register(UcParams params, uint8_t *dense, uint32_t address, uint64_t word)
+{
+	dense[address] = (uint8_t) word;
+	if (params.minhash_bits > 0)
+		uc_dense_set_minhash(params, dense, address, word >> 8);
+}
+
+/* A register of one array has gone from "old" to "new", while that of the other is "other". */
+static inline void
+update_tally(UcFrameRegisters *registers, uint8_t old, uint8_t new, uint8_t other)
+{
+	old = uc_register_merge(old, other);
+	new = uc_register_merge(new, other);
+	if (old == new)
+		return;
+	uc_tally_add(&registers->tally, old, -1);
+	uc_tally_add(&registers->tally, new, 1);
+	registers->estimate = 0;
+}
+
+static inline void
+add_to_newer(UcParams params, UcFrameRegisters *registers, UcCoupon coupon)
+{
+	UcHash hash = uc_coupon_to_hash(coupon, params.width);
+	uint32_t address = uc_dense_address(params, hash);
+	uint8_t old = registers->newer[address];
+
+	uc_dense_add(params, registers->newer, hash);
+	update_tally(registers, old, registers->newer[address], registers->older[address]);
+}
+
+/* Returns whether that changed anything. The tally is made afterwards. */
+static inline bool
+add_to_older(UcParams params, UcFrameRegisters *registers, UcArrival *arrival)
+{
+	UcHash hash = uc_coupon_to_hash(arrival->coupon, params.width);
+	uint32_t address = uc_dense_address(params, hash);
+
+	arrival->before = read_register(params, registers->older, address);
+	uc_dense_add(params, registers->older, hash);
+	return read_register(params, registers->older, address) != arrival->before;
+}
+
+static inline void
+remove_from_older(UcParams params, UcFrameRegisters *registers, const UcArrival *arrival)
+{
+	uint32_t address = uc_dense_address(params, uc_coupon_to_hash(arrival->coupon, params.width));
+
+	update_tally(registers, registers->older[address], (uint8_t) arrival->before,
+				 registers->newer[address]);
+	write_register(params, registers->older, address, arrival->before);
+}
+
+/* The list. */
+
+static size_t
+places_bytes(uint32_t capacity)
+{
+	return 2 * (size_t) capacity * sizeof(uint32_t);
+}
+
+static size_t
+list_bytes(uint32_t capacity)
+{
+	return capacity * sizeof(UcArrival) + places_bytes(capacity);
+}
+
+/* With a list this long, and the registers that it could lead to. */
+static size_t
+most_bytes(UcParams params, uint32_t capacity)
+{
+	return list_bytes(capacity) + (capacity > params.sparse_max ? registers_bytes(params) : 0);
+}
+
+/*
+ * A coupon's slot in the hash table, or the free one that it would get. A slot is freed only by
+ * a sweep, so it may refer to an arrival that has left.
+ */
+static inline uint32_t *
+find_place(const UcCouponFrame *frame, UcCoupon coupon)
+{
+	uint32_t slots = 2 * frame->capacity;
+	uint32_t slot = uc_scale((uint32_t) ((coupon * uc_secret_multiplier) >> 32), slots);
+
+	while (frame->places[slot] != 0 && frame->arrivals[frame->places[slot] - 1].coupon != coupon)
+		slot = (slot + 1) & (slots - 1);
+	return &frame->places[slot];
+}
+
+/* Leaves the arrivals that matter at the start of the list, and the hash table out of date. */
+static void
+sweep(UcCouponFrame *frame)
+{
+	UcParams params = frame->params;
+	UcFrameRegisters *registers;
+	uint32_t kept = 0;
+
+	drop_registers(frame);
+	registers = is_dense(frame) ? empty_registers(frame->host, params) : NULL;
+	for (uint32_t place = frame->end; place-- > frame->first;)
+	{
+		UcArrival arrival = frame->arrivals[place];
+
+		uc_poll_at(frame->host, place);
+		if (arrival.row == REPEATED)
+			continue;
+		if ((registers != NULL && add_to_older(params, registers, &arrival)) ||
+			kept <= params.sparse_max)
+			frame->arrivals[frame->end - ++kept] = arrival;
+	}
+	if (kept > 0)
+		memmove(frame->arrivals, frame->arrivals + (frame->end - kept), kept * sizeof(UcArrival));
+	if (registers != NULL)
+		uc_tally_init(&registers->tally, params, registers->older);
+
+	frame->registers = registers;
+	frame->first = 0;
+	frame->swept = frame->end = frame->distinct = kept;
+}
+
+/* Sweeps, and resizes the list to be at most half full. Returns false if it cannot grow so. */
+static bool
+make_room(UcCouponFrame *frame)
+{
+	uint32_t capacity = MIN_CAPACITY;
+	bool fits;
+
+	sweep(frame);
+	while (capacity / 2 < frame->end)
+		capacity *= 2;
+	fits = capacity <= MAX_CAPACITY && most_bytes(frame->params, capacity) <= frame->max_bytes;
+	if (fits && capacity != frame->capacity)
+	{
+		frame->arrivals = uc_resize(frame->host, frame->arrivals, list_bytes(frame->capacity),
+									list_bytes(capacity));
+		frame->places = (uint32_t *) (frame->arrivals + capacity);
+		frame->capacity = capacity;
+	}
+
+	if (frame->capacity > 0)
+		memset(frame->places, 0, places_bytes(frame->capacity));
+	for (uint32_t place = 0; place < frame->end; place++)
+	{
+		uc_poll_at(frame->host, place);
+		*find_place(frame, frame->arrivals[place].coupon) = place + 1;
+	}
+	return fits;
+}
+
+void
+uc_coupon_frame_free(UcCouponFrame *frame)
+{
+	drop_registers(frame);
+	uc_free(frame->host, frame->arrivals, list_bytes(frame->capacity));
+}
+
+bool
+uc_coupon_frame_add(UcCouponFrame *frame, uint64_t row, UcCoupon coupon)
+{
+	uint32_t *place;
+
+	assert(row != REPEATED);
+
+	if (uc_unlikely(frame->end == frame->capacity) && !make_room(frame))
+		return false;
+
+	place = find_place(frame, coupon);
+	if (*place > frame->first)
+		frame->arrivals[*place - 1].row = REPEATED;
+	else
+		frame->distinct++;
+	frame->arrivals[frame->end++] = (UcArrival){.coupon = coupon, .row = row};
+	*place = frame->end;
+
+	if (frame->registers != NULL)
+		add_to_newer(frame->params, frame->registers, coupon);
+	return true;
+}
+
+/* A repeated arrival goes as soon as it is the oldest, since the later one stands for it. */
+void
+uc_coupon_frame_remove(UcCouponFrame *frame, uint64_t row)
+{
+	for (; frame->first < frame->end && frame->arrivals[frame->first].row <= row; frame->first++)
+	{
+		const UcArrival *arrival = &frame->arrivals[frame->first];
+
+		uc_poll_at(frame->host, frame->first);
+		frame->distinct -= arrival->row != REPEATED;
+		if (frame->registers == NULL)
+			continue;
+		if (frame->first < frame->swept)
+			remove_from_older(frame->params, frame->registers, arrival);
+		else
+			drop_registers(frame);
+	}
+}
+
+/* Reading. */
+
+/* For a dense sketch. A list that cannot grow has been swept all the same. */
+static UcFrameRegisters *
+get_registers(UcCouponFrame *frame)
+{
+	if (frame->registers == NULL)
+		make_room(frame);
+	return frame->registers;
+}
+
+static UcView
+sparse_view(const UcCouponFrame *frame, UcBuffer *scratch)
+{
+	UcCoupon *coupons =
+		uc_buffer_reserve(frame->host, scratch, 2 * sizeof(UcCoupon) * frame->distinct);
+	uint32_t count = 0;
+
+	for (uint32_t place = frame->first; place < frame->end; place++)
+		if (frame->arrivals[place].row != REPEATED)
+			coupons[count++] = frame->arrivals[place].coupon;
+	return uc_view_sparse(frame->params, uc_sort(frame->host, coupons, coupons + count, count, 0),
+						  count);
+}
+
+UcView
+uc_coupon_frame_view(UcCouponFrame *frame, UcBuffer *scratch)
+{
+	UcParams params = frame->params;
+	const UcFrameRegisters *registers;
+	uint8_t *dense;
+
+	if (!is_dense(frame))
+		return sparse_view(frame, scratch);
+	registers = get_registers(frame);
+	dense = uc_buffer_reserve(frame->host, scratch, uc_dense_bytes(params));
+	memcpy(dense, registers->older, uc_dense_bytes(params));
+	uc_dense_merge(frame->host, params, dense, params, registers->newer);
+	return uc_view_dense(params, dense);
+}
+
+int64_t
+uc_coupon_frame_estimate(UcCouponFrame *frame)
+{
+	UcFrameRegisters *registers;
+
+	if (!is_dense(frame))
+	{
+		UcView counted = uc_view_sparse(frame->params, NULL, frame->distinct);
+
+		return uc_estimate(&counted);
+	}
+	registers = get_registers(frame);
+	if (registers->estimate == 0)
+		registers->estimate = uc_tally_estimate(&registers->tally, frame->params);
+	return registers->estimate;
+}
