@@ -1,4 +1,4 @@
-# Updating a database that uses release 1.0.0.
+# Updating a database that uses an earlier release.
 use strict;
 use warnings;
 
@@ -156,11 +156,69 @@ is( as_owner(
 		CREATE DOMAIN counting.cstring AS int;
 		CREATE FUNCTION counting.ucvalue_typmod_in(counting.cstring[]) RETURNS int RETURN 1;
 		CREATE FUNCTION counting.ucmap(counting.ucmap, counting.bytea) RETURNS counting.ucmap RETURN $1;
+		CREATE FUNCTION counting.ucvalue_cost_support(counting.internal) RETURNS counting.internal RETURN 1;
+		CREATE FUNCTION counting.ucsketch_finalfn(counting.internal) RETURNS counting.ucsketch RETURN NULL::counting.ucsketch;
+		CREATE FUNCTION counting.ucsketch_count_mfinalfn(counting.internal) RETURNS bigint RETURN 1;
+		CREATE FUNCTION counting.ucsketch_minvtransfn(counting.internal, anyelement) RETURNS int LANGUAGE sql AS 'SELECT 1';
+		CREATE AGGREGATE counting.ucsketch_union_agg(counting.bytea) (SFUNC = int4pl, STYPE = int, INITCOND = 0);
 		ALTER EXTENSION ucmap UPDATE;
-		SELECT DISTINCT procost, prosupport FROM pg_proc WHERE proowner = 'owner'::regrole;
+		SELECT DISTINCT procost, prosupport FROM pg_proc WHERE proowner = 'owner'::regrole AND prokind = 'f';
 		DROP DOMAIN counting.internal, counting.bytea, counting.cstring, pg_temp.ucmap CASCADE}),
 	'100|-',
 	'the update leaves namesakes alone');
 is_deeply(catalog('crowded'), $fresh, 'and is not misled by them');
+
+# The update replaces the sketch aggregates, to give them moving forms.
+my $but_moving_forms = q{
+	SELECT p.oid, proowner, proacl, proparallel, proargnames, obj_description(p.oid),
+	       aggtransfn::oid, aggfinalfn::oid, aggcombinefn::oid, aggserialfn::oid, aggdeserialfn::oid,
+	       aggtranstype, aggtransspace, aggfinalmodify, agginitval
+	FROM pg_aggregate JOIN pg_proc AS p ON p.oid = aggfnoid WHERE proname ~ '^ucsketch' ORDER BY 1};
+my $moving_forms = q{SELECT count(*) FROM pg_aggregate WHERE aggminvtransfn::text ~ 'ucsketch'};
+my $sliding_is_exact = q{
+	SELECT count(*) FROM sliding AS s
+	WHERE (users, sketch, united) = (SELECT ucsketch_count(id), ucsketch_agg(id, 4, 8), ucsketch_agg(id)
+	                                 FROM visits WHERE n BETWEEN s.n - 20 AND s.n)};
+
+for my $version (qw(1.0.0 1.1.0))
+{
+	my $database = "from_$version" =~ tr/./_/r;
+
+	install($database, "VERSION '$version'");
+	as_owner(
+		$database, q{
+		CREATE TABLE visits AS SELECT n, n * n % 37 AS id FROM generate_series(1, 100) AS n;
+		CREATE VIEW sliding AS
+		SELECT n, ucsketch_count(id) OVER w AS users, ucsketch_agg(id, 4, 8) OVER w AS sketch,
+		       ucsketch_union_agg(ucsketch_add(NULL, id)) OVER w AS united
+		FROM visits WINDOW w AS (ORDER BY n ROWS 20 PRECEDING)});
+	$node->safe_psql(
+		$database, q{
+		REVOKE ALL ON FUNCTION counting.ucsketch_count("any", int) FROM PUBLIC;
+		COMMENT ON AGGREGATE counting.ucsketch_count("any", int) IS 'not for everyone'});
+	my $before = as_owner($database, $but_moving_forms);
+
+	is(as_owner($database, "$sliding_is_exact; $moving_forms"), "100\n0", "a sliding view works with the SQL of $version");
+	as_owner($database, 'ALTER EXTENSION ucmap UPDATE');
+	is(as_owner($database, "$sliding_is_exact; $moving_forms"), "100\n7", 'and with the moving forms');
+	is(as_owner($database, $but_moving_forms), $before, 'owners, privileges, comments and plain forms stay');
+
+	$node->safe_psql(
+		$database, q{
+		GRANT ALL ON FUNCTION counting.ucsketch_count("any", int) TO PUBLIC;
+		COMMENT ON AGGREGATE counting.ucsketch_count("any", int) IS 'approximate count(DISTINCT id)'});
+	as_owner($database, 'DROP SCHEMA public CASCADE; CREATE SCHEMA public');
+	is_deeply(catalog($database), catalog('fresh'), "the catalog updated from $version equals a fresh one");
+}
+
+# Only a superuser can take an aggregate out of the extension. The owner's one of that name is not adopted.
+install('replaced', q{VERSION '1.1.0'});
+$node->safe_psql(
+	'replaced', q{
+	ALTER EXTENSION ucmap DROP AGGREGATE counting.ucsketch_count("any");
+	DROP AGGREGATE counting.ucsketch_count("any")});
+as_owner('replaced', 'CREATE AGGREGATE counting.ucsketch_count(id "any") (SFUNC = int8inc_any, STYPE = bigint, INITCOND = 0)');
+my (undef, undef, $error) = $node->psql('replaced', 'ALTER EXTENSION ucmap UPDATE', extra_params => [ '--username', 'owner' ]);
+like($error, qr/ucsketch_count[(]"any"[)] is not a member of extension/, "the update refuses to replace the owner's aggregate");
 
 done_testing();

@@ -26,6 +26,8 @@ CREATE TABLE parts_1 PARTITION OF parts FOR VALUES WITH (MODULUS 2, REMAINDER 1)
 INSERT INTO parts SELECT sketch FROM addresses;
 
 CREATE VIEW counts AS SELECT address, ucsketch_count(id) FROM events GROUP BY address;
+CREATE VIEW rolling AS
+SELECT DISTINCT address, ucsketch_count(id) OVER (ORDER BY address GROUPS 3 PRECEDING) FROM events;
 CREATE VIEW busiest AS
 SELECT top.* FROM ucmap_top((SELECT ucmap_union_agg(map) FROM days), 5, NULL::inet) AS top;
 CREATE MATERIALIZED VIEW whole AS SELECT ucmap_union_agg(map) AS map FROM days;

@@ -3,6 +3,7 @@
 CALL check_golden();
 SELECT day, keys, md5(map::bytea), ucmap_estimate(map, inet '10.0.0.3') FROM days ORDER BY day;
 SELECT count(*), md5(string_agg(counts::text, ',' ORDER BY address)) FROM counts;
+SELECT count(*), md5(string_agg(rolling::text, ',' ORDER BY address)) FROM rolling;
 SELECT * FROM busiest;
 SELECT md5(map::bytea) FROM whole;
 

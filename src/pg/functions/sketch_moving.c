@@ -1,0 +1,242 @@
+/*
+ * ucsketch_agg, ucsketch_count and ucsketch_union_agg over a window whose frame start moves.
+ *
+ * PostgreSQL tells a moving aggregate of each row that enters the frame, and of each that
+ * leaves, oldest first. It takes rows out before it adds any, so a state never holds two rows
+ * that share no frame. The inverse function may also return NULL, and the state is then made
+ * anew from the rows of the frame. That is the answer here to all that is rare:
+ *
+ *   - The frame's value type may change, because the last row that has it leaves.
+ *   - The rows have to be folded. That can depend on their order, so only the plain aggregate
+ *     gives its own bytes.
+ *   - The frame would take too much of ucmap.memory_limit.
+ *
+ * In the last two cases the state goes on as a plain union until a row has to leave.
+ */
+#include "pg/host/compat.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_aggregate.h"
+#include "nodes/execnodes.h"
+#include "utils/syscache.h"
+
+#include "core/frame/frame.h"
+#include "pg/types/encode.h"
+#include "pg/values/aggstate.h"
+#include "pg/values/sketch_union.h"
+
+typedef struct MovingState
+{
+	PgHost host;
+	uint64 entered; /* the number of the last row that has entered, from 1 */
+	uint64 left;	/* and of the last that has left */
+
+	/* These are as in a plain state. They hold until row "typed_by" leaves, which is 0 if unset. */
+	UcValueType value_type;
+	Mismatch mismatch;
+	uint64 typed_by;
+
+	bool has_frame;		/* from the first id on, until there is a plain union */
+	SketchUnion *plain; /* if not NULL, it stands for all the other fields */
+	UcFrame frame;
+} MovingState;
+
+/* The state, made if need be, with one more row. A moving aggregate's state must not be NULL. */
+static inline MovingState *
+EnterRow(FunctionCallInfo fcinfo)
+{
+	MovingState *state = GetStateUnchecked(fcinfo, 0);
+
+	if (unlikely(state == NULL))
+	{
+		PgHost host = AggregateHost(fcinfo, UC_KIND_SKETCH);
+
+		state = MemoryContextAllocZero(host.base.context, sizeof(MovingState));
+		state->host = host;
+	}
+	state->entered++;
+	return state;
+}
+
+/* Adds the latest row to the frame, or returns false if that cannot take it. */
+static bool
+AddToFrame(MovingState *state, const Sketch *sketch, Mismatch mismatch)
+{
+	UcValueType own = sketch->value_type;
+	UcValueType united = own;
+
+	if (state->typed_by != 0)
+	{
+		CheckSameMismatch(state->mismatch, mismatch);
+		united = UniteValueTypes(UC_KIND_SKETCH, state->value_type, own, mismatch);
+	}
+	if (state->has_frame && !ValueTypeIsEmpty(own) &&
+		!uc_params_equal(own.params, state->value_type.params))
+		return false;
+
+	state->value_type = united;
+	state->mismatch = mismatch;
+	if (own.id_family == united.id_family && uc_params_equal(own.params, united.params))
+		state->typed_by = state->entered;
+	if (ValueTypeIsEmpty(own))
+		return true;
+
+	if (!state->has_frame)
+		uc_frame_init(&state->frame, &state->host.base, own.params);
+	state->has_frame = true;
+	return uc_frame_add_view(&state->frame, state->entered, &sketch->view);
+}
+
+static void
+AddSketch(FunctionCallInfo fcinfo, MovingState *state, const Sketch *sketch, Mismatch mismatch)
+{
+	PgHost host;
+
+	if (state->plain == NULL && AddToFrame(state, sketch, mismatch))
+		return;
+
+	host = AggregateHost(fcinfo, UC_KIND_SKETCH);
+	if (state->plain == NULL)
+	{
+		Sketch so_far = {state->value_type, uc_frame_view(&state->frame)};
+
+		state->plain = AddToUnion(NULL, host, &so_far, mismatch);
+		state->has_frame = false;
+		uc_frame_free(&state->frame);
+	}
+	AddToUnion(state->plain, host, sketch, mismatch);
+}
+
+/* The plain transition function of the window's aggregates that have this moving one. */
+static Oid
+PlainTransitionFunction(FunctionCallInfo fcinfo)
+{
+	Oid function = fcinfo->flinfo->fn_oid;
+	ListCell *cell;
+
+	if (AggCheckCallContext(fcinfo, NULL) != AGG_CONTEXT_WINDOW)
+		return function;
+	foreach (cell, castNode(WindowAggState, fcinfo->context)->funcs)
+	{
+		Oid call = ((WindowFuncExprState *) lfirst(cell))->wfunc->winfnoid;
+		HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(call));
+
+		if (!HeapTupleIsValid(tuple))
+			continue;
+		if (((Form_pg_aggregate) GETSTRUCT(tuple))->aggmtransfn == fcinfo->flinfo->fn_oid)
+			function = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
+		ReleaseSysCache(tuple);
+	}
+	return function;
+}
+
+/* EncoderForArg checks the calls that the user wrote, and finds them by the plain function. */
+static pg_noinline Encoders *
+MakeMovingEncoders(FunctionCallInfo fcinfo)
+{
+	LOCAL_FCINFO(plain_call, 0);
+	FmgrInfo plain = *fcinfo->flinfo;
+
+	plain.fn_oid = PlainTransitionFunction(fcinfo);
+	InitFunctionCallInfoData(*plain_call, &plain, 0, PG_GET_COLLATION(), fcinfo->context, NULL);
+	fcinfo->flinfo->fn_extra = MakeEncoders(plain_call, -1, 1, ROLE_COUNTED);
+	return fcinfo->flinfo->fn_extra;
+}
+
+/* The slow path, which takes the row as a sketch of one id, or of none if "hash" is NULL. */
+static pg_noinline void
+AddIdAsSketch(FunctionCallInfo fcinfo, MovingState *state, UcFamily id_family, const UcHash *hash)
+{
+	UcParams params = GetParamsArgs(fcinfo, 2);
+	UcCoupon coupon = hash != NULL ? uc_coupon_from_hash(*hash, params.width) : 0;
+	Sketch sketch = {{.params = params, .id_family = hash != NULL ? id_family : UC_FAMILY_NONE},
+					 uc_view_sparse(params, &coupon, hash != NULL)};
+
+	AddSketch(fcinfo, state, &sketch, MISMATCH_VARYING);
+}
+
+/* ucsketch_agg(id [, index_bits [, minhash_bits]]), and ucsketch_count */
+SQL_FUNCTION(ucsketch_agg_mtransfn);
+Datum
+ucsketch_agg_mtransfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = EnterRow(fcinfo);
+	Encoders *encoders = fcinfo->flinfo->fn_extra;
+	bool as_before = state->has_frame && ParamsArgsAre(fcinfo, 2, state->value_type.params);
+	UcHash hash;
+
+	if (unlikely(encoders == NULL))
+		encoders = MakeMovingEncoders(fcinfo);
+	if (PG_ARGISNULL(1))
+	{
+		if (!as_before)
+			AddIdAsSketch(fcinfo, state, encoders->id.family, NULL);
+		PG_RETURN_POINTER(state);
+	}
+
+	hash = HashId(&encoders->id, PG_GETARG_DATUM(1));
+	if (likely(as_before && uc_frame_add_hash(&state->frame, state->entered, hash)))
+		state->typed_by = state->entered;
+	else
+		AddIdAsSketch(fcinfo, state, encoders->id.family, &hash);
+	PG_RETURN_POINTER(state);
+}
+
+/* ucsketch_union_agg(sketch [, allow_fold]) */
+SQL_FUNCTION(ucsketch_union_mtransfn);
+Datum
+ucsketch_union_mtransfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = EnterRow(fcinfo);
+	Mismatch mismatch = GetAllowFoldArg(fcinfo, 2);
+
+	if (!PG_ARGISNULL(1))
+	{
+		Sketch sketch = DatumGetSketch(PG_GETARG_DATUM(1));
+
+		AddSketch(fcinfo, state, &sketch, mismatch);
+	}
+	PG_RETURN_POINTER(state);
+}
+
+/* The row that leaves is the oldest, so its arguments are not needed. */
+SQL_FUNCTION(ucsketch_minvtransfn);
+Datum
+ucsketch_minvtransfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = GetState(fcinfo, 0);
+
+	if (state == NULL || state->plain != NULL || ++state->left == state->typed_by)
+		PG_RETURN_NULL();
+	if (state->has_frame)
+		uc_frame_remove(&state->frame, state->left);
+	PG_RETURN_POINTER(state);
+}
+
+SQL_FUNCTION(ucsketch_mfinalfn);
+Datum
+ucsketch_mfinalfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = GetState(fcinfo, 0);
+	UcView view;
+
+	if (state == NULL || state->typed_by == 0)
+		return DefaultEmptyDatum(UC_KIND_SKETCH);
+	if (state->plain != NULL)
+		return UnionGetDatum(state->plain);
+	if (!state->has_frame)
+		return EmptyDatum(UC_KIND_SKETCH, state->value_type.params);
+	view = uc_frame_view(&state->frame);
+	return ViewGetDatum(state->value_type.id_family, &view);
+}
+
+SQL_FUNCTION(ucsketch_count_mfinalfn);
+Datum
+ucsketch_count_mfinalfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = GetState(fcinfo, 0);
+
+	if (state != NULL && state->plain != NULL)
+		PG_RETURN_INT64(uc_sketch_estimate(&state->plain->sketch));
+	PG_RETURN_INT64(state != NULL && state->has_frame ? uc_frame_estimate(&state->frame) : 0);
+}
