@@ -1,10 +1,11 @@
 /*
  * The encoders for the arguments of a call, from the expressions that the user wrote.
  */
-#include "pg/types/encode.h"
+#include "pg/types/call_sites.h"
 
 #include "access/htup_details.h"
 #include "catalog/pg_aggregate.h"
+#include "catalog/pg_type_d.h"
 #include "nodes/execnodes.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"

@@ -10,6 +10,7 @@
 #include "utils/multirangetypes.h"
 #include "utils/rangetypes.h"
 
+#include "pg/types/encode_scalar.h"
 #include "pg/types/id_writer.h"
 #include "pg/types/jsonb_ids.h"
 #include "pg/types/parts.h"

@@ -6,7 +6,8 @@
 
 #include "pg/host/compat.h"
 
-#include "pg/types/encode.h"
+#include "core/key/key.h"
+#include "pg/types/resolve.h"
 
 UcKey EncodeCompoundId(Encoder *encoder, Datum value);
 

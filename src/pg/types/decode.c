@@ -11,6 +11,7 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
+#include "pg/types/encode_scalar.h"
 #include "pg/types/textform.h"
 #include "pg/values/params.h"
 

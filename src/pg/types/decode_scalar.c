@@ -16,6 +16,7 @@
 
 #include "core/key/decimal.h"
 #include "core/key/interval.h"
+#include "pg/types/encode_scalar.h"
 #include "pg/types/moments.h"
 #include "pg/types/textform.h"
 

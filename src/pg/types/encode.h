@@ -1,6 +1,9 @@
 /*
  * From SQL values to the canonical bytes of their families (core/key/family.h).
  * Bytes that need memory get it in the current context.
+ *
+ * This is the way in for other folders. Below it are row_keys.h and compound.h, for values that
+ * have parts, and below those encode_scalar.h. An encoder comes from resolve.h or call_sites.h.
  */
 #ifndef UCMAP_ENCODE_H
 #define UCMAP_ENCODE_H
@@ -8,88 +11,12 @@
 #include "pg/host/compat.h"
 
 #include "catalog/pg_type_d.h"
-#include "nodes/nodes.h"
 #include "utils/uuid.h"
 
 #include "core/format/header.h"
 #include "core/sketch/coupon.h"
-
-typedef enum Role
-{
-	ROLE_KEY,
-	ROLE_ID,
-	ROLE_COUNTED /* an id whose sketch is never stored, so its bytes need not be permanent */
-} Role;
-
-typedef enum Method
-{
-	METHOD_SCALAR,
-	METHOD_ROW,
-	METHOD_ARRAY,
-	METHOD_JSONB,
-
-	/* For ROLE_COUNTED only. */
-	METHOD_RANGE,
-	METHOD_MULTIRANGE,
-	METHOD_IMAGE, /* the bytes as PostgreSQL holds them */
-	METHOD_HASH	  /* the type's own hash function */
-} Method;
-
-/* How to encode the values of one argument. Resolve it once and keep it. */
-typedef struct Encoder
-{
-	Oid type; /* a base type, or ANYENUMOID for any enum */
-	UcFamily family;
-	Method method;
-	Role role;
-	Oid collation;
-	MemoryContext context; /* for "parts" */
-	struct Parts *parts;   /* of the value seen last, if it has any */
-} Encoder;
-
-/* Fails if the type is not supported in this role. */
-Encoder EncoderForType(Oid type, Oid collation, Role role, MemoryContext context);
-
-/* The same for a field, an element or a bound of a value in this role. */
-Encoder EncoderForPart(Oid type, Oid collation, Role role, MemoryContext context);
-
-/* The same for an argument as the user wrote it, with every check that an aggregate makes. */
-Encoder EncoderForExpr(Node *arg, Role role, MemoryContext context);
-
-/*
- * The same for an argument of a function, aggregate or window function. ROLE_COUNTED
- * becomes ROLE_ID if an aggregate that returns its sketch may be using the same state.
- */
-Encoder EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role);
-
-/* The same for the elements of an array of ids. It lasts for this call only. */
-Encoder EncoderForElements(FunctionCallInfo fcinfo, int argno);
-
-/* The encoders of a call, kept in fn_extra. An argno of -1 means there is none. */
-typedef struct Encoders
-{
-	Encoder key;
-	Encoder id;
-} Encoders;
-
-Encoders *MakeEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno, Role id_role);
-
-static inline Encoders *
-GetEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno)
-{
-	if (likely(fcinfo->flinfo->fn_extra != NULL))
-		return fcinfo->flinfo->fn_extra;
-	return MakeEncoders(fcinfo, key_argno, id_argno, ROLE_ID);
-}
-
-/* The bytes of a string in the database's encoding. */
-UcKey EncodeString(const char *string, size_t length);
-
-/* The bytes of a value of METHOD_SCALAR, however long. */
-UcKey EncodeScalar(const Encoder *encoder, Datum value);
-
-/* Fails if a key of this many bytes would be too long. */
-void CheckKeyLength(size_t length);
+#include "pg/types/call_sites.h"
+#include "pg/types/resolve.h"
 
 /* The bytes of any key. Those of a row are valid until the encoder is used again. */
 UcKey EncodeAnyKey(Encoder *encoder, Datum value);

@@ -3,12 +3,13 @@
  */
 #include "pg/types/jsonb_ids.h"
 
+#include "catalog/pg_type_d.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "utils/jsonb.h"
 #include "utils/memutils.h"
 
-#include "pg/types/encode.h"
+#include "pg/types/encode_scalar.h"
 
 /* These numbers are permanent. */
 typedef enum Kind

@@ -10,10 +10,11 @@
 #include "pg/host/compat.h"
 
 #include "access/htup_details.h"
+#include "catalog/pg_type_d.h"
 #include "utils/typcache.h"
 
 #include "pg/host/host.h"
-#include "pg/types/encode.h"
+#include "pg/types/resolve.h"
 
 typedef struct Parts
 {

@@ -1,7 +1,7 @@
 /*
  * Which family a type belongs to, and the errors when it has none.
  */
-#include "pg/types/encode.h"
+#include "pg/types/resolve.h"
 
 #include "access/htup_details.h"
 #include "access/nbtree.h"

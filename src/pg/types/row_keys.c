@@ -6,6 +6,7 @@
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 
+#include "pg/types/encode_scalar.h"
 #include "pg/types/textform.h"
 #include "pg/values/params.h"
 
@@ -33,16 +34,16 @@ CheckReadableAs(const Parts *parts, const UcShape *expected)
 }
 
 static UcKey
-EncodeField(Encoder *field, Datum value, UcFamily family)
+EncodeField(const Encoder *field, Datum value, UcFamily family)
 {
 	Encoder natural;
 
 	if (field->family == family)
-		return EncodeAnyKey(field, value);
+		return EncodeScalarKey(field, value);
 	natural = NaturalEncoder(family);
-	return EncodeAnyKey(&natural,
-						ParseText(family, field->type == UNKNOWNOID ? DatumGetCString(value)
-																	: TextDatumGetCString(value)));
+	return EncodeScalarKey(&natural, ParseText(family, field->type == UNKNOWNOID
+														   ? DatumGetCString(value)
+														   : TextDatumGetCString(value)));
 }
 
 static inline uint8 *

@@ -9,7 +9,8 @@
 
 #include "access/tupdesc.h"
 
-#include "pg/types/encode.h"
+#include "core/format/header.h"
+#include "pg/types/resolve.h"
 
 /* A row key has one too, but it depends on the shape: see row_keys.h and decode.h. */
 static inline bool
