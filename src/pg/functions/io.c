@@ -8,13 +8,44 @@
 #include "miscadmin.h"
 #include "utils/fmgrprotos.h"
 
-#include "pg/host/host.h"
+#include "core/format/validate.h"
+#include "pg/host/trial.h"
 #include "pg/values/datum.h"
 #include "pg/values/typmod.h"
 
 /* Base64 is converted a piece at a time, so that it can be cancelled. */
 #define PIECE_CHARS 4096
 #define PIECE_BYTES (PIECE_CHARS / 4 * 3)
+
+typedef struct Input
+{
+	UcKind kind;
+	UcSpan value;
+} Input;
+
+static void
+Validate(UcHost *host, void *argument)
+{
+	const Input *input = argument;
+
+	uc_validate(host, input->kind, input->value);
+}
+
+/*
+ * Bad bytes are reported with "sqlstate", softly if "escontext" asks for that, in which case the
+ * result is false. There is no memory limit here, so that no setting can stop a restore.
+ */
+static bool
+ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
+{
+	Input input = {kind, value};
+	TrialResult result;
+
+	result = RunTrial(UnlimitedHost(CurrentMemoryContext, kind), Validate, &input);
+	if (result.end == TRIAL_FAILED)
+		ReportEngineError(kind, result.error, result.detail, sqlstate, escontext);
+	return result.end == TRIAL_SUCCEEDED;
+}
 
 /* Copies up to a piece, less the line breaks that encode() writes. */
 static int

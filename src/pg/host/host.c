@@ -3,14 +3,15 @@
  */
 #include "pg/host/host.h"
 
-#include <setjmp.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 #include "miscadmin.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-#include "core/format/validate.h"
-#include "pg/host/memory.h"
+/* A block this large has room for at least one huge page of the usual 2 MB. */
+#define HUGE_BLOCK_BYTES ((size_t) 4 << 20)
 
 int ucmap_memory_limit = DEFAULT_MEMORY_LIMIT;
 
@@ -23,9 +24,9 @@ ReportValueTooLarge(struct Node *escontext)
 			errhint("Split the keys over several maps with GROUP BY ucmap_shard(key, shards)."));
 }
 
-static void
-Report(UcKind kind, UcError error, const char *detail, int malformed_sqlstate,
-	   struct Node *escontext)
+void
+ReportEngineError(UcKind kind, UcError error, const char *detail, int malformed_sqlstate,
+				  struct Node *escontext)
 {
 	switch (error)
 	{
@@ -56,10 +57,38 @@ Poll(UcHost *host)
 	CHECK_FOR_INTERRUPTS();
 }
 
+/*
+ * The engine fills its large blocks once, from one end to the other. With small pages,
+ * the faults can cost more than all its own work on them, above all in virtual machines.
+ * This is only advice: the system's setting for transparent huge pages has the last word.
+ */
+static void
+AdviseHugePages(void *memory, size_t size)
+{
+#ifdef MADV_HUGEPAGE
+	size_t before;
+
+	if (size < HUGE_BLOCK_BYTES)
+		return;
+
+	/* All pages of the block get it: realloc() must copy a block whose mapping has been split. */
+	before = (uintptr_t) memory % (size_t) sysconf(_SC_PAGESIZE);
+	(void) madvise((char *) memory - before, before + size, MADV_HUGEPAGE);
+#endif
+}
+
 static void *
 Resize(UcHost *host, void *memory, size_t size)
 {
-	return ResizeInContext(host->context, memory, size);
+	if (size == 0)
+	{
+		pfree(memory);
+		return NULL;
+	}
+	memory =
+		memory == NULL ? MemoryContextAllocHuge(host->context, size) : repalloc_huge(memory, size);
+	AdviseHugePages(memory, size);
+	return memory;
 }
 
 /*
@@ -97,7 +126,7 @@ ResizeWithinLimit(UcHost *base, void *memory, size_t size)
 static void
 Fail(UcHost *host, UcError error, const char *detail)
 {
-	Report(((PgHost *) host)->kind, error, detail, ERRCODE_DATA_CORRUPTED, NULL);
+	ReportEngineError(((PgHost *) host)->kind, error, detail, ERRCODE_DATA_CORRUPTED, NULL);
 }
 
 /* All states of an aggregate node are in one context, so they share one work_mem. */
@@ -149,43 +178,4 @@ PgHost
 AggregateHost(FunctionCallInfo fcinfo, UcKind kind)
 {
 	return LimitedHost(RequireAggregate(fcinfo), kind, true);
-}
-
-/*
- * Input has a host of its own. It has no memory limit, so that no setting can
- * stop a restore, and it can come back from a soft error.
- */
-typedef struct InputHost
-{
-	UcHost base;
-	UcKind kind;
-	int sqlstate;
-	struct Node *escontext;
-	jmp_buf failed;
-} InputHost;
-
-static void
-FailInput(UcHost *base, UcError error, const char *detail)
-{
-	InputHost *host = (InputHost *) base;
-
-	Report(host->kind, error, detail, host->sqlstate, host->escontext);
-
-	/* Only the engine's frames are skipped, and they hold nothing but memory. */
-	longjmp(host->failed, 1);
-}
-
-bool
-ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
-{
-	static const UcHostMethods input_methods = {Resize, FailInput, Poll, NULL};
-	InputHost host = {.base = {.methods = &input_methods, .context = CurrentMemoryContext},
-					  .kind = kind,
-					  .sqlstate = sqlstate,
-					  .escontext = escontext};
-
-	if (setjmp(host.failed) != 0)
-		return false;
-	uc_validate(&host.base, kind, value);
-	return true;
 }

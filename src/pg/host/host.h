@@ -28,18 +28,15 @@ PgHost CallHost(UcKind kind);
 /* The memory context of an aggregate's states. Fails unless called by an aggregate. */
 MemoryContext RequireAggregate(FunctionCallInfo fcinfo);
 
-/* A host that ignores ucmap.memory_limit, for work that keeps within work_mem by itself. */
+/* A host that ignores ucmap.memory_limit, for work that is bounded in another way. */
 PgHost UnlimitedHost(MemoryContext context, UcKind kind);
 
 /* A host for an aggregate's state. Fails unless called as an aggregate. */
 PgHost AggregateHost(FunctionCallInfo fcinfo, UcKind kind);
 
-/*
- * Validates bytes from outside. Bad ones are reported with "sqlstate", softly if
- * "escontext" asks for that, in which case the result is false.
- */
-bool ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext);
-
+/* These two report softly if "escontext" asks for that. */
+void ReportEngineError(UcKind kind, UcError error, const char *detail, int malformed_sqlstate,
+					   struct Node *escontext);
 void ReportValueTooLarge(struct Node *escontext);
 
 static inline const char *
