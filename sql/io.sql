@@ -20,6 +20,7 @@ SELECT bool_and((a.map < b.map, a.map <= b.map, a.map <> b.map, a.sketch > b.ske
 FROM daily AS a, daily AS b;
 
 CALL fails($$SELECT ''::ucmap$$);
+CALL fails($$SELECT ''::bytea::ucsketch$$);
 CALL fails($$SELECT 'not base64!'::ucmap$$);
 CALL fails($$SELECT 'AAAA'::ucsketch$$);
 CALL fails('SELECT left(map::text, -1)::ucmap FROM whole');
@@ -47,7 +48,7 @@ BEGIN
     END;
 END $$;
 SELECT pg_temp.is_valid(map::text, 'ucmap') AS good, pg_temp.is_valid(left(map::text, 400), 'ucmap') AS truncated,
-       pg_temp.is_valid('?', 'ucsketch') AS not_base64
+       pg_temp.is_valid('?', 'ucsketch') AS not_base64, pg_temp.is_valid('', 'ucmap') AS nothing
 FROM whole;
 
 -- A value damaged after it was stored: readers fail, and a dump still works.

@@ -41,6 +41,16 @@ ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
 	Input input = {kind, value};
 	TrialResult result;
 
+	/* Django sends an empty string for a field that was never set. */
+	if (value.size == 0)
+	{
+		errsave(escontext, errcode(sqlstate), errmsg("invalid %s value", KindName(kind)),
+				errdetail("The input is empty."),
+				errhint("Write %s_empty() for a value without ids, or NULL for no value.",
+						KindName(kind)));
+		return false;
+	}
+
 	result = RunTrial(UnlimitedHost(CurrentMemoryContext, kind), Validate, &input);
 	if (result.end == TRIAL_FAILED)
 		ReportEngineError(kind, result.error, result.detail, sqlstate, escontext);
