@@ -13,6 +13,14 @@ CALL fails('SELECT ucmap_agg(i, i) FROM generate_series(1, 100000) AS i');
 CALL fails('SELECT ucmap_running(i, i) OVER () FROM generate_series(1, 100000) AS i');
 CALL fails('SELECT ucsketch_agg(i, 21) FROM generate_series(1, 100000) AS i');
 
+-- An id with parts is no state, and may be larger than the limit.
+CREATE TEMP VIEW large_ids AS
+SELECT list, string, to_jsonb(list) AS document
+FROM huge, LATERAL (SELECT array(SELECT generate_series(1, n)) FROM generate_series(99999, 100000) AS n) AS l(list);
+SELECT ucsketch_count(list) AS arrays, ucsketch_count(ROW(string)) AS rows, ucsketch_count(document) AS documents,
+       ucmap_estimate(ucmap_agg(1, list), 1) AS in_a_map, min(ucsketch_estimate(ucsketch_add(NULL, list))) AS added
+FROM large_ids;
+
 -- Only the stored map has to fit, and keys that share a prefix take little there.
 SET ucmap.memory_limit = '1MB';
 SELECT ucmap_key_count(ucmap_agg(repeat('x', 1000) || i, 1)) FROM generate_series(1, 25000) AS i;

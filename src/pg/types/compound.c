@@ -184,7 +184,7 @@ WriteId(IdWriter *writer, Encoder *encoder, Datum value)
 UcKey
 EncodeCompoundId(Encoder *encoder, Datum value)
 {
-	IdWriter writer = {.host = CallHost(UC_KIND_SKETCH)};
+	IdWriter writer = StartId();
 
 	WriteId(&writer, encoder, value);
 	return uc_key_from_bytes(writer.bytes.data, writer.bytes.size);

@@ -7,6 +7,9 @@
 
 #define LENGTH_BYTES 4
 
+/* What a length can tell. Compressed parts can make an id many times larger than its value. */
+#define MAX_ID_BYTES PG_UINT32_MAX
+
 /* A fixed limit, so that max_stack_depth does not usually decide what can be counted. */
 #define MAX_DEPTH 1000
 
@@ -28,6 +31,10 @@ StartPart(IdWriter *writer, uint8 kind)
 void
 EndPart(IdWriter *writer, size_t start)
 {
+	if (writer->bytes.size >= MAX_ID_BYTES)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("id is larger than 4 GB when uncompressed"),
+				errhint("Put digests in place of its largest parts, as in md5(part)."));
 	uc_store(writer->bytes.data + start - LENGTH_BYTES, writer->bytes.size - start, LENGTH_BYTES);
 	writer->depth--;
 }

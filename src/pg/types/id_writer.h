@@ -16,7 +16,15 @@ typedef struct IdWriter
 	int depth; /* the parts that have been started and not ended */
 } IdWriter;
 
-/* Returns what EndPart needs. Fails if parts are nested too deeply. */
+/* An id is gone once it is hashed, so like the value that it comes from it is no part of a state.
+ */
+static inline IdWriter
+StartId(void)
+{
+	return (IdWriter){.host = UnlimitedHost(CurrentMemoryContext, UC_KIND_SKETCH)};
+}
+
+/* The first returns what the second needs. They fail if the id is too deep or too large. */
 size_t StartPart(IdWriter *writer, uint8 kind);
 void EndPart(IdWriter *writer, size_t start);
 
