@@ -18,7 +18,7 @@ ucvalue_typmod_in(PG_FUNCTION_ARGS)
 	if (count < 1 || count > 2)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("invalid type modifier"),
 				errhint("Write (index_bits) or (index_bits, minhash_bits)."));
-	PG_RETURN_INT32(ParamsGetTypmod(CheckParams(bits[0], count == 2 ? bits[1] : 0)));
+	PG_RETURN_INT32(ParamsGetTypmod(CheckValueParams(bits[0], count == 2 ? bits[1] : 0)));
 }
 
 SQL_FUNCTION(ucvalue_typmod_out);

@@ -16,13 +16,22 @@ CheckNotNull(bool isnull, const char *name)
 				errmsg("%s must not be null", name));
 }
 
-UcParams
-CheckParams(int32 index_bits, int32 minhash_bits)
+/* MySQL and Spark have count(DISTINCT a, b), which people carry over as ucsketch_count(a, b). */
+static int
+HintRow(void)
+{
+	return errhint("The argument after the id is index_bits. To use several columns as one id or "
+				   "key, write ROW(a, b).");
+}
+
+static UcParams
+MakeParams(int32 index_bits, int32 minhash_bits, bool after_id)
 {
 	if (!uc_params_are_valid(index_bits, 0))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("index_bits must be between %d and %d, not %d", UC_MIN_INDEX_BITS,
-					   UC_MAX_INDEX_BITS, index_bits));
+					   UC_MAX_INDEX_BITS, index_bits),
+				after_id ? HintRow() : 0);
 	if (!uc_params_are_valid(UC_MIN_INDEX_BITS, minhash_bits))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("minhash_bits must be 0 or between %d and %d, not %d", UC_MIN_MINHASH_BITS,
@@ -32,6 +41,18 @@ CheckParams(int32 index_bits, int32 minhash_bits)
 				errmsg("index_bits and minhash_bits must add up to at most %d, not %d",
 					   UC_MAX_TOTAL_BITS, index_bits + minhash_bits));
 	return uc_params(index_bits, minhash_bits);
+}
+
+UcParams
+CheckParams(int32 index_bits, int32 minhash_bits)
+{
+	return MakeParams(index_bits, minhash_bits, true);
+}
+
+UcParams
+CheckValueParams(int32 index_bits, int32 minhash_bits)
+{
+	return MakeParams(index_bits, minhash_bits, false);
 }
 
 static int32
@@ -48,7 +69,7 @@ GetParamsArgs(FunctionCallInfo fcinfo, int argno)
 {
 	int32 index_bits = GetOptionalInt(fcinfo, argno, "index_bits", UC_DEFAULT_INDEX_BITS);
 
-	return CheckParams(index_bits, GetOptionalInt(fcinfo, argno + 1, "minhash_bits", 0));
+	return MakeParams(index_bits, GetOptionalInt(fcinfo, argno + 1, "minhash_bits", 0), argno > 0);
 }
 
 UcParams
@@ -57,7 +78,7 @@ GetFoldArgs(FunctionCallInfo fcinfo, const UcHeader *value)
 	UcParams from = value->value_type.params;
 	int32 index_bits = GetOptionalInt(fcinfo, 1, "index_bits", from.index_bits);
 	UcParams to =
-		CheckParams(index_bits, GetOptionalInt(fcinfo, 2, "minhash_bits", from.minhash_bits));
+		CheckValueParams(index_bits, GetOptionalInt(fcinfo, 2, "minhash_bits", from.minhash_bits));
 
 	/* An empty value has lost nothing, so it can take any parameters. */
 	if (value->count > 0 && !uc_params_equal(uc_params_common(from, to), to))
@@ -102,7 +123,7 @@ CheckSameParams(UcParams a, UcParams b)
 	if (!uc_params_equal(a, b))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 				errmsg("index_bits and minhash_bits must be the same for all rows of a group"),
-				DetailTwoParams(a, b));
+				DetailTwoParams(a, b), a.index_bits != b.index_bits ? HintRow() : 0);
 }
 
 void

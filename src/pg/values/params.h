@@ -16,7 +16,8 @@ typedef enum Mismatch
 	MISMATCH_FOLD
 } Mismatch;
 
-/* Reads the optional index_bits and minhash_bits, starting at "argno". */
+/* Reads the optional index_bits and minhash_bits, starting at "argno". Unless first, they follow an
+ * id. */
 UcParams GetParamsArgs(FunctionCallInfo fcinfo, int argno);
 
 /* Whether those arguments, if given, are these parameters. Cheap enough for every row. */
@@ -39,7 +40,12 @@ Mismatch GetAllowFoldArg(FunctionCallInfo fcinfo, int argno);
 
 int GetStdDevsArg(FunctionCallInfo fcinfo, int argno);
 
+/* For parameters that follow an id in a call, and may have been meant as more of it. */
 UcParams CheckParams(int32 index_bits, int32 minhash_bits);
+
+/* For those of a column, a fold or an empty value. */
+UcParams CheckValueParams(int32 index_bits, int32 minhash_bits);
+
 void CheckNotNull(bool isnull, const char *name);
 
 /* These two fail unless what must be constant within an aggregate's group is. */

@@ -17,7 +17,7 @@ ParamsGetTypmod(UcParams params)
 UcParams
 TypmodGetParams(int32 typmod)
 {
-	return CheckParams(typmod & 0xFF, typmod >> 8);
+	return CheckValueParams(typmod & 0xFF, typmod >> 8);
 }
 
 static int
