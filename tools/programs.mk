@@ -1,6 +1,6 @@
 # The programs that use the engine without a server. tools/tasks.mk calls this.
 
-CORE = $(wildcard src/core/*/*.c) test/support/testhost.c
+CORE = $(wildcard src/core/*/*.c test/support/*.c)
 FLAGS := -std=gnu11 -g -Wall -Wextra -Wno-unused-parameter -Isrc -Itest/support $(shell tools/cppflags)
 # cmocka 2 deprecates assertions whose successors cmocka 1 lacks.
 FLAGS += -DCMOCKA_DISABLE_DEPRECATION_WARNINGS

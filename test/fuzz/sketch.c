@@ -6,6 +6,7 @@
 #include "core/sketch/estimate.h"
 #include "core/sketch/overlap.h"
 #include "core/sketch/sketch.h"
+#include "reference.h"
 
 static UcView
 read_view(UcHost *host, const UcSpan *value, UcFamily *family)
@@ -57,11 +58,24 @@ unite_and_fold(UcHost *host, void *value)
 	uc_validate(host, UC_KIND_SKETCH, uc_value_span(&folded));
 }
 
+/* Takes the payload for a dense one whatever the rest of the header says, to try more of them. */
+static void
+compare_with_reference(const uint8_t *data, size_t size)
+{
+	UcSpan payload;
+
+	if (size < UC_SKETCH_HEADER_BYTES || !uc_params_are_valid(data[2], data[3]))
+		return;
+	payload = (UcSpan){data + UC_SKETCH_HEADER_BYTES, size - UC_SKETCH_HEADER_BYTES};
+	require(compare_dense_readers(uc_params(data[2], data[3]), payload) != THEY_DIFFER);
+}
+
 int
 LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	static const Reader readers[] = {estimate_and_intersect};
 
+	compare_with_reference(data, size);
 	check_input(UC_KIND_SKETCH, (UcSpan){data, size}, readers, 1, unite_and_fold);
 	return 0;
 }

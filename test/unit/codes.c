@@ -7,7 +7,10 @@
 #include <stdlib.h>
 
 #include "core/base/bits.h"
+#include "core/base/histogram.h"
+#include "core/base/rice.h"
 #include "core/base/sort.h"
+#include "reference.h"
 
 /* XXH3-128 of no bytes is 99aa06d3014798d8 6001c324468d497f, by xxHash's own tests. */
 static void
@@ -107,9 +110,53 @@ register_is_the_top_three_levels(void **state)
 			assert_true(uc_register_is_valid(value));
 		}
 	}
-	assert_false(uc_register_is_valid(1));
-	assert_false(uc_register_is_valid(1 << 2 | 2));
-	assert_false(uc_register_is_valid((UC_MAX_LEVEL + 2) << 2));
+	for (unsigned value = 0; value <= UINT8_MAX; value++)
+		assert_int_equal(uc_register_is_valid((uint8_t) value),
+						 value < (UC_MAX_LEVEL + 2) << 2 &&
+							 uc_register_merge((uint8_t) value, 0) == value);
+}
+
+static void
+vectors_merge_every_pair_of_registers(void **state)
+{
+	UcParams params = uc_params(8, 0);
+	uint8_t all[UC_BYTE_VALUES];
+	uint8_t merged[UC_BYTE_VALUES];
+
+	for (unsigned value = 0; value <= UINT8_MAX; value++)
+		all[value] = uc_register_is_valid((uint8_t) value) ? (uint8_t) value : 0;
+	for (unsigned one = 0; one <= UINT8_MAX; one++)
+	{
+		memset(merged, all[one], sizeof(merged));
+		uc_dense_merge(host_of(state), params, merged, params, all);
+		for (unsigned other = 0; other <= UINT8_MAX; other++)
+			assert_int_equal(merged[other], uc_register_merge(all[one], all[other]));
+	}
+}
+
+static void
+histograms_agree_with_a_loop(void **state)
+{
+	uint64_t random = 0;
+
+	for (unsigned range = 1; range <= UC_BYTE_VALUES; range++)
+	{
+		size_t count = (size_t) 16 * (1 + range % 7);
+		uint32_t counts[UC_BYTE_VALUES] = {0};
+		uint8_t bytes[16 * 7];
+		uint64_t greatest = 0;
+		UcHistogram histogram;
+
+		for (size_t i = 0; i < count; i++)
+		{
+			bytes[i] = (uint8_t) (test_random(&random) % range);
+			counts[bytes[i]]++;
+			greatest = uc_max(greatest, bytes[i]);
+		}
+		uc_histogram(&histogram, bytes, count);
+		assert_int_equal(histogram.limit, greatest + 1);
+		assert_memory_equal(histogram.counts, counts, histogram.limit * sizeof(uint32_t));
+	}
 }
 
 static void
@@ -162,9 +209,57 @@ codes_read_back(void **state)
 		for (int i = 0; i < VALUES; i++)
 		{
 			assert_int_equal(uc_get_golomb(&reader, k), values[i]);
-			assert_int_equal(uc_get_rice(&reader, k % 5), (uint8_t) values[i]);
+			assert_int_equal(reference_get_rice(&reader, k % 5), (uint8_t) values[i]);
 		}
 		assert_int_equal((reader.position + 7) / 8, reader.stream.size);
+	}
+}
+
+/* Checks that a series of numbers reads back, and that the reader stops just after it. */
+static void
+check_rice_series(UcHost *host, unsigned k, const uint8_t *numbers, size_t count, uint64_t after)
+{
+	uint8_t *bytes = malloc(33 * count + 16);
+	uint8_t *found = malloc(count + UC_RICE_SLACK);
+	UcBitWriter writer = {.next = bytes};
+	UcBitReader reader = {.host = host};
+
+	for (size_t i = 0; i < count; i++)
+		uc_put_rice(&writer, numbers[i], k);
+	uc_put_bits(&writer, after, UC_STEP_BITS);
+	reader.stream = (UcSpan){bytes, (size_t) (uc_bits_end(&writer) - bytes)};
+
+	uc_rice_read(&reader, k, found, count);
+	assert_memory_equal(found, numbers, count);
+	assert_int_equal(uc_get_bits(&reader, UC_STEP_BITS), after);
+	free(found);
+	free(bytes);
+}
+
+static void
+series_of_rice_codes_read_back(void **state)
+{
+	static const unsigned ranges[] = {1, 2, 5, 20, 100, 256};
+	static const size_t counts[] = {1, 2, 9, 70, 400, 5000};
+	uint8_t numbers[5000];
+	uint64_t random = 0;
+
+	for (unsigned k = 0; k <= UC_MAX_RICE_ORDER; k++)
+	{
+		for (size_t test = 0; test < COUNT_OF(ranges) * COUNT_OF(counts); test++)
+		{
+			size_t count = counts[test % COUNT_OF(counts)];
+
+			for (size_t i = 0; i < count; i++)
+				numbers[i] = (uint8_t) (test_random(&random) % ranges[test / COUNT_OF(counts)]);
+			check_rice_series(host_of(state), k, numbers, count, 0);
+			check_rice_series(host_of(state), k, numbers, count, test_random(&random) >> 8);
+		}
+
+		/* A stream of only ones has no byte after which a second half could start, unless k is 0.
+		 */
+		memset(numbers, (int) uc_low_mask(k), sizeof(numbers));
+		check_rice_series(host_of(state), k, numbers, sizeof(numbers), uc_low_mask(UC_STEP_BITS));
 	}
 }
 
@@ -219,8 +314,11 @@ run_code_tests(void)
 		UNIT_TEST(narrowing_equals_hashing_narrow),
 		UNIT_TEST(folding_never_raises_the_sparse_limit),
 		UNIT_TEST(register_is_the_top_three_levels),
+		UNIT_TEST(vectors_merge_every_pair_of_registers),
+		UNIT_TEST(histograms_agree_with_a_loop),
 		UNIT_TEST(match_agrees_with_a_loop),
 		UNIT_TEST(codes_read_back),
+		UNIT_TEST(series_of_rice_codes_read_back),
 		UNIT_TEST(sort_agrees_with_qsort),
 		UNIT_TEST(narrow_tags_are_reversible),
 	};

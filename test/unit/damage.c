@@ -8,6 +8,7 @@
 #include "core/format/small_values.h"
 #include "core/format/writer.h"
 #include "core/sketch/sketch.h"
+#include "reference.h"
 
 /* Validates an exact copy in a host of its own, whose outcome is returned. */
 static TestHost
@@ -340,6 +341,84 @@ padding_must_be_canonical(void **state)
 	uc_buffer_free(host_of(state), &value);
 }
 
+static void
+check_damaged_payloads(UcParams params, UcBuffer payload)
+{
+	UcSpan whole = {payload.data, payload.size};
+
+	for (size_t cut = 0; cut < payload.size; cut++)
+		assert_int_equal(compare_dense_readers(params, (UcSpan){payload.data, cut}), ALL_REFUSE);
+	for (size_t bit = 0; bit < 8 * payload.size; bit++)
+	{
+		payload.data[bit / 8] ^= (uint8_t) (1 << bit % 8);
+		assert_int_not_equal(compare_dense_readers(params, whole), THEY_DIFFER);
+		payload.data[bit / 8] ^= (uint8_t) (1 << bit % 8);
+	}
+}
+
+/* A lookup has no checksum to go by, so the payload's own checks are all that it has. */
+static void
+damaged_dense_payloads_fare_as_with_the_reference(void **state)
+{
+	for (int test = 0; test < 6; test++)
+	{
+		UcParams params = test < 3 ? uc_params(8, 0) : uc_params(6, 5);
+		UcBuffer payload = {0};
+		UcSketch sketch;
+		UcView view;
+
+		uc_sketch_init(&sketch, host_of(state), params);
+		for (uint64_t id = 0; id < (params.sparse_max + 8) << 2 * (test % 3); id++)
+			uc_sketch_add_hash(&sketch, test_hash(id));
+		view = uc_sketch_view(&sketch);
+		assert_non_null(view.dense);
+		uc_payload_write(host_of(state), &payload, &view);
+		check_damaged_payloads(params, payload);
+		uc_buffer_free(host_of(state), &payload);
+		uc_sketch_free(&sketch);
+	}
+}
+
+/* The verdict on 256 registers, all at place 0 but one, with a list of "first" and then 4s. */
+static Verdict
+verdict_on_place(unsigned k, uint8_t list_size, uint8_t first, unsigned address, unsigned place)
+{
+	uint8_t bytes[1024] = {(uint8_t) k, list_size, first};
+	UcBitWriter writer = {.next = bytes + 2 + list_size};
+
+	memset(bytes + 3, 4, list_size - 1U);
+	for (unsigned at = 0; at < 256; at++)
+		uc_put_rice(&writer, at == address ? place : 0, k);
+	return compare_dense_readers(uc_params(8, 0),
+								 (UcSpan){bytes, (size_t) (uc_bits_end(&writer) - bytes)});
+}
+
+static void
+a_place_must_be_in_the_list(void **state)
+{
+	for (unsigned k = 0; k <= 4; k++)
+	{
+		for (unsigned address = 0; address < 256; address += 5)
+		{
+			assert_int_equal(verdict_on_place(k, 3, 8, address, 2), ALL_ACCEPT);
+			assert_int_equal(verdict_on_place(k, 3, 8, address, 3), ALL_REFUSE);
+			assert_int_equal(verdict_on_place(k, 255, 8, address, 254), ALL_ACCEPT);
+			assert_int_equal(verdict_on_place(k, 255, 8, address, 255), ALL_REFUSE);
+
+			/* In one byte these would wrap around to places that are in the list. */
+			assert_int_equal(verdict_on_place(k, 255, 8, address, 256), ALL_REFUSE);
+			assert_int_equal(verdict_on_place(k, 255, 8, address, 600), ALL_REFUSE);
+		}
+	}
+}
+
+static void
+a_dense_sketch_must_have_an_id(void **state)
+{
+	assert_int_equal(verdict_on_place(0, 2, 0, 77, 1), ALL_ACCEPT);
+	assert_int_equal(verdict_on_place(0, 2, 0, 77, 0), ALL_REFUSE);
+}
+
 int
 run_damage_tests(void)
 {
@@ -355,6 +434,9 @@ run_damage_tests(void)
 		UNIT_TEST(a_lookup_stays_inside_the_value),
 		UNIT_TEST(validation_writes_little_more_than_it_was_given),
 		UNIT_TEST(padding_must_be_canonical),
+		UNIT_TEST(damaged_dense_payloads_fare_as_with_the_reference),
+		UNIT_TEST(a_place_must_be_in_the_list),
+		UNIT_TEST(a_dense_sketch_must_have_an_id),
 	};
 
 	return cmocka_run_group_tests_name("damage", tests, NULL, NULL);

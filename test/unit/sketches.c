@@ -3,11 +3,13 @@
  */
 #include "unit.h"
 
+#include "core/format/payload.h"
 #include "core/format/small_values.h"
 #include "core/format/validate.h"
 #include "core/sketch/estimate.h"
 #include "core/sketch/overlap.h"
 #include "core/sketch/sketch.h"
+#include "reference.h"
 
 /* The sketch of the ids from "first" up to but not including "last". */
 static UcSketch
@@ -151,6 +153,56 @@ dense_registers_take_about_four_bits(void **state)
 	}
 }
 
+/* Checks a dense view's payload against the reference, and returns the k that it has. */
+static unsigned
+check_dense_payload(UcHost *host, const UcView *view)
+{
+	UcBuffer expected = {0};
+	UcBuffer found = {0};
+	unsigned k;
+
+	reference_write_dense(host, &expected, view);
+	uc_payload_write(host, &found, view);
+	assert_int_equal(found.size, expected.size);
+	assert_memory_equal(found.data, expected.data, expected.size);
+	assert_int_equal(compare_dense_readers(view->params, (UcSpan){found.data, found.size}),
+					 ALL_ACCEPT);
+	k = found.data[0];
+	uc_buffer_free(host, &expected);
+	uc_buffer_free(host, &found);
+	return k;
+}
+
+/* Ids give only k from 0 to 2, so the levels are also spread wider than any hash would. */
+static void
+dense_payloads_are_those_of_the_reference(void **state)
+{
+	uint64_t random = 0;
+	unsigned orders_seen = 0;
+
+	for (size_t test = 0; test < (size_t) 4 * PARAMS_CASES; test++)
+	{
+		UcParams params = params_case(test / 4);
+		unsigned spread = 1 + test % 4 * 10;
+		UcSketch sketch = sketch_of(host_of(state), params, 0, 0);
+
+		uc_sketch_densify(&sketch);
+		for (uint64_t ids = 1; ids <= (uint64_t) 8 * uc_dense_registers(params); ids++)
+		{
+			UcHash hash = test_hash(test_random(&random));
+			UcView view;
+
+			hash.level = (unsigned) uc_min(hash.level + (hash.bits >> 54) % spread, UC_MAX_LEVEL);
+			uc_sketch_add_hash(&sketch, hash);
+			view = uc_sketch_view(&sketch);
+			if ((ids & (ids - 1)) == 0)
+				orders_seen |= 1U << check_dense_payload(host_of(state), &view);
+		}
+		uc_sketch_free(&sketch);
+	}
+	assert_int_equal(orders_seen, 0x1F);
+}
+
 static void
 any_registers_give_ordered_bounds(void **state)
 {
@@ -214,6 +266,7 @@ run_sketch_tests(void)
 		UNIT_TEST(folding_equals_building_with_fewer_bits),
 		UNIT_TEST(the_largest_sketch_turns_dense),
 		UNIT_TEST(dense_registers_take_about_four_bits),
+		UNIT_TEST(dense_payloads_are_those_of_the_reference),
 		UNIT_TEST(any_registers_give_ordered_bounds),
 		UNIT_TEST(overlaps_ignore_order_and_know_nested_sets),
 	};

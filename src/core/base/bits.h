@@ -152,15 +152,6 @@ uc_get_unary(UcBitReader *reader, unsigned most)
 	return zeros;
 }
 
-/* Reads a value of at most 255. */
-UC_ALWAYS_INLINE unsigned
-uc_get_rice(UcBitReader *reader, unsigned k)
-{
-	unsigned high = uc_get_unary(reader, UINT8_MAX >> k);
-
-	return high << k | (unsigned) uc_get_bits(reader, k);
-}
-
 /* "k" is below 64. A code too large for 64 bits fails or wraps around. */
 UC_ALWAYS_INLINE uint64_t
 uc_get_golomb(UcBitReader *reader, unsigned k)

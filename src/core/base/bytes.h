@@ -10,6 +10,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#define UC_BYTE_VALUES (UINT8_MAX + 1)
+
 /* For hot functions that take a width: a constant one folds their switches. */
 #define UC_ALWAYS_INLINE static inline __attribute__((always_inline))
 #define uc_likely(x) __builtin_expect((x) != 0, 1)

@@ -1,5 +1,6 @@
 /*
- * Vector compares: find a value, or an empty place, among a few words at once.
+ * Vectors of 16 bytes: to find a value or an empty place among a few words at once, and to
+ * do the same arithmetic on many bytes.
  *
  * Only what every x86-64 (SSE2) and every AArch64 (NEON) processor has is used,
  * so there is nothing to dispatch. Defining UC_PORTABLE selects the plain C
@@ -14,6 +15,8 @@
  *         The union of two such results.
  *     uc_hits(result)
  *         Bit i is set if byte i is in a word that was equal.
+ *     uc_bytes_max(a, b)
+ *         The greater of each pair of bytes.
  */
 #ifndef UC_VECTOR_H
 #define UC_VECTOR_H
@@ -21,6 +24,27 @@
 #include "core/base/bytes.h"
 
 #define UC_VECTOR_BYTES 16
+
+/*
+ * C's operators apply to each byte, on any processor: the compiler uses vector instructions
+ * where it has them. A comparison gives 0xFF where it holds and 0 elsewhere.
+ */
+typedef uint8_t UcBytes __attribute__((vector_size(UC_VECTOR_BYTES)));
+
+static inline UcBytes
+uc_bytes_load(const uint8_t *from)
+{
+	UcBytes bytes;
+
+	memcpy(&bytes, from, sizeof(bytes));
+	return bytes;
+}
+
+static inline void
+uc_bytes_store(uint8_t *to, UcBytes bytes)
+{
+	memcpy(to, &bytes, sizeof(bytes));
+}
 
 #if defined(__SSE2__) && !defined(UC_PORTABLE)
 
@@ -54,6 +78,12 @@ UC_ALWAYS_INLINE uint32_t
 uc_hits(UcEqual result)
 {
 	return (uint32_t) _mm_movemask_epi8(result);
+}
+
+UC_ALWAYS_INLINE UcBytes
+uc_bytes_max(UcBytes a, UcBytes b)
+{
+	return (UcBytes) _mm_max_epu8((__m128i) a, (__m128i) b);
 }
 
 #elif defined(__AARCH64EL__) && !defined(UC_PORTABLE)
@@ -92,6 +122,12 @@ uc_hits(UcEqual result)
 	return vaddv_u8(vget_low_u8(bits)) | (uint32_t) vaddv_u8(vget_high_u8(bits)) << 8;
 }
 
+UC_ALWAYS_INLINE UcBytes
+uc_bytes_max(UcBytes a, UcBytes b)
+{
+	return (UcBytes) vmaxq_u8((uint8x16_t) a, (uint8x16_t) b);
+}
+
 #else
 
 typedef uint32_t UcEqual;
@@ -120,6 +156,12 @@ UC_ALWAYS_INLINE uint32_t
 uc_hits(UcEqual result)
 {
 	return result;
+}
+
+UC_ALWAYS_INLINE UcBytes
+uc_bytes_max(UcBytes a, UcBytes b)
+{
+	return b ^ ((a ^ b) & (UcBytes) (a > b));
 }
 
 #endif

@@ -4,15 +4,12 @@
  *
  *     plain   up to 16 coupons: the coupons, ascending
  *     gapped  up to sparse_max: [ k | first coupon | gaps in Exp-Golomb(k) ]
- *     dense   sparse_max + 1:   [ k | n | the n register values in use,
- *                                 commonest first | each register's place in
- *                                 that list in Rice(k) | minhashes ]
+ *     dense   sparse_max + 1: see dense_payload.h
  */
 #ifndef UC_PAYLOAD_H
 #define UC_PAYLOAD_H
 
-#include "core/base/buffer.h"
-#include "core/sketch/view.h"
+#include "core/format/dense_payload.h"
 
 #define UC_PLAIN_COUPONS 16
 
@@ -54,13 +51,13 @@ uc_payload_write(UcHost *host, UcBuffer *out, const UcView *view)
 UcView uc_payload_read(UcHost *host, UcParams params, uint32_t count, UcSpan payload,
 					   UcBuffer *scratch);
 
-/* The same, but only as much as an estimate needs: a sparse view has no coupons. */
+/* The same, but only as much as an estimate needs: the view has no coupons or registers. */
 static inline UcView
 uc_payload_skim(UcHost *host, UcParams params, uint32_t count, UcSpan payload, UcBuffer *scratch)
 {
 	if (count <= params.sparse_max)
 		return uc_view_sparse(params, NULL, count);
-	return uc_payload_read(host, params, count, payload, scratch);
+	return uc_dense_payload_skim(host, params, payload, scratch);
 }
 
 #endif

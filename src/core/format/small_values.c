@@ -32,12 +32,29 @@ uc_value_from_view(UcHost *host, UcFamily id_family, const UcView *view)
 	return value;
 }
 
+static UcSpan
+payload_of(UcSpan value)
+{
+	return (UcSpan){value.data + UC_SKETCH_HEADER_BYTES, value.size - UC_SKETCH_HEADER_BYTES};
+}
+
 UcView
 uc_value_to_view(UcHost *host, UcSpan value, UcFamily *id_family, UcBuffer *scratch)
 {
 	UcHeader header = uc_header_verify(host, UC_KIND_SKETCH, value);
-	UcSpan payload = {value.data + UC_SKETCH_HEADER_BYTES, value.size - UC_SKETCH_HEADER_BYTES};
 
 	*id_family = header.value_type.id_family;
-	return uc_payload_read(host, header.value_type.params, header.count, payload, scratch);
+	return uc_payload_read(host, header.value_type.params, header.count, payload_of(value),
+						   scratch);
+}
+
+UcView
+uc_value_skim(UcHost *host, UcSpan value, UcBuffer *scratch)
+{
+	UcHeader header = uc_header_verify(host, UC_KIND_SKETCH, value);
+	UcParams params = header.value_type.params;
+
+	if (header.count > params.sparse_max)
+		return uc_dense_payload_skim(host, params, payload_of(value), scratch);
+	return uc_payload_read(host, params, header.count, payload_of(value), scratch);
 }

@@ -15,4 +15,7 @@ UcBuffer uc_value_from_view(UcHost *host, UcFamily id_family, const UcView *view
 /* Reads a stored sketch. The view is valid until "scratch" changes. */
 UcView uc_value_to_view(UcHost *host, UcSpan value, UcFamily *id_family, UcBuffer *scratch);
 
+/* The same with the same checks, but for estimates only: a dense view has no registers. */
+UcView uc_value_skim(UcHost *host, UcSpan value, UcBuffer *scratch);
+
 #endif

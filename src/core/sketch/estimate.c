@@ -6,6 +6,7 @@
 #include <assert.h>
 #include <math.h>
 
+#include "core/base/histogram.h"
 #include "core/sketch/registers.h"
 
 /* Only a crafted sketch comes near this; it keeps sums of counts in range. */
@@ -109,29 +110,41 @@ uc_tally_add(UcTally *tally, uint8_t value, int32_t registers)
 	if (rank <= UC_MAX_LEVEL)
 		tally->unseen += registers * (INT64_C(1) << (UC_MAX_LEVEL - rank));
 
-	for (unsigned below = 0; below < 3 && below < rank; below++)
+#pragma GCC unroll 3
+	for (unsigned below = 0; below < 3; below++)
 	{
 		unsigned level = rank - 1 - below;
+		bool is_seen = ((4U | value) & (4U >> below)) != 0;
 
-		if ((4U | value) & (4U >> below))
-			tally->seen[level] += registers;
-		else
-			tally->unseen += registers * (INT64_C(1) << (UC_MAX_LEVEL - 1 - level));
+		if (below >= rank)
+			break;
+
+		/* The flags are as good as random, so they take no branch. */
+		tally->seen[level] += is_seen * registers;
+		tally->unseen += !is_seen * registers * (INT64_C(1) << (UC_MAX_LEVEL - level) >> 1);
 	}
 }
 
 void
 uc_tally_init(UcTally *tally, UcParams params, const uint8_t *dense)
 {
-	int32_t histogram[UINT8_MAX + 1] = {0};
+	UcHistogram histogram;
 
-	for (uint32_t address = 0; address < uc_dense_registers(params); address++)
-		histogram[dense[address]]++;
-
+	uc_histogram(&histogram, dense, uc_dense_registers(params));
 	*tally = (UcTally){0};
-	for (unsigned value = 0; value <= UINT8_MAX; value++)
-		if (histogram[value] > 0)
-			uc_tally_add(tally, (uint8_t) value, histogram[value]);
+	for (unsigned value = 0; value < histogram.limit; value++)
+		if (histogram.counts[value] > 0)
+			uc_tally_add(tally, (uint8_t) value, (int32_t) histogram.counts[value]);
+}
+
+/* A view's own tally, one made in "room" from its registers, or NULL if it is sparse. */
+static const UcTally *
+tally_of(const UcView *view, UcTally *room)
+{
+	if (view->dense == NULL)
+		return view->tally;
+	uc_tally_init(room, view->params, view->dense);
+	return room;
 }
 
 /*
@@ -257,28 +270,27 @@ dense_bounds(double estimate, UcParams params, int std_devs, UcCount *result)
 int64_t
 uc_estimate(const UcView *view)
 {
-	UcTally tally;
+	UcTally room;
+	const UcTally *tally = tally_of(view, &room);
 
-	if (view->dense == NULL)
+	if (tally == NULL)
 		return sparse_estimate(view->count, view->params.width);
-	uc_tally_init(&tally, view->params, view->dense);
-	return uc_tally_estimate(&tally, view->params);
+	return uc_tally_estimate(tally, view->params);
 }
 
 UcCount
 uc_estimate_with_bounds(const UcView *view, int std_devs)
 {
 	UcCount result = {view->count, view->count, view->count};
+	UcTally room;
+	const UcTally *tally = tally_of(view, &room);
 
 	assert(std_devs >= 1 && std_devs <= UC_MAX_STD_DEVS);
 
-	if (view->dense != NULL)
+	if (tally != NULL)
 	{
-		UcTally tally;
-		double estimate;
+		double estimate = dense_estimate(tally, view->params);
 
-		uc_tally_init(&tally, view->params, view->dense);
-		estimate = dense_estimate(&tally, view->params);
 		result.estimate = whole(round(estimate));
 		dense_bounds(estimate, view->params, std_devs, &result);
 	}

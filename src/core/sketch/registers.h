@@ -57,7 +57,9 @@ uc_register_merge(uint8_t a, uint8_t b)
 static inline bool
 uc_register_is_valid(uint8_t value)
 {
-	return uc_register_rank(value) <= UC_MAX_LEVEL + 1 && uc_register_merge(value, 0) == value;
+	unsigned rank = uc_register_rank(value);
+
+	return rank < 3 ? (value & 3 & 7 >> rank) == 0 : rank <= UC_MAX_LEVEL + 1;
 }
 
 static inline size_t

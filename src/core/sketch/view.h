@@ -14,6 +14,9 @@ typedef struct UcView
 	uint32_t count;			 /* distinct coupons; sparse_max + 1 if dense */
 	const UcCoupon *coupons; /* if sparse: in ascending order */
 	const uint8_t *dense;	 /* if dense: the registers; otherwise NULL */
+
+	/* Set instead of "dense" in a view that was read only to be estimated. */
+	const struct UcTally *tally;
 } UcView;
 
 static inline UcView
@@ -26,6 +29,12 @@ static inline UcView
 uc_view_dense(UcParams params, const uint8_t *dense)
 {
 	return (UcView){.params = params, .count = params.sparse_max + 1, .dense = dense};
+}
+
+static inline UcView
+uc_view_tallied(UcParams params, const struct UcTally *tally)
+{
+	return (UcView){.params = params, .count = params.sparse_max + 1, .tally = tally};
 }
 
 #endif

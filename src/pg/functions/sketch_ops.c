@@ -127,21 +127,31 @@ ucmap_total(PG_FUNCTION_ARGS)
 	return UnionGetDatum(united);
 }
 
+/* A view that is good only for estimates. */
+static UcView
+SkimDatum(Datum datum)
+{
+	PgHost host = CallHost(UC_KIND_SKETCH);
+	UcBuffer memory = {0};
+
+	return uc_value_skim(&host.base, DatumGetValue(datum), &memory);
+}
+
 SQL_FUNCTION(ucsketch_estimate);
 Datum
 ucsketch_estimate(PG_FUNCTION_ARGS)
 {
-	Sketch sketch = DatumGetSketch(PG_GETARG_DATUM(0));
+	UcView view = SkimDatum(PG_GETARG_DATUM(0));
 
-	PG_RETURN_INT64(uc_estimate(&sketch.view));
+	PG_RETURN_INT64(uc_estimate(&view));
 }
 
 static UcCount
 GetBounds(FunctionCallInfo fcinfo)
 {
-	Sketch sketch = DatumGetSketch(PG_GETARG_DATUM(0));
+	UcView view = SkimDatum(PG_GETARG_DATUM(0));
 
-	return uc_estimate_with_bounds(&sketch.view, GetStdDevsArg(fcinfo, 1));
+	return uc_estimate_with_bounds(&view, GetStdDevsArg(fcinfo, 1));
 }
 
 SQL_FUNCTION(ucsketch_lower_bound);
