@@ -85,15 +85,25 @@ JoinColumns(List *columns, const char *prefix)
 	return names.data;
 }
 
+/*
+ * OFFSET 0 keeps the planner from looking for a sorted path in each partition, which takes
+ * time in the square of their number.
+ */
+static char *
+SelectPlaces(const Log *log, const char *columns)
+{
+	return psprintf("(SELECT tableoid, ctid%s FROM %s OFFSET 0) AS places", columns,
+					NameOwnRows(log->table));
+}
+
 SPIPlanPtr
 PrepareListing(const Log *log)
 {
 	const char *labels = JoinColumns(log->labels, "");
+	const char *places = SelectPlaces(log, psprintf("%s, %s", labels, NameColumn(log->map)));
 
-	return Prepare(
-		psprintf("SELECT tableoid, ctid%s, %s FROM %s ORDER BY ROW(tableoid%s) " BY_BYTES, labels,
-				 NameColumn(log->map), NameOwnRows(log->table), labels),
-		0, NULL, CURSOR_OPT_NO_SCROLL);
+	return Prepare(psprintf("SELECT * FROM %s ORDER BY ROW(tableoid%s) " BY_BYTES, places, labels),
+				   0, NULL, CURSOR_OPT_NO_SCROLL);
 }
 
 SPIPlanPtr
@@ -101,7 +111,7 @@ PrepareCensus(const Log *log)
 {
 	return Prepare(psprintf("SELECT tableoid, pg_catalog.bit_xor(pg_catalog.hashtidextended("
 							"ctid, tableoid::pg_catalog.int8)) FROM %s GROUP BY 1",
-							NameOwnRows(log->table)),
+							SelectPlaces(log, "")),
 				   0, NULL, 0);
 }
 
