@@ -57,7 +57,9 @@ sub run_example
 
 my $example = qr/(?: <!--[ ]([\w ]+)[ ]-->\n )? ^```sql\n (.*?) ^```\n (?: \n```text\n (.*?) ^```\n )?/msx;
 
-for my $page ('README.md', glob 'docs/*.md')
+my @pages = ('README.md', glob 'docs/*.md');
+
+for my $page (@pages)
 {
 	my $text = slurp_file($page);
 	my ($database) = $page =~ /([\w-]+)[.]md/;
@@ -68,11 +70,13 @@ for my $page ('README.md', glob 'docs/*.md')
 	{
 		$_->safe_psql('postgres', 'DROP DATABASE IF EXISTS app (FORCE); CREATE DATABASE app') for values %remotes;
 	}
+	my $unseen = () = $text =~ /```[ ]*(?:sql|postgres|pgsql)/gi;
 	while ($text =~ /$example/g)
 	{
 		my ($comment, $sql, $expected) = ($1 // q{}, $2, tidy($3 // q{}));
 		my $name = "$page, line " . (substr($text, 0, $-[2]) =~ tr/\n//);
 
+		$unseen--;
 		next if $comment eq 'not run' || ($comment eq 'with pg_cron' && !$has_cron);
 		if ($comment eq 'on each server')
 		{
@@ -83,6 +87,7 @@ for my $page ('README.md', glob 'docs/*.md')
 			is(run_example($node, $database, $sql), $expected, $name);
 		}
 	}
+	is($unseen, 0, "$page has no example that is indented or marked otherwise");
 }
 
 # The jobs of live.md, run by pg_cron itself. Their own times would be a long wait, so each
@@ -117,28 +122,45 @@ SKIP:
 	is($node->safe_psql('live', q{SELECT min(day) >= current_date - 31 FROM visits}), 't', 'which leaves only recent days');
 }
 
-# These pages name the bits of their tables in one place, and must work with others.
-my %maps = (
-	recipes => 'SELECT visitors FROM daily',
-	live => 'SELECT map FROM visits UNION ALL SELECT map FROM live UNION ALL SELECT map FROM resharded');
-
-for my $page (sort keys %maps)
+# The bits of the maps in each table that these examples write to.
+sub stored_bits
 {
-	my $text = slurp_file("docs/$page.md");
-	my $database = "finer_$page";
-	my $errors = q{};
+	my ($database, @examples) = @_;
+	my $tables = join q{,}, map { /(?:INSERT[ ]INTO|CREATE[ ]TABLE)[ ](\w+)/gx } @examples;
+	my $maps = $node->safe_psql(
+		$database, qq{
+		SELECT string_agg(format('SELECT %I FROM %s', attname, attrelid::regclass), ' UNION ALL ')
+		FROM pg_attribute WHERE attrelid = ANY ('{$tables}'::regclass[]) AND atttypid = 'ucmap'::regtype});
 
-	ok($text =~ s/(FUNCTION[ ]index_bits\(\).*RETURN)[ ]10;/$1 14;/x, "$page.md defines its bits");
+	return $node->safe_psql($database, "SELECT DISTINCT index_bits FROM ($maps) AS m(map), ucmap_info(map)");
+}
+
+# A page that names the bits of its tables in one place must work with others.
+my $finer_pages = 0;
+
+for my $page (@pages)
+{
+	my $text = slurp_file($page);
+	my $errors = q{};
+	my @examples;
+
+	next if $text !~ s/(FUNCTION[ ]index_bits\(\).*RETURN)[ ]10;/$1 14;/x;
+	my $database = 'finer_' . ++$finer_pages;
+
 	$text =~ s/<!-- on each server -->.*//s;
 	$node->safe_psql('postgres', "CREATE DATABASE $database");
 	$node->safe_psql($database, 'CREATE EXTENSION ucmap');
 	while ($text =~ /$example/g)
 	{
-		$errors .= join q{}, grep { /ERROR/ } run_example($node, $database, "$2") if !defined $1;
+		my ($comment, $sql, $expected) = ($1, $2, $3 // q{});
+
+		next if defined $comment || $expected =~ /^ERROR/m;
+		push @examples, $sql if $sql =~ /index_bits[(][)]/;
+		$errors .= join q{}, grep { /ERROR/ } run_example($node, $database, $sql);
 	}
-	is($errors, q{}, 'and runs with 14');
-	is($node->safe_psql($database, "SELECT DISTINCT index_bits FROM ($maps{$page}) AS m(map), ucmap_info(map)"),
-		14, 'and stores maps that have them');
+	is($errors, q{}, "$page runs with 14 bits");
+	is(stored_bits($database, @examples), 14, 'and stores maps that have them');
 }
+cmp_ok($finer_pages, '>=', 2, 'such pages were found');
 
 done_testing();

@@ -93,7 +93,5 @@ WriteCallIgnoring(const Request *request, Relation table, List *names)
 int
 HintAtCall(const char *call)
 {
-	return errhint("To unite rows whatever they have in columns that are only bookkeeping, name "
-				   "those, as in %s.",
-				   call);
+	return errhint("Ignore any columns that are only bookkeeping, as in %s.", call);
 }
