@@ -124,6 +124,27 @@ SELECT call, pg_temp.evaluations_per_row(call) BETWEEN 2 AND 3 AS few_times
 FROM unnest(ARRAY['count(id)', 'count(id, 4)', 'agg(id)', 'agg(id, bits)', 'agg(id, 5, 8)', 'union_agg(sketch)',
                   'union_agg(with_minhash, true)']) AS call;
 
+-- The most kilobytes that a moving state holds, of a hundred samples.
+CREATE FUNCTION pg_temp.state_bytes() RETURNS numeric LANGUAGE plpgsql AS $$
+BEGIN
+    RETURN (SELECT sum(total_bytes) FROM pg_backend_memory_contexts WHERE name = 'WindowAgg Per Aggregate');
+END $$;
+CREATE FUNCTION pg_temp.state_kb(call text, rows int, frame text, OUT kb int) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('SELECT max(CASE WHEN n %% ($1 / 100) = 0 AND v IS NOT NULL THEN pg_temp.state_bytes() END) / 1024
+                    FROM (SELECT n, ucsketch_%s OVER (%s) AS v FROM generate_series(1, $1) AS n) AS w', call, frame)
+        INTO kb USING rows;
+END $$;
+SELECT format('union_agg(%L::ucsketch)', ucsketch_agg(n, 8)) AS of_dense FROM generate_series(1, 1000) AS n \gset
+
+-- Memory follows the frame, and grows more slowly than a long one.
+SELECT what, pg_temp.state_kb(call, rows, frame) <= at_most AS small
+FROM (VALUES ('short frames', 'count(n)', 50000, 'ROWS 50 PRECEDING', 32),
+             ('tiny partitions', 'count(n, 16)', 50000, 'PARTITION BY n / 3 ROWS 1 PRECEDING', 8),
+             ('long frames', 'count(n, 6)', 50000, 'ROWS 25000 PRECEDING', 128),
+             ('small sketches', 'union_agg(ucsketch_add(ucsketch_empty(6), n))', 10000, 'ROWS 5000 PRECEDING', 128),
+             ('dense sketches', :'of_dense', 5000, 'ROWS 20 PRECEDING', 32)) AS v(what, call, rows, frame, at_most);
+
 -- A frame that would take too much memory is aggregated anew for each row, with the same results.
 CREATE TEMP TABLE large AS
 SELECT n, ucsketch_add_all(ucsketch_empty(12), ARRAY(SELECT generate_series(n * 900, n * 900 + n % 4 * 600))) AS sketch
@@ -135,5 +156,6 @@ FROM (VALUES ('count(n)', 'generate_series(1, 900) AS n', 'ORDER BY n ROWS 600 P
              ('union_agg(sketch)', 'large', 'ORDER BY n ROWS 20 PRECEDING'),
              ('union_agg(sketch) FILTER (WHERE n % 4 > 1)', 'large', 'ORDER BY n ROWS 20 PRECEDING')) AS v(call, source, frame),
      pg_temp.compare(call, source, frame) AS c;
+SELECT pg_temp.state_kb(:'of_dense', 3000, 'ORDER BY n / 500 RANGE 3 PRECEDING') <= 64 AS within_the_limit;
 CALL fails('SELECT ucsketch_count(n, 18) OVER (ORDER BY n / 50000 RANGE 1 PRECEDING) FROM generate_series(1, 99999) AS n');
 RESET ucmap.memory_limit;
