@@ -76,9 +76,12 @@ FROM unnest(ARRAY[
     'SELECT k, m -> k FROM watched LEFT JOIN (SELECT coalesce(m, ucmap_empty()) FROM united) AS u(m) ON true
      ORDER BY k LIMIT 50',
     'SELECT k, m -> k, random() FROM united, watched ORDER BY k',
-    'SELECT k, m -> k, generate_series(1, 2) FROM united, watched ORDER BY k',
-    'DECLARE c CURSOR FOR SELECT k, m -> k FROM united, watched ORDER BY k; MOVE ALL IN c; CLOSE c']) AS query
+    'SELECT k, m -> k, generate_series(1, 2) FROM united, watched ORDER BY k']) AS query
 WHERE pg_temp.spills(query);
+BEGIN;
+DECLARE lookups CURSOR FOR SELECT k, m -> k FROM united, watched ORDER BY k;
+SELECT pg_temp.spills('MOVE ALL IN lookups') AS a_cursor_does;
+ROLLBACK;
 
 -- Everywhere else a call has its declared cost: 200 operators more than a cheap one, for each row.
 SELECT place, pg_temp.cost(format(query, 'ucmap_estimate(m, k)')) > pg_temp.cost(format(query, 'length(m::bytea)')) + 20
