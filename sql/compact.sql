@@ -103,6 +103,9 @@ INSERT INTO mixed VALUES
 SELECT * FROM compact('mixed', true, 'kind');
 INSERT INTO mixed SELECT 'keys', CASE n % 2 WHEN 0 THEN one(n) ELSE ucmap_add(NULL, n::text, n) END FROM generate_series(1, 6) AS n;
 INSERT INTO mixed SELECT 'ids', CASE n % 2 WHEN 0 THEN one(n) ELSE ucmap_add(NULL, n, n::text) END FROM generate_series(1, 6) AS n;
+INSERT INTO mixed SELECT 'minhash', ucmap_add(ucmap_empty(10, n % 2 * 8), n, n) FROM generate_series(1, 6) AS n;
+INSERT INTO mixed SELECT 'shapes', CASE n % 2 WHEN 0 THEN ucmap_add(NULL, ROW(n), n) ELSE ucmap_add(NULL, ROW(n, n), n) END
+FROM generate_series(1, 6) AS n;
 SELECT ucmap_compact('mixed');
 SELECT kind, ucmap_key_count(map) AS keys, (ucmap_info(map)).index_bits FROM mixed ORDER BY 1, 2, 3;
 
@@ -197,6 +200,16 @@ SELECT ucmap_compact('neighbours', true);
 RESET ucmap.memory_limit;
 SELECT label, count(*) FROM neighbours GROUP BY 1 ORDER BY 1;
 
+-- More rows than are listed at once, nearly all of them too large to unite.
+CREATE TABLE crowded (map ucmap);
+ALTER TABLE crowded ALTER map SET STORAGE extended;
+INSERT INTO crowded SELECT CASE n % 200 WHEN 0 THEN ucmap_add(NULL, n::text, n) ELSE large END
+FROM ucmap_add(NULL, repeat('x', 14000), 1) AS large, generate_series(1, 4000) AS n;
+SET ucmap.memory_limit = '64kB';
+SELECT ucmap_compact('crowded') BETWEEN 10 AND 19 AS small_ones_united;
+RESET ucmap.memory_limit;
+SELECT count(*) FILTER (WHERE length(map::bytea) > 14000) AS large, ucmap_key_count(ucmap_union_agg(map)) FROM crowded;
+
 -- Tables that cannot be compacted.
 CREATE PROCEDURE refused(definition text) LANGUAGE plpgsql AS $$
 BEGIN
@@ -215,6 +228,10 @@ CALL refused('CREATE FOREIGN DATA WRAPPER w; CREATE SERVER s FOREIGN DATA WRAPPE
               CREATE TABLE t (LIKE parted) PARTITION BY LIST (day); CREATE FOREIGN TABLE u PARTITION OF t DEFAULT SERVER s');
 CALL refused('CREATE TABLE t (map ucmap); CREATE RULE r AS ON INSERT TO t DO INSTEAD NOTHING');
 CALL refused('CREATE TABLE t (map ucmap); CREATE RULE r AS ON DELETE TO t DO ALSO NOTIFY gone');
+CALL refused('CREATE TABLE t (map ucmap); CREATE RULE r AS ON DELETE TO t DO ALSO NOTIFY gone; ALTER TABLE t ENABLE ALWAYS RULE r');
+CALL refused('CREATE TABLE t (map ucmap); CREATE TABLE u () INHERITS (t); CREATE RULE r AS ON INSERT TO u DO INSTEAD NOTHING');
+CALL refused('CREATE TABLE t (map ucmap) PARTITION BY LIST (ucmap_key_count(map)); CREATE TABLE u PARTITION OF t FOR VALUES IN (1);
+              CREATE TABLE v PARTITION OF t DEFAULT; INSERT INTO t VALUES (one(1)), (one(2))');
 CALL refused('CREATE TABLE t (map ucmap); SET LOCAL transaction_read_only = on');
 CALL fails('SELECT ucmap_compact(0)');
 
@@ -240,6 +257,18 @@ CALL with_trigger('AFTER INSERT ON guarded DEFERRABLE INITIALLY DEFERRED FOR EAC
 CALL with_trigger('AFTER DELETE ON guarded DEFERRABLE INITIALLY DEFERRED FOR EACH ROW',
                   'DELETE FROM guarded; RETURN NULL', 'CONSTRAINT');
 CALL with_trigger('AFTER DELETE ON guarded DEFERRABLE INITIALLY IMMEDIATE FOR EACH ROW', 'RETURN NULL', 'CONSTRAINT');
+CREATE FUNCTION pass() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RETURN NULL; END';
+CALL fails($$CREATE CONSTRAINT TRIGGER late AFTER DELETE ON parted_deep DEFERRABLE FOR EACH ROW EXECUTE FUNCTION pass();
+             ALTER TABLE parted_deep ENABLE ALWAYS TRIGGER late; SELECT ucmap_compact('parted')$$);
+-- Rules and deferrable triggers that cannot fire are not in the way.
+BEGIN;
+CREATE CONSTRAINT TRIGGER off AFTER DELETE ON guarded DEFERRABLE FOR EACH ROW EXECUTE FUNCTION pass();
+CREATE CONSTRAINT TRIGGER other AFTER UPDATE ON guarded DEFERRABLE FOR EACH ROW EXECUTE FUNCTION pass();
+CREATE RULE off AS ON DELETE TO guarded DO INSTEAD NOTHING;
+CREATE RULE other AS ON UPDATE TO guarded DO INSTEAD NOTHING;
+ALTER TABLE guarded DISABLE TRIGGER off, DISABLE RULE off;
+SELECT * FROM compact('guarded', true, 'day');
+ROLLBACK;
 -- A cancel request between the DELETE and the INSERT undoes the call too.
 CREATE FUNCTION cancel() RETURNS trigger LANGUAGE plpgsql AS
     'BEGIN PERFORM pg_cancel_backend(pg_backend_pid()), pg_sleep(60); RETURN NULL; END';
@@ -306,6 +335,9 @@ SELECT * FROM compact('stamped', true, 'day', '{at}');
 SELECT at, day, weight FROM stamped ORDER BY 1;
 SELECT * FROM compact('stamped', true, 'true', '{at,day}');
 
+-- Rows stay in their partitions even if the key is ignored.
+SELECT * FROM compact('nested', true, 'tableoid', '{day}');
+
 -- What cannot be ignored. An empty array does not allow a unique key.
 SELECT ucmap_compact('booked', true, NULL);
 CALL fails($$SELECT ucmap_compact('booked', true, '{id,note}')$$);
@@ -356,6 +388,15 @@ GRANT SELECT, INSERT ON parted TO regress_compactor;
 INSERT INTO parted SELECT n % 2 + 1, one(n) FROM generate_series(1, 10) AS n;
 CALL fails($$SET LOCAL ROLE regress_compactor; SELECT ucmap_compact('parted')$$);
 GRANT DELETE ON parted TO regress_compactor;
+-- Each is needed even when there is nothing to do, and on each child.
+CREATE PROCEDURE with_rights(rights text, tables text) LANGUAGE plpgsql AS $$
+BEGIN
+    CALL refused(format('CREATE TABLE t (map ucmap); CREATE TABLE u () INHERITS (t);
+                         GRANT %s ON %s TO regress_compactor; SET LOCAL ROLE regress_compactor', rights, tables));
+END $$;
+CALL with_rights('SELECT, DELETE', 't, u');
+CALL with_rights('INSERT, DELETE', 't, u');
+CALL with_rights('SELECT, INSERT, DELETE', 't');
 
 -- Under row security it compacts the rows that the caller sees, if it may replace them.
 ALTER TABLE parted ENABLE ROW LEVEL SECURITY;

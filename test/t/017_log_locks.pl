@@ -62,6 +62,11 @@ is(outcome("CALL other('BEGIN'); $other_compacts; $compact; CALL other('ROLLBACK
 
 is(outcome("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE state; $other_compacts; $compact; TABLE state; COMMIT"),
 	'10|10 0 10|10 1|10', 'an old snapshot passes over rows that have been replaced since');
+is( outcome(
+		"BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE state;
+		 CALL other('UPDATE log SET map = ucmap_add(map, 11, 11) WHERE ucmap_estimate(map, 1) > 0'); $compact; COMMIT"),
+	'10|10 8 2|11',
+	'or updated');
 is(outcome("BEGIN ISOLATION LEVEL REPEATABLE READ; TABLE state; CALL other('$append'); $compact; COMMIT"),
 	'10|10 9 2|11', 'and leaves newer rows alone');
 
