@@ -191,7 +191,16 @@ SELECT count(*) > 1 AS apart, max(length(map::bytea)) < 128 * 1024 AS small,
 SELECT ucmap_union_agg(map) = (SELECT b FROM unions) AS same FROM long_keys;
 SELECT remain, same FROM compact('log');
 
--- Those long keys do not lower what the next group may use.
+-- The maps that are read count too. These two would fit if only their merge did.
+TRUNCATE long_keys;
+INSERT INTO long_keys SELECT ucmap_add(NULL, repeat('x', 8300) || n, n) FROM generate_series(1, 2) AS n;
+SET ucmap.memory_limit = '64kB';
+SELECT ucmap_compact('long_keys', true);
+SET ucmap.memory_limit = '81kB';
+SELECT ucmap_compact('long_keys', true);
+RESET ucmap.memory_limit;
+
+-- Long keys in one group do not lower what the next may use.
 CREATE TABLE neighbours AS
 SELECT 1 AS label, map FROM (SELECT ucmap_add(NULL, repeat('x', 12000) || n, n) FROM generate_series(1, 4) AS n) AS v(map)
 UNION ALL SELECT 2, ucmap_agg(hashint4(n), n) FROM generate_series(1, 4000) AS n GROUP BY n % 2;
@@ -209,6 +218,14 @@ SET ucmap.memory_limit = '64kB';
 SELECT ucmap_compact('crowded') BETWEEN 10 AND 19 AS small_ones_united;
 RESET ucmap.memory_limit;
 SELECT count(*) FILTER (WHERE length(map::bytea) > 14000) AS large, ucmap_key_count(ucmap_union_agg(map)) FROM crowded;
+
+-- A damaged map is an error, and not one more that is too large.
+CREATE TABLE damaged (map ucmap);
+CREATE FUNCTION unchecked(bytea) RETURNS ucmap LANGUAGE internal STRICT AS 'byteasend';
+INSERT INTO damaged VALUES (one(1)), (unchecked(set_byte(one(2)::bytea, length(one(2)::bytea) - 1, 255)));
+\set VERBOSITY sqlstate
+SELECT ucmap_compact('damaged');
+\set VERBOSITY default
 
 -- Tables that cannot be compacted.
 CREATE PROCEDURE refused(definition text) LANGUAGE plpgsql AS $$

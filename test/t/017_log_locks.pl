@@ -13,6 +13,7 @@ plan skip_all => 'dblink is not installed'
 $node->safe_psql(
 	'postgres', q{
 	CREATE EXTENSION dblink;
+	CREATE ROLE landlord;
 	CREATE TABLE log (map ucmap);
 	CREATE PROCEDURE other(statement text) LANGUAGE plpgsql AS $$
 	BEGIN
@@ -98,6 +99,7 @@ sub remake_log
 }
 
 # Inserting a united row would wait for whoever is about to delete the row that it refers to.
+# No policy hides that row, from the check of a foreign key or from the call.
 for my $key ('ON DELETE CASCADE', 'DEFERRABLE INITIALLY DEFERRED')
 {
 	remake_log(
@@ -105,9 +107,11 @@ for my $key ('ON DELETE CASCADE', 'DEFERRABLE INITIALLY DEFERRED')
 		DROP TABLE IF EXISTS tenants;
 		CREATE TABLE tenants (note text, id bigint, region text, PRIMARY KEY (id, region));
 		INSERT INTO tenants VALUES (NULL, 0, 'east'), (NULL, 1, 'east'), (NULL, 0, 'west');
+		ALTER TABLE tenants OWNER TO landlord, ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY;
 		CREATE SEQUENCE turn;
 		CREATE TABLE log (map ucmap, region varchar DEFAULT 'east', tenant int DEFAULT nextval('turn') % 2,
-		                  FOREIGN KEY (tenant, region) REFERENCES tenants $key);
+		                  FOREIGN KEY (tenant, region) REFERENCES tenants $key) PARTITION BY LIST (region);
+		CREATE TABLE log_east PARTITION OF log DEFAULT;
 		ALTER SEQUENCE turn OWNED BY log.tenant});
 	is( outcome(
 			"CALL other('BEGIN; CREATE TEMP TABLE doomed AS SELECT FROM tenants WHERE id = 1 FOR UPDATE');

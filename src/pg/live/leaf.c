@@ -3,6 +3,7 @@
  */
 #include "pg/live/leaf.h"
 
+#include "access/htup_details.h"
 #include "access/table.h"
 #include "access/tableam.h"
 #include "access/xact.h"

@@ -27,7 +27,7 @@
 
 #include "pg/live/bookkeeping.h"
 
-static int
+int
 CannotCompact(Relation table)
 {
 	return errmsg("cannot compact \"%s\"", RelationGetRelationName(table));

@@ -42,4 +42,7 @@ List *ListLogs(const Request *request, List *tables);
 Log *OpenLog(const Request *request, Oid table, List *tables);
 void CloseLog(Log *log);
 
+/* The errmsg of every refusal. */
+int CannotCompact(Relation table);
+
 #endif

@@ -61,8 +61,7 @@ static void
 ReportInterference(const Rows *rows, const char *detail)
 {
 	ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
-			errmsg("cannot compact \"%s\"", RelationGetRelationName(rows->log->table)),
-			errdetail_internal("%s", detail),
+			CannotCompact(rows->log->table), errdetail_internal("%s", detail),
 			errhint("Its triggers and row security policies must let rows be deleted and inserted "
 					"as they are."));
 }
@@ -356,8 +355,13 @@ InsertRow(Rows *rows, Datum carried, NullableDatum map)
 	if (rows->insert == NULL)
 		rows->insert = PrepareInsert(rows->log);
 	inserted = Execute(rows->insert, arguments, map.isnull ? " n" : NULL, rows->snapshot);
-	if (SPI_processed != 1 || GetLeaf(inserted, 0) != rows->leaf_oid)
+	if (SPI_processed != 1)
 		ReportInterference(rows, "The united row was not inserted where the old rows were.");
+	if (GetLeaf(inserted, 0) != rows->leaf_oid)
+		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
+				CannotCompact(rows->log->table),
+				errdetail("The united row belongs in another partition than the old rows."),
+				errhint("Use a partition key that does not depend on the map."));
 	place = GetPlace(inserted);
 	TogglePlace(rows, &place);
 
