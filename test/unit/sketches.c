@@ -104,6 +104,77 @@ overlapping_parts_unite_to_the_whole(void **state)
 }
 
 static void
+a_view_covers_the_ids_that_would_not_change_it(void **state)
+{
+	for (size_t test = 0; test < PARAMS_CASES; test++)
+	{
+		UcParams params = params_case(test);
+		UcSketch sketch = sketch_of(host_of(state), params, 0, 0);
+		UcBuffer before = {0};
+
+		for (uint64_t row = 0; row < (uint64_t) 3 * params.sparse_max + 200; row++)
+		{
+			UcHash hash = test_hash(row % 3 == 0 ? row / 3 : row);
+			UcView view = uc_sketch_view(&sketch);
+			uint32_t count = view.count;
+			size_t bytes = view.dense != NULL ? uc_dense_bytes(params) : 0;
+			bool covers = uc_view_covers(&view, hash);
+
+			before.size = 0;
+			uc_buffer_append(host_of(state), &before, view.dense, bytes);
+			uc_sketch_add_hash(&sketch, hash);
+			view = uc_sketch_view(&sketch);
+			assert_int_equal(covers, bytes > 0 ? memcmp(before.data, view.dense, bytes) == 0
+											   : view.count == count);
+		}
+		uc_buffer_free(host_of(state), &before);
+		uc_sketch_free(&sketch);
+	}
+}
+
+/* The sets are the ids below "a_end", and those from "b_start" up to "end". */
+static void
+check_sparse_union(UcHost *host, UcParams params, uint64_t a_end, uint64_t b_start, uint64_t end)
+{
+	UcSketch sketches[] = {sketch_of(host, params, 0, a_end), sketch_of(host, params, b_start, end),
+						   sketch_of(host, params, 0, end)};
+	UcView a = uc_sketch_view(&sketches[0]);
+	UcView b = uc_sketch_view(&sketches[1]);
+	UcView whole = uc_sketch_view(&sketches[2]);
+	UcBuffer scratch = {0};
+	UcView united;
+
+	assert_int_equal(uc_unite_sparse(host, &a, &b, &scratch, &united), whole.dense == NULL);
+	if (whole.dense == NULL)
+	{
+		assert_int_equal(united.count, whole.count);
+		assert_memory_equal(united.coupons, whole.coupons, whole.count * sizeof(UcCoupon));
+	}
+	b.params = uc_params(5, 0);
+	assert_false(uc_unite_sparse(host, &a, &b, &scratch, &united));
+
+	uc_buffer_free(host, &scratch);
+	for (size_t i = 0; i < COUNT_OF(sketches); i++)
+		uc_sketch_free(&sketches[i]);
+}
+
+static void
+sparse_views_unite_until_they_would_be_dense(void **state)
+{
+	for (size_t test = 0; test < PARAMS_CASES; test++)
+	{
+		UcParams params = params_case(test);
+
+		for (uint64_t ids = params.sparse_max - 7; ids <= params.sparse_max + 9; ids++)
+		{
+			check_sparse_union(host_of(state), params, ids / 2, ids / 3, ids);
+			check_sparse_union(host_of(state), params, ids, ids, ids);
+			check_sparse_union(host_of(state), params, 0, 0, ids);
+		}
+	}
+}
+
+static void
 folding_equals_building_with_fewer_bits(void **state)
 {
 	static const uint64_t sizes[] = {1, 6, 100, 700, 20000};
@@ -263,6 +334,8 @@ run_sketch_tests(void)
 	const struct CMUnitTest tests[] = {
 		UNIT_TEST(forms_hold_exactly_their_coupons),
 		UNIT_TEST(overlapping_parts_unite_to_the_whole),
+		UNIT_TEST(a_view_covers_the_ids_that_would_not_change_it),
+		UNIT_TEST(sparse_views_unite_until_they_would_be_dense),
 		UNIT_TEST(folding_equals_building_with_fewer_bits),
 		UNIT_TEST(the_largest_sketch_turns_dense),
 		UNIT_TEST(dense_registers_take_about_four_bits),

@@ -47,6 +47,21 @@ uc_form_bytes(UcParams params, unsigned size_class)
 		   (size_class >= UC_FIRST_SET_CLASS ? UC_SET_COUNT_BYTES : 0);
 }
 
+static inline uint32_t
+uc_set_capacity(uint32_t bytes, unsigned width)
+{
+	return bytes / width / 8 * 7;
+}
+
+/* The coupons that a list or set has room for. That may be more than sparse_max. */
+static inline uint32_t
+uc_form_capacity(unsigned size_class, unsigned width)
+{
+	uint32_t bytes = uc_form_coupon_bytes(size_class);
+
+	return size_class < UC_FIRST_SET_CLASS ? bytes / width : uc_set_capacity(bytes, width);
+}
+
 /* Places fill in order, so the first hit is the coupon or else the first gap. */
 UC_ALWAYS_INLINE uint64_t
 uc_form_places(const uint8_t *coupons, unsigned bytes, UcCoupon coupon, unsigned width)
@@ -82,7 +97,7 @@ uc_set_after(uint32_t bytes, uint32_t group)
 UC_ALWAYS_INLINE bool
 uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsigned width)
 {
-	uint64_t limit = uc_min(bytes / width / 8 * 7, params.sparse_max);
+	uint64_t limit = uc_min(uc_set_capacity(bytes, width), params.sparse_max);
 	uint64_t count = uc_load(set + bytes, UC_SET_COUNT_BYTES);
 	uint32_t group = uc_set_home(bytes, coupon);
 	uint64_t places;

@@ -21,7 +21,7 @@ merge_vectors(UcBytes a, UcBytes b)
 	UcBytes high = uc_bytes_max(a, b);
 	UcBytes low = a ^ b ^ high;
 	UcBytes distance = (high | 3) - (low | 3); /* 4 for each rank */
-	UcBytes flags = ((UcBytes) (distance == 0) & low & 3) |
+	UcBytes flags = ((UcBytes) (distance == 0) & low) |
 					((UcBytes) (distance == 4) & (2 | (low >> 1 & 1))) |
 					((UcBytes) (distance == 8) & 1);
 

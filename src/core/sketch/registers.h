@@ -33,11 +33,25 @@ uc_dense_address(UcParams params, UcHash hash)
 	return (uint32_t) (hash.bits >> (64 - params.index_bits));
 }
 
+/* The parameters must have minhash bits. */
+static inline uint64_t
+uc_minhash_of(UcParams params, UcHash hash)
+{
+	return hash.bits << params.index_bits >> (64 - params.minhash_bits);
+}
+
 /* The highest level plus one, or 0 for an empty register. */
 static inline unsigned
 uc_register_rank(uint8_t value)
 {
 	return value >> 2;
+}
+
+/* The register that has seen one level. */
+static inline uint8_t
+uc_register_of_level(unsigned level)
+{
+	return (uint8_t) ((level + 1) << 2);
 }
 
 /* The register that has seen what either has. */
@@ -90,7 +104,7 @@ uc_dense_offer(UcParams params, uint8_t *dense, UcHash hash, uint8_t value)
 	dense[address] = uc_register_merge(old, value);
 	if (params.minhash_bits > 0 && uc_register_rank(value) >= uc_register_rank(old))
 	{
-		uint64_t minhash = hash.bits << params.index_bits >> (64 - params.minhash_bits);
+		uint64_t minhash = uc_minhash_of(params, hash);
 
 		if (uc_register_rank(value) > uc_register_rank(old) ||
 			minhash < uc_dense_minhash(params, dense, address))
@@ -101,7 +115,7 @@ uc_dense_offer(UcParams params, uint8_t *dense, UcHash hash, uint8_t value)
 UC_ALWAYS_INLINE void
 uc_dense_add(UcParams params, uint8_t *dense, UcHash hash)
 {
-	uc_dense_offer(params, dense, hash, (uint8_t) ((hash.level + 1) << 2));
+	uc_dense_offer(params, dense, hash, uc_register_of_level(hash.level));
 }
 
 /* Unites "from" into "dense", folding it if it has more bits. */

@@ -76,6 +76,45 @@ uc_sketch_densify(UcSketch *sketch)
 		promote(sketch, UC_DENSE_CLASS);
 }
 
+/* Skips the forms that could not hold so many distinct coupons. */
+static void
+make_room_for(UcSketch *sketch, uint32_t count)
+{
+	unsigned size_class = sketch->size_class;
+
+	count = (uint32_t) uc_min(count, sketch->params.sparse_max);
+	while (uc_form_capacity(size_class, sketch->params.width) < count)
+		size_class++;
+	if (size_class != sketch->size_class)
+		promote(sketch, size_class);
+}
+
+/* The view is passed by value, so that its fields need not be read again after each store. */
+UC_ALWAYS_INLINE void
+add_to_registers(UcSketch *sketch, UcView view, unsigned width)
+{
+	UcParams params = sketch->params;
+	uint8_t *dense = sketch->form.data;
+
+	for (uint32_t i = 0; i < view.count; i++)
+	{
+		uc_poll_at(sketch->host, i);
+		uc_dense_add(params, dense, uc_coupon_to_hash(view.coupons[i], width));
+	}
+}
+
+static void
+add_to_sparse_form(UcSketch *sketch, const UcView *view)
+{
+	make_room_for(sketch, view->count);
+	for (uint32_t i = 0; i < view->count; i++)
+	{
+		uc_poll_at(sketch->host, i);
+		uc_sketch_add(sketch,
+					  uc_coupon_narrow(view->coupons[i], view->params.width, sketch->params.width));
+	}
+}
+
 void
 uc_sketch_merge(UcSketch *sketch, const UcView *view)
 {
@@ -84,14 +123,13 @@ uc_sketch_merge(UcSketch *sketch, const UcView *view)
 	{
 		uc_sketch_densify(sketch);
 		uc_dense_merge(sketch->host, sketch->params, sketch->form.data, view->params, view->dense);
-		return;
 	}
-	for (uint32_t i = 0; i < view->count; i++)
-	{
-		uc_poll_at(sketch->host, i);
-		uc_sketch_add(sketch,
-					  uc_coupon_narrow(view->coupons[i], view->params.width, sketch->params.width));
-	}
+	else if (sketch->size_class != UC_DENSE_CLASS)
+		add_to_sparse_form(sketch, view);
+	else if (view->params.width == 2)
+		add_to_registers(sketch, *view, 2);
+	else
+		add_to_registers(sketch, *view, view->params.width);
 }
 
 void

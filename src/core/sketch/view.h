@@ -5,6 +5,7 @@
 #ifndef UC_VIEW_H
 #define UC_VIEW_H
 
+#include "core/base/buffer.h"
 #include "core/sketch/coupon.h"
 #include "core/sketch/params.h"
 
@@ -36,5 +37,15 @@ uc_view_tallied(UcParams params, const struct UcTally *tally)
 {
 	return (UcView){.params = params, .count = params.sparse_max + 1, .tally = tally};
 }
+
+/* Whether adding an id with this hash would leave the sketch as it is. */
+bool uc_view_covers(const UcView *view, UcHash hash);
+
+/*
+ * Unites two views in one pass, if they have the same parameters and the union is sparse.
+ * Otherwise returns false. The union is valid until "scratch" changes.
+ */
+bool uc_unite_sparse(UcHost *host, const UcView *a, const UcView *b, UcBuffer *scratch,
+					 UcView *united);
 
 #endif

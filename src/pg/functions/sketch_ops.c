@@ -21,6 +21,20 @@ AddDatum(SketchUnion *united, Datum datum, Mismatch mismatch)
 	return AddToUnion(united, CallHost(UC_KIND_SKETCH), &sketch, mismatch);
 }
 
+static Datum
+UniteTwo(const Sketch *a, const Sketch *b, Mismatch mismatch)
+{
+	PgHost host = CallHost(UC_KIND_SKETCH);
+	UcValueType value_type =
+		UniteValueTypes(UC_KIND_SKETCH, a->value_type, b->value_type, mismatch);
+	UcBuffer memory = {0};
+	UcView sparse;
+
+	if (uc_unite_sparse(&host.base, &a->view, &b->view, &memory, &sparse))
+		return ViewGetDatum(value_type.id_family, &sparse);
+	return UnionGetDatum(AddToUnion(AddToUnion(NULL, host, a, mismatch), host, b, mismatch));
+}
+
 SQL_FUNCTION(ucsketch_empty);
 Datum
 ucsketch_empty(PG_FUNCTION_ARGS)
@@ -33,14 +47,25 @@ Datum
 ucsketch_add(PG_FUNCTION_ARGS)
 {
 	Encoder *encoder = &GetEncoders(fcinfo, -1, 1)->id;
-	Datum sketch = GetArgOrEmpty(fcinfo, 0, UC_KIND_SKETCH);
-	SketchUnion *united;
+	Datum datum = GetArgOrEmpty(fcinfo, 0, UC_KIND_SKETCH);
+	Sketch sketch;
+	Sketch added;
+	UcHash hash;
+	UcCoupon coupon;
 
 	if (PG_ARGISNULL(1))
-		return sketch;
-	united = AddDatum(NULL, sketch, MISMATCH_REFUSE);
-	uc_sketch_add_hash(&united->sketch, HashIdAs(encoder, PG_GETARG_DATUM(1), &united->id_family));
-	return UnionGetDatum(united);
+		return datum;
+	sketch = DatumGetSketch(datum);
+	added.value_type = sketch.value_type;
+	hash = HashIdAs(encoder, PG_GETARG_DATUM(1), &added.value_type.id_family);
+
+	/* Most ids leave a large sketch as it is. An UPDATE then keeps the stored TOAST value too. */
+	if (uc_view_covers(&sketch.view, hash))
+		return datum;
+
+	coupon = uc_coupon_from_hash(hash, sketch.view.params.width);
+	added.view = uc_view_sparse(sketch.view.params, &coupon, 1);
+	return UniteTwo(&sketch, &added, MISMATCH_REFUSE);
 }
 
 SQL_FUNCTION(ucsketch_add_all);
@@ -83,11 +108,14 @@ Datum
 ucsketch_union(PG_FUNCTION_ARGS)
 {
 	Mismatch mismatch = GetAllowFoldArg(fcinfo, 2);
+	Sketch a;
+	Sketch b;
 
 	if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
 		return OtherOperand(fcinfo, UC_KIND_SKETCH);
-	return UnionGetDatum(
-		AddDatum(AddDatum(NULL, PG_GETARG_DATUM(0), mismatch), PG_GETARG_DATUM(1), mismatch));
+	a = DatumGetSketch(PG_GETARG_DATUM(0));
+	b = DatumGetSketch(PG_GETARG_DATUM(1));
+	return UniteTwo(&a, &b, mismatch);
 }
 
 SQL_FUNCTION(ucsketch_fold);

@@ -1,0 +1,66 @@
+/*
+ * Questions and unions that sorted coupons answer without a growing sketch.
+ */
+#include "core/sketch/view.h"
+
+#include "core/sketch/registers.h"
+
+static bool
+has_coupon(const UcView *view, UcCoupon coupon)
+{
+	bool found = false;
+
+	for (uint32_t i = 0; i < view->count; i++)
+		found |= view->coupons[i] == coupon;
+	return found;
+}
+
+bool
+uc_view_covers(const UcView *view, UcHash hash)
+{
+	UcParams params = view->params;
+	uint32_t address = uc_dense_address(params, hash);
+	uint8_t offered = uc_register_of_level(hash.level);
+	uint8_t value;
+
+	if (view->dense == NULL)
+		return has_coupon(view, uc_coupon_from_hash(hash, params.width));
+
+	value = view->dense[address];
+	if (uc_register_merge(value, offered) != value)
+		return false;
+	return params.minhash_bits == 0 || uc_register_rank(offered) < uc_register_rank(value) ||
+		   uc_minhash_of(params, hash) >= uc_dense_minhash(params, view->dense, address);
+}
+
+bool
+uc_unite_sparse(UcHost *host, const UcView *a, const UcView *b, UcBuffer *scratch, UcView *united)
+{
+	uint32_t in_a = 0;
+	uint32_t in_b = 0;
+	uint32_t count = 0;
+	UcCoupon *coupons;
+
+	if (a->dense != NULL || b->dense != NULL || !uc_params_equal(a->params, b->params))
+		return false;
+	uc_poll(host);
+	coupons = uc_buffer_reserve(host, scratch, ((size_t) a->count + b->count) * sizeof(UcCoupon));
+
+	/* Which list is ahead is as good as random, so that takes no branch. */
+	while (in_a < a->count && in_b < b->count)
+	{
+		UcCoupon from_a = a->coupons[in_a];
+		UcCoupon from_b = b->coupons[in_b];
+
+		coupons[count++] = uc_min(from_a, from_b);
+		in_a += from_a <= from_b;
+		in_b += from_b <= from_a;
+	}
+	while (in_a < a->count)
+		coupons[count++] = a->coupons[in_a++];
+	while (in_b < b->count)
+		coupons[count++] = b->coupons[in_b++];
+
+	*united = uc_view_sparse(a->params, coupons, count);
+	return count <= a->params.sparse_max;
+}
