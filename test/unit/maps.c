@@ -123,7 +123,7 @@ every_key_has_its_own_sketch(void **state)
 	for_each_case(state, check_against_model);
 }
 
-/* Enough keys to be dealt into piles, and for two levels of directory. */
+/* Enough keys to be dealt into bins, and for two levels of directory. */
 static void
 large_maps_too(void **state)
 {
@@ -144,7 +144,7 @@ large_maps_too(void **state)
 	}
 }
 
-/* Two far clusters: the first deal leaves piles that need another. */
+/* Two far clusters: the first deal leaves bins that need another. */
 static void
 clustered_keys_come_out_in_order(void **state)
 {
@@ -239,7 +239,7 @@ every_way_to_build_gives_the_same_bytes(void **state)
 
 /* Keys that grow in step make the pool move their forms. */
 static void
-compacting_the_pool_changes_nothing(void **state)
+defragmenting_the_pool_changes_nothing(void **state)
 {
 	enum
 	{
@@ -524,7 +524,7 @@ run_map_tests(void)
 		UNIT_TEST(clustered_keys_come_out_in_order),
 		UNIT_TEST(order_and_repeats_change_nothing),
 		UNIT_TEST(every_way_to_build_gives_the_same_bytes),
-		UNIT_TEST(compacting_the_pool_changes_nothing),
+		UNIT_TEST(defragmenting_the_pool_changes_nothing),
 		UNIT_TEST(union_is_commutative_associative_and_idempotent),
 		UNIT_TEST(any_split_unites_to_the_whole),
 		UNIT_TEST(many_large_maps_unite),

@@ -13,10 +13,10 @@
 
 #include "core/base/buffer.h"
 
-/* The most that one word can move, whatever the position in its first byte. */
+/* The bits that one 8-byte load or store is sure to cover, at whatever bit it starts. */
 #define UC_STEP_BITS 56
 
-/* What a writer's room must allow for one Exp-Golomb code, and beyond its end. */
+/* The longest Exp-Golomb code, and the bytes that a writer may overwrite after its last code. */
 #define UC_MAX_CODE_BYTES 17
 #define UC_WRITER_SLACK 8
 

@@ -22,7 +22,7 @@ uc_buffer_grow(UcHost *host, UcBuffer *buffer, size_t more)
 	size_t capacity = buffer->capacity;
 	size_t step = capacity < DOUBLE_BELOW ? capacity : uc_min(capacity / 2, MAX_STEP);
 
-	/* Room that is only reserved must not be what takes the host to its limit. */
+	/* Near the host's limit, take less spare room, so that it is not the cause of a failure. */
 	capacity += uc_min(step, uc_headroom(host) / 4);
 	uc_buffer_set_capacity(host, buffer,
 						   uc_max(uc_max(capacity, MIN_CAPACITY), buffer->size + more));

@@ -1,5 +1,5 @@
 /*
- * A growable run of bytes. All zeros is an empty buffer.
+ * A growable array of bytes. All zeros is an empty buffer.
  */
 #ifndef UC_BUFFER_H
 #define UC_BUFFER_H

@@ -12,7 +12,7 @@
 
 #define UC_BYTE_VALUES (UINT8_MAX + 1)
 
-/* For hot functions that take a width: a constant one folds their switches. */
+/* For hot functions, above all those whose branches vanish when an argument is a constant. */
 #define UC_ALWAYS_INLINE static inline __attribute__((always_inline))
 #define uc_likely(x) __builtin_expect((x) != 0, 1)
 #define uc_unlikely(x) __builtin_expect((x) != 0, 0)
@@ -139,7 +139,7 @@ uc_store(uint8_t *to, uint64_t value, unsigned width)
 	}
 }
 
-/* Copies "piece" to twice as many bytes as two pieces, which may overlap. */
+/* Copies "size" bytes, from one to two times "piece", as a first and a last piece. */
 UC_ALWAYS_INLINE void
 uc_copy_ends(uint8_t *to, const uint8_t *from, size_t size, size_t piece)
 {

@@ -11,6 +11,6 @@ uc_set_secret(uint64_t seed)
 {
 	uc_secret = seed;
 
-	/* The fixed bits keep even an unlucky seed a good multiplier. */
+	/* The top byte and the lowest bit stay as they are, so the multiplier is large and odd. */
 	uc_secret_multiplier ^= (XXH3_64bits(&seed, sizeof(seed)) >> 8) & ~UINT64_C(1);
 }

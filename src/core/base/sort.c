@@ -9,7 +9,7 @@
 #define MAX_DIGIT_BITS 11
 #define POLL_WORDS 65536
 
-/* A word belongs in the first free place after all smaller words. */
+/* A word's place is the number of smaller words, or the next free one if an equal word is there. */
 static void
 rank_sort(const uint64_t *restrict from, uint64_t *restrict to, size_t count)
 {
@@ -27,7 +27,7 @@ rank_sort(const uint64_t *restrict from, uint64_t *restrict to, size_t count)
 	}
 }
 
-/* Returns the end of a stretch of work from "start" on, having polled if it is not the first. */
+/* Polls, unless a loop is at its start, and returns the index at which it must next do so. */
 static inline size_t
 next_pause(UcHost *host, size_t start, size_t count)
 {

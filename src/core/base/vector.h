@@ -168,10 +168,10 @@ uc_bytes_max(UcBytes a, UcBytes b)
 
 /*
  * Bit i is set if byte i is in a word of "values" that equals "value", or in a
- * word of "gaps" that is zero. "bytes" is a multiple of 8 up to 64.
+ * word of "marks" that is zero. "bytes" is a multiple of 8 up to 64.
  */
 UC_ALWAYS_INLINE uint64_t
-uc_find_or_empty(const void *values, const void *gaps, unsigned bytes, uint64_t value,
+uc_find_or_empty(const void *values, const void *marks, unsigned bytes, uint64_t value,
 				 unsigned width)
 {
 	uint64_t hits = 0;
@@ -180,11 +180,11 @@ uc_find_or_empty(const void *values, const void *gaps, unsigned bytes, uint64_t 
 	for (; at + UC_VECTOR_BYTES <= bytes; at += UC_VECTOR_BYTES)
 		hits |= (uint64_t) uc_hits(uc_either(
 					uc_equal((const uint8_t *) values + at, UC_VECTOR_BYTES, value, width),
-					uc_equal((const uint8_t *) gaps + at, UC_VECTOR_BYTES, 0, width)))
+					uc_equal((const uint8_t *) marks + at, UC_VECTOR_BYTES, 0, width)))
 				<< at;
 	if (at < bytes)
 		hits |= (uc_hits(uc_either(uc_equal((const uint8_t *) values + at, 8, value, width),
-								   uc_equal((const uint8_t *) gaps + at, 8, 0, width))) &
+								   uc_equal((const uint8_t *) marks + at, 8, 0, width))) &
 				 UINT64_C(0xFF))
 				<< at;
 	return hits;

@@ -212,7 +212,7 @@ uc_block_open(UcBlockReader *reader, UcHost *host, UcBlockRules rules, UcSpan by
 		reader->key.size = 0;
 	}
 
-	/* Codes may be read a word at a time, so their stream runs to the very end. */
+	/* The stream is given all the remaining bytes, since it is slower to read near its end. */
 	reader->codes = (UcBitReader){.host = host, .stream = bytes};
 	take(host, &bytes, uc_load(start + CODES_SIZE_AT, 2));
 	reader->suffixes = take(host, &bytes, suffixes_size);

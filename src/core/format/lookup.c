@@ -51,7 +51,7 @@ find_child(UcHost *host, UcSpan node, const UcKey *key, UcBlockReader *reader)
 	return child;
 }
 
-/* Likewise the last such leaf. */
+/* The last leaf whose first key is not above "key", or the very last if that is NULL. */
 static Extent
 find_leaf(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key,
 		  UcBlockReader *reader)

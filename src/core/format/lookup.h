@@ -29,8 +29,8 @@ UcEntry uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const 
 				  UcBlockReader *reader);
 
 /*
- * The run of leaves that can hold keys from "low" to "high", where an end that is NULL is
- * open. It may be empty, and is valid until the source is used again.
+ * The adjacent leaves that can hold keys from "low" to "high", where an end that is NULL is
+ * open. There may be none. The bytes are valid until the source is used again.
  */
 UcSpan uc_fetch_leaves(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *low,
 					   const UcKey *high, UcBlockReader *reader);

@@ -37,7 +37,7 @@ uc_payload_write(UcHost *host, UcBuffer *out, const UcView *view)
 		return;
 	}
 
-	/* Whole words, each overwriting the zeros of the last, need no switch on width. */
+	/* Each coupon is stored as 8 bytes, whatever the width. The next overwrites the extra zeros. */
 	to = uc_buffer_reserve(host, out, count * width + sizeof(UcCoupon));
 	out->size += count * width;
 	for (size_t i = 0; i < count; i++)

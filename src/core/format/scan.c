@@ -38,7 +38,7 @@ open_leaf(UcScan *scan, UcSpan bytes)
 		uc_malformed(scan->host, "The blocks have more keys than the header says.");
 	scan->unopened -= uc_block_unread(block);
 
-	/* A merge follows more streams than the processor's own prefetcher can. */
+	/* A merge reads more maps at once than the processor's own prefetcher can follow. */
 	payloads = uc_block_rest(block);
 	for (size_t ahead = 0; ahead < PREFETCH_BYTES && ahead < payloads.size; ahead += 64)
 		uc_prefetch(payloads.data + ahead);

@@ -1,6 +1,6 @@
 /*
  * Validation by writing a value again. One comparison covers the directory, the
- * padding and every choice of code, and cannot fall behind the writer.
+ * padding and every choice of code, and needs no rules apart from the writer's own.
  */
 #include "core/format/validate.h"
 

@@ -92,7 +92,7 @@ uc_writer_finish(UcWriter *writer)
 	while (writer->block_starts.size > sizeof(uint32_t))
 		write_level(writer);
 
-	/* An empty map has no families, and so none of fields. */
+	/* An empty map records no families, so the room for those of a row key's fields is dropped. */
 	if (writer->header.count == 0)
 		writer->out.size = UC_HEADROOM + UC_MAP_HEADER_BYTES;
 	writer->header.size = uc_writer_size(writer);

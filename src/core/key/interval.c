@@ -20,7 +20,7 @@ uc_key_from_interval(UcInterval interval, uint8_t room[UC_INTERVAL_BYTES])
 		days--;
 	}
 
-	/* The two stores overlap, and the second has the last word. */
+	/* The first store gives bytes 0 and 1, and the second overwrites the rest. */
 	uc_store_head(room, (uint64_t) (days + DAYS_BIAS) << (64 - WORD_BITS));
 	uc_store_head(room + 2, (uint64_t) (days + DAYS_BIAS) << WORD_BITS | (uint64_t) rest);
 	return uc_key_from_bytes(room, UC_INTERVAL_BYTES);
@@ -56,7 +56,10 @@ uc_key_to_interval(const UcKey *key)
 	int64_t rest = read_rest(key);
 	UcInterval interval;
 
-	/* With one sign in all fields, what a field cannot hold is sure to fit the next. */
+	/*
+	 * Give the days and the rest the same sign. Then whatever is too much for the months fits
+	 * the days and microseconds, as it did in the interval that the key was made from.
+	 */
 	if (days < 0 && rest > 0)
 	{
 		rest -= UC_DAY_MICROSECONDS;

@@ -109,7 +109,7 @@ uc_common_prefix(const uint8_t *a, const uint8_t *b, size_t limit)
 	return shared;
 }
 
-/* Users keep tables that are laid out by this, so it can never change. */
+/* Users store rows by their keys' shards, so this function's results can never change. */
 static inline uint32_t
 uc_key_shard(const UcKey *key, uint32_t shards)
 {

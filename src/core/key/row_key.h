@@ -45,7 +45,7 @@ uc_put_null_field(uint8_t *to)
 	return to + 1;
 }
 
-/* An integer field as a key, but without its last byte if it has nine. */
+/* An integer field in the head of a key. If it has nine bytes, the caller must add the last. */
 UC_ALWAYS_INLINE UcKey
 uc_integer_field(int64_t value)
 {
@@ -88,7 +88,9 @@ typedef enum UcFieldKind
 void uc_row_open(UcRowReader *reader, UcHost *host, const UcKey *row);
 void uc_row_close(UcRowReader *reader);
 
-/* Reads the next field. A value is valid until the next call, and may be no member of the family.
+/*
+ * Reads the next field, which is valid until the next call. Its bytes are not checked against
+ * its family.
  */
 UcFieldKind uc_row_next(UcRowReader *reader, UcFamily family, UcKey *field);
 

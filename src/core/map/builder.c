@@ -9,7 +9,7 @@
 /* A map this small costs less as rows than as one more input of a merge. */
 #define SMALL_MAP_BYTES 128
 
-/* A sketch with more coupons than this is not worth a row for each. */
+/* A sketch of up to this many coupons is added to the spool as a row for each. */
 #define MAX_ROWS_OF_SKETCH 16
 
 void
@@ -19,7 +19,10 @@ uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type)
 	uc_spool_init(&builder->spool, value_type.key_family);
 }
 
-/* Writing a table out can take as much memory again, and it grows in steps. */
+/*
+ * A table may take two fifths of the memory that the waiting maps leave. That allows for one
+ * more step of growth, and for writing it out, which can take as much memory again.
+ */
 static void
 set_write_above(UcBuilder *builder)
 {

@@ -41,7 +41,10 @@ uc_builder_key_shape(const UcBuilder *builder)
 /* Lowers the parameters of the result and of all later rows. */
 void uc_builder_fold(UcBuilder *builder, UcParams params);
 
-/* For rows of many builders at once: requests what the next function and an addition read. */
+/*
+ * A caller with rows for many builders can overlap their cache misses. It calls this for each
+ * builder, then uc_builder_prefetch_room for each, and then adds the rows.
+ */
 UC_ALWAYS_INLINE void
 uc_builder_prefetch(const UcBuilder *builder)
 {
@@ -71,7 +74,7 @@ uc_builder_add_coupon(UcBuilder *builder, const UcKey *key, UcCoupon coupon)
 
 		if (uc_likely(uc_spool_add(&builder->spool, key, coupon, builder->value_type.params.width)))
 			return;
-		copy = *key; /* lets the caller's stay in registers */
+		copy = *key; /* so that the fast path need not keep the key in memory */
 		uc_builder_make_room(builder, &copy);
 	}
 	uc_table_add(builder->table, key, coupon);

@@ -33,7 +33,7 @@ typedef struct UcKeyLayout
 /* The smallest layout that any key of a family fits. */
 UcKeyLayout uc_first_layout(UcFamily family);
 
-/* The next for a key that does not fit a layout. It fits all keys that the other did. */
+/* The smallest layout that fits "key", which "layout" does not, and all keys that it does. */
 UcKeyLayout uc_wider_layout(const UcKeyLayout *layout, UcFamily family, const UcKey *key);
 
 static inline bool
@@ -67,7 +67,7 @@ uc_layout_put(const UcKeyLayout *layout, uint8_t *to, const UcKey *key)
 	}
 	else if (layout->kind == UC_LAYOUT_VARYING)
 	{
-		UcKey copy = *key; /* lets the caller's stay in registers */
+		UcKey copy = *key; /* so that the fast path need not keep the key in memory */
 
 		uc_layout_put_varying(to, &copy);
 		bytes = UC_VARYING_KEY_HEADER + key->length;

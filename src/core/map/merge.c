@@ -8,7 +8,7 @@
 #include "core/map/key_union.h"
 #include "core/map/tournament.h"
 
-/* When less than this share of the host's limit is left, inputs give up what has been read. */
+/* When less than this share of the host's limit is left, inputs free what has been read. */
 #define LOW_MEMORY_SHARE 8
 
 /* But only if that is at least this share of their size, since the rest must be moved. */
@@ -33,7 +33,10 @@ params_of(const UcScan *scan)
 	return uc_scan_header(scan)->value_type.params;
 }
 
-/* Most keys have one id, so most keys that several inputs have need no union either. */
+/*
+ * Whether the scan's entry and "first" are the same single coupon. Most keys have one id, so
+ * this is the commonest case of a key in several inputs, and it needs no union.
+ */
 static inline bool
 repeats_lone_coupon(const UcScan *scan, UcParams params, const UcEntry *first)
 {

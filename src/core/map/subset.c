@@ -20,8 +20,9 @@ typedef struct Slicer
 } Slicer;
 
 /*
- * Part of a map has no checksum, and the result gets a fresh one. So nothing is copied
- * unread, lest damage end up in a value that could be dumped but not restored.
+ * A slice reads only part of a map, so the checksum cannot be checked, yet the result gets a
+ * right one. Each entry is therefore checked and decoded before it is written. Otherwise damage
+ * could end up in a value that can be dumped but not restored.
  */
 static void
 keep_if_within(Slicer *slicer, const UcEntry *entry)

@@ -1,5 +1,5 @@
 /*
- * The first round of a tournament, and its rare close matches.
+ * Setting up a tournament, and deciding matches between equal heads.
  */
 #include "core/map/tournament.h"
 
@@ -22,7 +22,7 @@ uc_tournament_init(UcTournament *tournament, UcHost *host, UcScan *scans, size_t
 	for (uint32_t i = 0; i < count; i++)
 		winners[count + i] = uc_tournament_enter(tournament, i);
 
-	/* Only now is there a length that later keys can be held to. */
+	/* The first key's length was not known while the players entered, so note them again. */
 	tournament->length = winners[count].rest >> 32;
 	tournament->mixed = tournament->length > UC_HEAD_BYTES;
 	for (uint32_t i = 0; i < count; i++)

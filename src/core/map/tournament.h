@@ -3,8 +3,9 @@
  *
  * Each inner node keeps the loser of the match played there, so when the winner
  * moves on, only the matches on its way to the root are played again. Who wins
- * them is random, so they are decided by arithmetic on the keys' heads. As long as all keys
- * have one short length, as integers and addresses do, nothing else needs a look.
+ * them is random, so they are decided by arithmetic on the keys' heads, without a branch. As
+ * long as all keys have the same length of at most 8 bytes, as integers do, equal heads mean
+ * equal keys. Once that may not hold, the tournament is *mixed*, and compares whole keys on a tie.
  */
 #ifndef UC_TOURNAMENT_H
 #define UC_TOURNAMENT_H
@@ -59,7 +60,10 @@ uc_tournament_least_at(const UcTournament *tournament, const UcKey *key)
 	return least;
 }
 
-/* Notes a key that enters. The greatest head is also that of a scan that has ended. */
+/*
+ * Makes the tournament mixed if this key could tie with a different one. A head of all ones
+ * could, since a scan that has ended has that head too.
+ */
 UC_ALWAYS_INLINE void
 uc_tournament_note(UcTournament *tournament, uint64_t head, uint64_t length)
 {

@@ -6,17 +6,24 @@
 #include "core/format/small_values.h"
 #include "core/map/merge.h"
 
+/* The waiting maps are merged when they take this many times the last merge's result. */
 #define MERGE_GROWTH 4
 
-/* A wide merge is cheaper than several narrow ones, and worth this much memory. */
+/*
+ * One merge of many maps is cheaper than several merges of a few. So a merge waits until there
+ * are this many maps, or until they take this much memory.
+ */
 #define MERGE_WIDTH 32
 #define MERGE_PATIENCE_BYTES ((size_t) 64 << 20)
 
-/* The host maps large blocks with far fewer page faults than as many bytes of small ones. */
+/*
+ * Copies of maps share large allocations, called shelves. One of those takes far fewer page
+ * faults than small allocations of the same total size.
+ */
 #define MIN_SHELF_BYTES ((size_t) 8 << 20)
 #define MAX_SHELF_BYTES ((size_t) 32 << 20)
 
-/* Copying the largest map into fresh memory at once could not be cancelled for seconds. */
+/* A large map takes seconds to copy, so it is copied in pieces, with a poll before each. */
 #define COPY_BYTES ((size_t) 1 << 20)
 
 static UcMergeInput *

@@ -16,7 +16,7 @@
 typedef struct UcWaiting
 {
 	UcBuffer maps;		 /* of UcMergeInput; the first always owns its memory */
-	UcBuffer shelves;	 /* of UcBuffer: large blocks that each hold several of the others */
+	UcBuffer shelves;	 /* of UcBuffer: large allocations that each hold several later maps */
 	size_t bytes;		 /* of all the maps */
 	size_t merged_bytes; /* of the last merge's result, or of the first map before any merge */
 } UcWaiting;

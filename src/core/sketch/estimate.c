@@ -16,7 +16,7 @@
 #define DENSE_BIAS 0.4815
 
 #define MAX_NEWTON_STEPS 64
-#define NEWTON_TOLERANCE 1e-6 /* the step's; what is left is about its square */
+#define NEWTON_TOLERANCE 1e-6 /* of a step; the error after it is about its square */
 
 /* Above this mean a Poisson distribution is close enough to normal. */
 #define POISSON_EXACT_MAX 100.0
@@ -45,10 +45,10 @@ uc_ids_for_coupons(double coupons, unsigned width)
 	return log1p(-fmin(coupons * chance, 0.999)) / log1p(-chance);
 }
 
-/* No width expects even 0.001 repeats among so few, so bounds are exact too. */
+/* Up to this count, under 0.001 repeats are expected at any width, so the bounds are the count. */
 #define SURE_COUNT 8
 
-/* Nor half a repeat among so few, so the estimate rounds to the count. */
+/* Up to this count, under half a repeat is expected, so the estimate is the count. */
 #define PLAIN_COUNT 128
 
 static int64_t
@@ -92,8 +92,9 @@ sparse_bounds(uint32_t count, UcParams params, int std_devs, UcCount *result)
 	result->upper = count + poisson_quantile(before_next, std_devs);
 
 	/*
-	 * At counts where most sketches have turned dense, those use up the allowed
-	 * misses, and the few still sparse are the very ones with the most repeats.
+	 * Near sparse_max, most sketches of the true count have turned dense, and their bounds
+	 * already miss as often as the confidence allows. Those still sparse are the ones with the
+	 * most repeats, so their upper bound must be wider to add no more misses.
 	 */
 	if (result->upper >= params.sparse_max)
 		result->upper = count + poisson_quantile(before_next, std_devs + 2);

@@ -11,15 +11,15 @@ uint32_t
 uc_form_count(UcParams params, unsigned size_class, const uint8_t *form)
 {
 	uint32_t bytes;
-	uint64_t gaps;
+	uint64_t empties;
 
 	if (size_class == UC_DENSE_CLASS)
 		return params.sparse_max + 1;
 	bytes = uc_form_coupon_bytes(size_class);
 	if (size_class >= UC_FIRST_SET_CLASS)
 		return (uint32_t) uc_load(form + bytes, UC_SET_COUNT_BYTES);
-	gaps = uc_form_places(form, bytes, 0, params.width);
-	return (gaps != 0 ? uc_lowest_bit(gaps) : bytes) >> uc_lowest_bit(params.width);
+	empties = uc_form_places(form, bytes, 0, params.width);
+	return (empties != 0 ? uc_lowest_bit(empties) : bytes) >> uc_lowest_bit(params.width);
 }
 
 unsigned
@@ -27,37 +27,37 @@ uc_form_next_class(UcParams params, unsigned size_class, const uint8_t *form)
 {
 	uint32_t count = uc_form_count(params, size_class, form);
 
-	/* A list cannot overshoot: sparse_max coupons exactly fill some class. */
+	/* Lists do not check sparse_max. Where a list can reach it, it is the size of some class. */
 	assert(count <= params.sparse_max);
 	return count == params.sparse_max ? UC_DENSE_CLASS : size_class + 1;
 }
 
 /*
  * The coupons are distinct, so none has to be looked for. Each goes to the first free place
- * of its group, which "fill" keeps track of.
+ * of its stripe, which "fill" keeps track of.
  */
 UC_ALWAYS_INLINE void
 fill_set(UcHost *host, const uint8_t *from, uint32_t from_bytes, uint8_t *set, uint32_t bytes,
 		 unsigned width)
 {
-	uint8_t *fill = uc_alloc_zero(host, bytes / UC_GROUP_BYTES);
+	uint8_t *fill = uc_alloc_zero(host, bytes / UC_STRIPE_BYTES);
 	uint32_t count = 0;
 
 	for (uint32_t at = 0; at < from_bytes; at += width)
 	{
 		UcCoupon coupon = uc_load(from + at, width);
-		uint32_t group = uc_set_home(bytes, coupon);
+		uint32_t stripe = uc_set_home(bytes, coupon);
 
 		if (coupon == 0)
 			continue;
-		while (fill[group / UC_GROUP_BYTES] == UC_GROUP_BYTES)
-			group = uc_set_after(bytes, group);
-		uc_store(set + group + fill[group / UC_GROUP_BYTES], coupon, width);
-		fill[group / UC_GROUP_BYTES] += (uint8_t) width;
+		while (fill[stripe / UC_STRIPE_BYTES] == UC_STRIPE_BYTES)
+			stripe = uc_set_after(bytes, stripe);
+		uc_store(set + stripe + fill[stripe / UC_STRIPE_BYTES], coupon, width);
+		fill[stripe / UC_STRIPE_BYTES] += (uint8_t) width;
 		count++;
 	}
 	uc_store(set + bytes, count, UC_SET_COUNT_BYTES);
-	uc_free(host, fill, bytes / UC_GROUP_BYTES);
+	uc_free(host, fill, bytes / UC_STRIPE_BYTES);
 }
 
 void

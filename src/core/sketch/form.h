@@ -5,8 +5,8 @@
  *
  *     list   8, 16, 24, 32, 48 or 64 bytes: coupons in order of arrival, then
  *            zeros
- *     set    96, 128, 192, 256, ... bytes in groups of 32, then a count. A
- *            coupon is in its home group or, if that was full, in the next one
+ *     set    96, 128, 192, 256, ... bytes in stripes of 32, then a count. A
+ *            coupon is in its home stripe or, if that was full, in the next one
  *            with room. At most 7/8 full
  *     dense  see registers.h
  *
@@ -26,7 +26,7 @@
 #define UC_DENSE_CLASS 41 /* class 40 holds the largest sparse sketch */
 #define UC_CLASSES (UC_DENSE_CLASS + 1)
 
-#define UC_GROUP_BYTES 32
+#define UC_STRIPE_BYTES 32
 #define UC_SET_COUNT_BYTES 4
 
 /* The bytes for coupons in a list or set. */
@@ -62,7 +62,7 @@ uc_form_capacity(unsigned size_class, unsigned width)
 	return size_class < UC_FIRST_SET_CLASS ? bytes / width : uc_set_capacity(bytes, width);
 }
 
-/* Places fill in order, so the first hit is the coupon or else the first gap. */
+/* Places fill in order, so the first hit is the coupon or else the first empty place. */
 UC_ALWAYS_INLINE uint64_t
 uc_form_places(const uint8_t *coupons, unsigned bytes, UcCoupon coupon, unsigned width)
 {
@@ -80,18 +80,18 @@ uc_list_add(uint8_t *list, unsigned bytes, UcCoupon coupon, unsigned width)
 	return true;
 }
 
-/* The offset of a coupon's home group. */
+/* The offset of a coupon's home stripe. */
 static inline uint32_t
 uc_set_home(uint32_t bytes, UcCoupon coupon)
 {
-	return UC_GROUP_BYTES *
-		   uc_scale((uint32_t) ((coupon * uc_secret_multiplier) >> 32), bytes / UC_GROUP_BYTES);
+	return UC_STRIPE_BYTES *
+		   uc_scale((uint32_t) ((coupon * uc_secret_multiplier) >> 32), bytes / UC_STRIPE_BYTES);
 }
 
 static inline uint32_t
-uc_set_after(uint32_t bytes, uint32_t group)
+uc_set_after(uint32_t bytes, uint32_t stripe)
 {
-	return group + UC_GROUP_BYTES < bytes ? group + UC_GROUP_BYTES : 0;
+	return stripe + UC_STRIPE_BYTES < bytes ? stripe + UC_STRIPE_BYTES : 0;
 }
 
 UC_ALWAYS_INLINE bool
@@ -99,14 +99,14 @@ uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsig
 {
 	uint64_t limit = uc_min(uc_set_capacity(bytes, width), params.sparse_max);
 	uint64_t count = uc_load(set + bytes, UC_SET_COUNT_BYTES);
-	uint32_t group = uc_set_home(bytes, coupon);
+	uint32_t stripe = uc_set_home(bytes, coupon);
 	uint64_t places;
 	uint8_t *place;
 
-	while ((places = uc_form_places(set + group, UC_GROUP_BYTES, coupon, width)) == 0)
-		group = uc_set_after(bytes, group);
+	while ((places = uc_form_places(set + stripe, UC_STRIPE_BYTES, coupon, width)) == 0)
+		stripe = uc_set_after(bytes, stripe);
 
-	place = set + group + uc_lowest_bit(places);
+	place = set + stripe + uc_lowest_bit(places);
 	count += uc_load(place, width) == 0;
 	if (count > limit)
 		return false;
@@ -117,7 +117,7 @@ uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsig
 
 /*
  * Adds a coupon, or returns false if it is new and the form is full. "width" is
- * params.width, passed apart so that hot callers can make it a constant.
+ * params.width, as an argument of its own so that hot callers can make it a constant.
  */
 UC_ALWAYS_INLINE bool
 uc_form_add(UcParams params, unsigned size_class, uint8_t *form, UcCoupon coupon, unsigned width)
@@ -150,7 +150,7 @@ uc_form_touch(UcParams params, unsigned size_class, const uint8_t *form, UcCoupo
 	if (size_class < UC_DENSE_CLASS)
 	{
 		place = form + uc_set_home(bytes, coupon);
-		return (UcTouch){place, place + UC_GROUP_BYTES - 1, form + bytes};
+		return (UcTouch){place, place + UC_STRIPE_BYTES - 1, form + bytes};
 	}
 	place = form + uc_dense_address(params, uc_coupon_to_hash(coupon, width));
 	return (UcTouch){place, place, place};

@@ -3,8 +3,8 @@
  * and by inclusion-exclusion.
  *
  * The first two look at a sample of cells and ask which sets hold each. A cell
- * held by all is a common id, or else two ids that fell in it by chance; a
- * census of the near misses says how many of those to expect.
+ * held by all is a common id, or else two ids that fell in it by chance. The cells
+ * that all sets but one hold, the *near misses*, say how many of those to expect.
  */
 #include "core/sketch/overlap.h"
 
@@ -166,7 +166,7 @@ sorted_distinct(UcHost *host, UcCoupon *coupons, size_t *count)
 	return coupons;
 }
 
-/* Narrows without promoting: coupons say more than registers, however many. */
+/* Keeps coupons even if they are more than sparse_max, since they say more than registers. */
 static void
 narrow_member(Census *census, Member *member, const UcView *view)
 {
@@ -366,7 +366,7 @@ uc_overlap(UcHost *host, const UcView *views, size_t count)
 	}
 	uc_free(host, census.members, count * sizeof(Member));
 
-	/* Whole counts on both sides, so that small sets get their exact index. */
+	/* The intersection and the union are both rounded, so small sets get their exact similarity. */
 	sizes.intersection = fmin(fmax(round(sizes.intersection), 0), smallest);
 	return (UcOverlap){(int64_t) sizes.intersection,
 					   fmin(sizes.intersection / round(sizes.united), 1)};

@@ -33,7 +33,10 @@ uc_arena_init(UcArena *arena, uint32_t key_length, uint32_t offset_bits)
 /* Stores a key with a handle of 0. Returns its reference, never 0. */
 uint32_t uc_arena_add(UcHost *host, UcArena *arena, UcSpan key, UcSpan tail);
 
-/* The reference after this one, if no record has a tail. 0 comes first and last. */
+/*
+ * Walks an arena whose records have no tails. Given 0, returns the first reference, and given
+ * the last, returns 0.
+ */
 uint32_t uc_arena_next(const UcArena *arena, uint32_t reference);
 
 /* Leaves the arena empty, and ready for more. */
@@ -64,7 +67,7 @@ uc_arena_prefetch(const UcArena *arena, uint32_t reference, size_t length)
 {
 	uintptr_t record = (uintptr_t) uc_arena_handle(arena, reference);
 
-	/* An address, not a pointer: the record may be shorter than expected. */
+	/* This is an integer because a pointer may not pass the end of a record that is shorter. */
 	uc_prefetch((const void *) record);
 	uc_prefetch((const void *) (record + sizeof(UcHandle) + uc_min(length, 64)));
 }

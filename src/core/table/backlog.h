@@ -8,7 +8,7 @@
 
 #include "core/table/pool.h"
 
-/* The buckets of this many rows fill half of a level 1 cache. */
+/* The buckets of this many rows take 16 kB, so they stay in the level 1 cache. */
 #define UC_BACKLOG_ROWS 256
 
 typedef struct UcBacklogRow

@@ -9,7 +9,7 @@
 
 typedef struct UcPoolClass
 {
-	UcHandle freed;		   /* outgrown forms: each starts with the next one's handle, or 0 */
+	UcHandle freed;		   /* the first hole, or 0; each hole starts with the next one's handle */
 	UcHandle next;		   /* the next unused entry of the newest page */
 	uint16_t left;		   /* the unused entries in that page */
 	uint16_t page_entries; /* all the entries in that page */
@@ -34,7 +34,7 @@ page_at(const UcPool *pool, size_t number)
 	return (UcPoolPage *) pool->pages.data + number;
 }
 
-/* Pages that are freed form a list through their entry_bytes, so their numbers are reused. */
+/* The page's number joins the list that starts at unused_page, with entry_bytes as the link. */
 static void
 free_page(UcPool *pool, size_t number)
 {
@@ -113,7 +113,7 @@ allocate(UcPool *pool, unsigned size_class)
 
 		state->freed = (UcHandle) uc_load(form, sizeof(UcHandle));
 		state->freed_count--;
-		pool->outgrown_bytes -= uc_min(bytes, pool->outgrown_bytes);
+		pool->hole_bytes -= uc_min(bytes, pool->hole_bytes);
 		memset(form, 0, bytes);
 		return reference;
 	}
@@ -131,7 +131,7 @@ keep_for_reuse(UcPool *pool, UcHandle reference)
 	uc_store(uc_pool_form(pool, reference), state->freed, sizeof(UcHandle));
 	state->freed = reference;
 	state->freed_count++;
-	pool->outgrown_bytes += uc_pool_page(pool, reference)->entry_bytes;
+	pool->hole_bytes += uc_pool_page(pool, reference)->entry_bytes;
 }
 
 static void
@@ -157,7 +157,7 @@ uc_pool_promote(UcPool *pool, UcHandle *handle)
 	{
 		UcHandle list = allocate(pool, 0);
 
-		/* The handle's bytes are already the start of a list. */
+		/* Stored as a little-endian word, the handle's coupons are the start of a list. */
 		uc_store(uc_pool_form(pool, list), *handle, sizeof(UcHandle));
 		*handle = list;
 	}
@@ -174,9 +174,12 @@ uc_pool_densify(UcPool *pool, UcHandle *handle)
 }
 
 void
-uc_pool_start_compaction(UcPool *pool)
+uc_pool_start_defragmenting(UcPool *pool)
 {
-	/* As many entries may leave a class as it has gaps: then all that are in use find one. */
+	/*
+	 * Choose the pages to free. Together, those of a class may have as many entries as the
+	 * class has holes. Then the pages that stay have a hole for every form that must move.
+	 */
 	for (size_t number = count_pages(pool); number-- > 0;)
 	{
 		UcPoolPage *page = page_at(pool, number);
@@ -189,19 +192,20 @@ uc_pool_start_compaction(UcPool *pool)
 			state->freed_count -= page->entry_count;
 	}
 
+	/* Forget the holes in those pages, so that nothing is moved into them. */
 	for (UcPoolClass *state = pool->classes; state < pool->classes + UC_CLASSES; state++)
 	{
-		UcHandle gap = state->freed;
+		UcHandle hole = state->freed;
 
 		state->freed = state->freed_count = 0;
-		for (size_t step = 0; gap != 0; step++)
+		for (size_t step = 0; hole != 0; step++)
 		{
-			UcHandle next = (UcHandle) uc_load(uc_pool_form(pool, gap), sizeof(UcHandle));
+			UcHandle next = (UcHandle) uc_load(uc_pool_form(pool, hole), sizeof(UcHandle));
 
 			uc_poll_at(pool->host, step);
-			if (!uc_pool_page(pool, gap)->is_leaving)
-				keep_for_reuse(pool, gap);
-			gap = next;
+			if (!uc_pool_page(pool, hole)->is_leaving)
+				keep_for_reuse(pool, hole);
+			hole = next;
 		}
 	}
 }
@@ -220,12 +224,12 @@ uc_pool_relocate(UcPool *pool, UcHandle *handle)
 }
 
 void
-uc_pool_end_compaction(UcPool *pool)
+uc_pool_end_defragmenting(UcPool *pool)
 {
 	for (size_t number = 0; number < count_pages(pool); number++)
 		if (page_at(pool, number)->is_leaving)
 			free_page(pool, number);
-	pool->outgrown_bytes = 0;
+	pool->hole_bytes = 0;
 }
 
 uint32_t

@@ -6,9 +6,12 @@
  *     [ 0 | coupon | coupon ]     two of 16 bits, if the first fits
  *     [ 1 | page:20 | entry:11 ]  a reference to a form (see form.h)
  *
- * A coupon's top bit is set only at high levels, so nearly all fit. A page holds
- * forms of one size class, and a form that is outgrown is reused. Pages start
- * with one entry and double, so a small table stays small.
+ * A coupon fits if it leaves the handle's top bit clear. Nearly all do, since a coupon's own
+ * top bit is set only at high levels.
+ *
+ * A page holds forms of one size class. A form that its sketch has outgrown becomes a *hole*,
+ * which the next sketch to reach that class fills. The first page of a class has one entry,
+ * and each later one twice as many up to a limit, so a small table stays small.
  */
 #ifndef UC_POOL_H
 #define UC_POOL_H
@@ -26,7 +29,7 @@ typedef struct UcPoolPage
 	uint32_t entry_bytes;
 	uint16_t entry_count;
 	uint8_t size_class;
-	bool is_leaving; /* during a compaction */
+	bool is_leaving; /* defragmenting is about to free it */
 } UcPoolPage;
 
 typedef struct UcPool
@@ -37,9 +40,8 @@ typedef struct UcPool
 	UcBuffer pages;				 /* of UcPoolPage */
 	struct UcPoolClass *classes; /* where each class allocates; NULL until one does */
 	size_t page_bytes;			 /* of all pages together */
-	size_t
-		outgrown_bytes; /* in forms that wait to be reused, but for those that a compaction left */
-	uint32_t unused_page; /* one more than the number of a page that was freed, or 0 */
+	size_t hole_bytes;			 /* about how much the holes have grown since defragmenting */
+	uint32_t unused_page;		 /* 1 + the first page number that is free for reuse, or 0 */
 } UcPool;
 
 /* Each dense form is followed by "dense_extra" zeroed bytes, which are the caller's. */
@@ -158,7 +160,7 @@ uc_pool_try_add(UcPool *pool, UcHandle *handle, UcCoupon coupon, unsigned width)
 /* Gives a sketch more room: a form if it has none, and otherwise one of the next class. */
 void uc_pool_promote(UcPool *pool, UcHandle *handle);
 
-/* "width" is that of the pool's parameters, passed apart so that it can be a constant. */
+/* "width" is that of the pool's parameters. As an argument, it can be a constant. */
 UC_ALWAYS_INLINE void
 uc_pool_add(UcPool *pool, UcHandle *handle, UcCoupon coupon, unsigned width)
 {
@@ -170,19 +172,21 @@ uc_pool_add(UcPool *pool, UcHandle *handle, UcCoupon coupon, unsigned width)
 uint8_t *uc_pool_densify(UcPool *pool, UcHandle *handle);
 
 /*
- * Keys that grow in step leave behind forms that no later key will use. A compaction moves
- * forms into those gaps and frees pages. The pool does not know its handles, so their owner
- * must pass every one to uc_pool_relocate between the start and the end.
+ * If all keys grow at the same pace, they leave holes that no later key fills. Defragmenting
+ * empties some pages by moving their forms into the holes of others, and then frees them. The
+ * pool does not know where its handles are, so their owner must pass every one to
+ * uc_pool_relocate between the start and the end. That visit is why many handles need more
+ * holes to make it worthwhile.
  */
 static inline bool
-uc_pool_wants_compaction(const UcPool *pool, size_t handle_count)
+uc_pool_is_fragmented(const UcPool *pool, size_t handle_count)
 {
-	return pool->outgrown_bytes > uc_max(pool->page_bytes / 16, 4 * handle_count + 65536);
+	return pool->hole_bytes > uc_max(pool->page_bytes / 16, 4 * handle_count + 65536);
 }
 
-void uc_pool_start_compaction(UcPool *pool);
+void uc_pool_start_defragmenting(UcPool *pool);
 void uc_pool_relocate(UcPool *pool, UcHandle *handle);
-void uc_pool_end_compaction(UcPool *pool);
+void uc_pool_end_defragmenting(UcPool *pool);
 
 /* Distinct coupons; sparse_max + 1 if dense. */
 uint32_t uc_pool_count(const UcPool *pool, UcHandle handle);
@@ -195,7 +199,7 @@ uc_pool_view(const UcPool *pool, UcHandle handle, UcBuffer *scratch)
 	UcCoupon second = pool->params.width == 2 ? handle >> 16 : 0;
 	UcCoupon first = handle ^ (second << 16);
 
-	/* If there is no second coupon, second - 1 wraps around, so nothing is swapped. */
+	/* Subtracting 1 turns a missing coupon, which is 0, into the greatest, so it stays last. */
 	bool swap = second - 1 < first - 1;
 
 	if (uc_handle_is_reference(handle))

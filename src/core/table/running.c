@@ -71,7 +71,7 @@ uc_running_add(UcRunning *running, const UcKey *keys, const UcCoupon *coupons, u
 
 		/*
 		 * A new key's handle must not stay 0. No earlier row asks about this key, so its
-		 * coupon can be added ahead of its turn. Without one, it gets an empty form.
+		 * coupon can be added ahead of its turn. If the row has none, the key gets an empty form.
 		 */
 		if (*handle == 0 && coupons[i] != 0)
 			uc_pool_add(pool, handle, coupons[i], params.width);

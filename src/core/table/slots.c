@@ -91,8 +91,8 @@ grown_buckets(uint32_t buckets, uint64_t slots_needed, unsigned max_load)
 }
 
 /*
- * "fill" has the number of used slots in each bucket. Finding that from the bucket itself
- * would wait for the store just made to it.
+ * "fill" has the number of used slots in each bucket. A vector compare could find that in the
+ * bucket itself, but would stall until the previous item's store to the bucket had finished.
  */
 static void
 place_items(UcHost *host, UcSlots *slots, uint8_t *fill, const uint64_t *items, uint32_t count)

@@ -1,18 +1,19 @@
 /*
  * Sorting narrow keys without a second copy of them.
  *
- * The items are dealt into piles by range, and those into smaller piles, until a
- * pile can be sorted within the processor's cache. Piles are made of chunks the
- * size of a page of slots, so each one freed is the next one allocated.
+ * The items are dealt into *bins* by range of keys, and those into smaller bins, until a bin
+ * can be sorted within the processor's cache. A bin is a list of chunks, each the size of a
+ * page of slots, so the allocator can give a new chunk the memory of a page or chunk that
+ * has just been freed.
  */
 #include "core/table/sort_keys.h"
 
 #include "core/base/sort.h"
 
-#define PILE_BITS 6
-#define PILES (1 << PILE_BITS)
+#define BIN_BITS 6
+#define BINS (1 << BIN_BITS)
 
-/* Sorting so many takes 640 kB, which fits the processor's cache. */
+/* Sorting this many items takes 640 kB, which fits the processor's cache. */
 #define SORT_ITEMS 40000
 
 typedef struct Chunk
@@ -25,37 +26,37 @@ typedef struct Chunk
 _Static_assert(sizeof(Chunk) + UC_PAGE_SLOTS * sizeof(uint64_t) <= UC_PAGE_ALLOCATION,
 			   "a chunk holds a page of slots");
 
-typedef struct Pile
+typedef struct Bin
 {
 	Chunk *chunks;
 	size_t count;
-} Pile;
+} Bin;
 
 typedef struct Sorter
 {
 	UcHost *host;
 	UcItemSink sink;
 	void *context;
-	uint64_t *room; /* for the items of one pile, and as many more */
+	uint64_t *room; /* for the items of one bin, and as many more */
 } Sorter;
 
 static Chunk *
-add_chunk(UcHost *host, Pile *pile)
+add_chunk(UcHost *host, Bin *bin)
 {
 	Chunk *chunk = uc_alloc(host, UC_PAGE_ALLOCATION);
 
-	chunk->next = pile->chunks;
+	chunk->next = bin->chunks;
 	chunk->count = 0;
-	pile->chunks = chunk;
+	bin->chunks = chunk;
 	return chunk;
 }
 
 static void
-drop_chunk(UcHost *host, Pile *pile)
+drop_chunk(UcHost *host, Bin *bin)
 {
-	Chunk *chunk = pile->chunks;
+	Chunk *chunk = bin->chunks;
 
-	pile->chunks = chunk->next;
+	bin->chunks = chunk->next;
 	uc_free(host, chunk, UC_PAGE_ALLOCATION);
 	uc_poll(host);
 }
@@ -80,15 +81,15 @@ sort_room(const Sorter *sorter, size_t count)
 				 count);
 }
 
-/* Deals by the highest bits that vary, so that clustered keys spread too. */
+/* Deals by the highest bits that vary, so that keys that lie close together are spread too. */
 static void
-deal(UcHost *host, Pile *pile, Pile *piles)
+deal(UcHost *host, Bin *bin, Bin *bins)
 {
 	uint64_t any = 0;
 	uint64_t all = UINT64_MAX;
 	unsigned shift;
 
-	for (const Chunk *chunk = pile->chunks; chunk != NULL; chunk = chunk->next)
+	for (const Chunk *chunk = bin->chunks; chunk != NULL; chunk = chunk->next)
 	{
 		uc_poll(host);
 		for (uint32_t i = 0; i < chunk->count; i++)
@@ -97,15 +98,15 @@ deal(UcHost *host, Pile *pile, Pile *piles)
 			all &= chunk->items[i];
 		}
 	}
-	shift = uc_highest_bit(any ^ all) + 1 - PILE_BITS;
+	shift = uc_highest_bit(any ^ all) + 1 - BIN_BITS;
 
-	for (; pile->chunks != NULL; drop_chunk(host, pile))
+	for (; bin->chunks != NULL; drop_chunk(host, bin))
 	{
-		const Chunk *from = pile->chunks;
+		const Chunk *from = bin->chunks;
 
 		for (uint32_t i = 0; i < from->count; i++)
 		{
-			Pile *to = &piles[(from->items[i] >> shift) % PILES];
+			Bin *to = &bins[(from->items[i] >> shift) % BINS];
 			size_t at = to->count++ % UC_PAGE_SLOTS;
 			Chunk *chunk = at == 0 ? add_chunk(host, to) : to->chunks;
 
@@ -116,29 +117,28 @@ deal(UcHost *host, Pile *pile, Pile *piles)
 }
 
 /*
- * A deal settles six bits of 32, and keys are distinct. So after three deals a pile has at
- * most 2^14 keys, and the recursion ends.
+ * After each deal, the keys in a bin agree on six more of their 32 bits. Keys are distinct, so
+ * after three deals a bin has at most 2^14 of them, and the recursion ends.
  */
 static void
-sort_pile(const Sorter *sorter, Pile *pile) /* NOLINT(misc-no-recursion) */
+sort_bin(const Sorter *sorter, Bin *bin) /* NOLINT(misc-no-recursion) */
 {
-	if (pile->count > SORT_ITEMS)
+	if (bin->count > SORT_ITEMS)
 	{
-		Pile piles[PILES] = {{0}};
+		Bin bins[BINS] = {{0}};
 
-		deal(sorter->host, pile, piles);
-		for (int i = 0; i < PILES; i++)
-			sort_pile(sorter, &piles[i]);
+		deal(sorter->host, bin, bins);
+		for (int i = 0; i < BINS; i++)
+			sort_bin(sorter, &bins[i]);
 	}
 	else
 	{
 		size_t count = 0;
 
-		for (; pile->chunks != NULL; drop_chunk(sorter->host, pile))
+		for (; bin->chunks != NULL; drop_chunk(sorter->host, bin))
 		{
-			memcpy(sorter->room + count, pile->chunks->items,
-				   pile->chunks->count * sizeof(uint64_t));
-			count += pile->chunks->count;
+			memcpy(sorter->room + count, bin->chunks->items, bin->chunks->count * sizeof(uint64_t));
+			count += bin->chunks->count;
 		}
 		sort_room(sorter, count);
 	}
@@ -164,7 +164,7 @@ uc_sort_narrow_keys(UcHost *host, UcSlots *slots, UcItemSink sink, void *context
 	}
 	else
 	{
-		Pile all = {.count = uc_slots_used(slots)};
+		Bin all = {.count = uc_slots_used(slots)};
 
 		for (uint32_t page = 0; page < uc_slots_pages(slots); page++)
 		{
@@ -172,7 +172,7 @@ uc_sort_narrow_keys(UcHost *host, UcSlots *slots, UcItemSink sink, void *context
 
 			chunk->count = take_items(host, slots, page, chunk->items);
 		}
-		sort_pile(&sorter, &all);
+		sort_bin(&sorter, &all);
 	}
 	uc_free(host, sorter.room, room_bytes);
 	uc_slots_free(host, slots);

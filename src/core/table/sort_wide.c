@@ -1,16 +1,16 @@
 /*
  * Sorting wide keys 32 bits at a time.
  *
- * A range of items is sorted by the first 32 bits in which its keys differ. Then each run
- * of items that tie is a range of its own. Every byte of a key is looked at a few times at
- * most, however long the shared prefixes are and in whatever order the keys came.
+ * A range of items is sorted by the first 32 bits in which its keys differ. Then items that
+ * tie become a range of their own, which is sorted likewise. Every byte of a key is looked at
+ * a few times at most, however long the shared prefixes are and in whatever order the keys came.
  */
 #include "core/table/sort_keys.h"
 
 #include "core/base/sort.h"
 
 #define PREFETCH_DISTANCE 16
-#define FIRST_WINDOW_BYTES 128
+#define FIRST_LIMIT_BYTES 128
 
 /* Items whose keys agree on their first "depth" bytes, if padded with zeros. */
 typedef struct Range
@@ -44,16 +44,17 @@ key_tail(const Sorter *sorter, const Range *range, size_t index)
 }
 
 /*
- * Moves a range past the bytes that all its keys share. They are compared a window at a
- * time, since the first keys may share far more than a later one does.
+ * Moves a range past the bytes that all its keys share. Each pass over the keys compares only
+ * a limited number of bytes, which then doubles. Without the limit, many keys might be compared
+ * at great length before a later one showed that the shared prefix is short.
  */
 static void
 skip_shared_prefix(const Sorter *sorter, Range *range)
 {
-	for (size_t window = FIRST_WINDOW_BYTES;; window *= 2)
+	for (size_t limit = FIRST_LIMIT_BYTES;; limit *= 2)
 	{
 		UcSpan first = key_tail(sorter, range, 0);
-		size_t shared = uc_min(first.size, window);
+		size_t shared = uc_min(first.size, limit);
 
 		for (size_t i = 1; i < range->count && shared >= UC_HEAD_BYTES / 2; i++)
 		{
@@ -62,11 +63,11 @@ skip_shared_prefix(const Sorter *sorter, Range *range)
 			shared = uc_common_prefix(first.data, tail.data, uc_min(shared, tail.size));
 		}
 
-		/* A short prefix is not worth the rest of a pass: sort_range copes with it. */
+		/* Skipping a few bytes saves too little to finish the pass. Sorting is right without it. */
 		if (shared < UC_HEAD_BYTES / 2)
 			return;
 		range->depth += shared;
-		if (shared < window)
+		if (shared < limit)
 			return;
 	}
 }
@@ -88,8 +89,8 @@ load_heads(const Sorter *sorter, const Range *range)
 }
 
 /*
- * Gives each item the top 32 bits of its number in "spare", counted from the least. Returns
- * true if that left no bit out.
+ * Sets the top half of each item to its number in "spare" less the least such number, shifted
+ * right as far as is needed to fit. Returns true if no shift was needed.
  */
 static bool
 set_sort_bits(const Sorter *sorter, const Range *range)
@@ -128,7 +129,11 @@ sort_range(Sorter *sorter, Range range)
 		for (size_t i = 0; i < range.count; i++)
 			sorter->spare[i] = uc_arena_key(sorter->arena, (uint32_t) items[i]).size;
 
-	/* Otherwise ties are within 32 bits of each other, and their next round leaves none out. */
+	/*
+	 * If the sort bits stand for all eight bytes, keys that tie agree on those, and are told
+	 * apart by the next eight. If not, they are sorted by the same eight again. Their numbers
+	 * then differ by less than 2^32, so that second round has room for every bit.
+	 */
 	if (set_sort_bits(sorter, &range))
 		range.depth += UC_HEAD_BYTES;
 

@@ -8,11 +8,14 @@
 
 #include "core/table/backlog.h"
 
-/* In percent. Slots are most of a narrow key's memory, but little of a wide one's. */
+/*
+ * How full each lane may be, in percent. Slots are most of a narrow key's memory, but little
+ * of a wide one's.
+ */
 #define NARROW_LOAD 93
 #define WIDE_LOAD 75
 
-/* Pages of 64 kB, of which little is unused. */
+/* The arena's pages grow to 64 kB, so the unused end of the last one is small. */
 #define ARENA_OFFSET_BITS 14
 
 #define FIRST_QUEUE_ROWS 4
@@ -20,7 +23,7 @@
 #define BURST_ROWS 32
 #define MAX_QUEUED_KEY_BYTES 32768
 
-/* Up to this many coupons go through the queue, each with a copy of its key. */
+/* A sketch of up to this many coupons is merged as that many rows, through the queue. */
 #define QUEUED_COUPONS 4
 
 void
@@ -56,18 +59,18 @@ uc_table_free(UcTable *table)
 	uc_pool_free(&table->pool);
 }
 
-/* No pointer to a form may be held across this. */
+/* This may move any form, so callers must hold no pointer to one. */
 static void
-compact_pool_if_wanted(UcTable *table)
+defragment_pool_if_due(UcTable *table)
 {
 	UcSlots *narrow = &table->narrow.slots;
 	size_t step = 0;
 
-	if (uc_likely(!uc_pool_wants_compaction(&table->pool, (size_t) uc_slots_used(narrow) +
-															  uc_slots_used(&table->wide.slots))))
+	if (uc_likely(!uc_pool_is_fragmented(&table->pool, (size_t) uc_slots_used(narrow) +
+														   uc_slots_used(&table->wide.slots))))
 		return;
 
-	uc_pool_start_compaction(&table->pool);
+	uc_pool_start_defragmenting(&table->pool);
 	for (uint32_t number = 0; number < uc_slots_buckets(narrow); number++)
 	{
 		uc_poll_at(table->host, number);
@@ -80,7 +83,7 @@ compact_pool_if_wanted(UcTable *table)
 		uc_poll_at(table->host, step++);
 		uc_pool_relocate(&table->pool, uc_arena_handle(&table->arena, record));
 	}
-	uc_pool_end_compaction(&table->pool);
+	uc_pool_end_defragmenting(&table->pool);
 }
 
 /* Finding keys. */
@@ -162,7 +165,7 @@ uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count)
 	uint32_t narrow = 0;
 	uint32_t tag;
 
-	compact_pool_if_wanted(table);
+	defragment_pool_if_due(table);
 	for (uint32_t i = 0; i < count; i++)
 		narrow += uc_table_narrow_tag(table, &keys[i], &tag);
 	if (narrow > 0)
@@ -214,7 +217,7 @@ UC_ALWAYS_INLINE void
 apply_narrow(UcTable *table, unsigned width)
 {
 	UcLane *lane = &table->narrow;
-	UcSlots slots = lane->slots; /* a copy can live in registers */
+	UcSlots slots = lane->slots; /* the compiler need not reload a local copy after each store */
 	const UcQueued *end = lane->queue + lane->queued;
 	UcQueued *kept = lane->queue;
 	UcBacklogRow backlog[UC_BACKLOG_ROWS];
@@ -296,7 +299,7 @@ apply_wide(UcTable *table)
 	uc_backlog_apply(&table->pool, backlog, (size_t) (deferred - backlog));
 }
 
-/* Applies the queue, though narrow rows may be left for another time. */
+/* Applies the queue. A narrow row whose bucket is full stays in it for the next flush. */
 static void
 flush_lane(UcTable *table, UcLane *lane)
 {
@@ -312,7 +315,7 @@ flush_lane(UcTable *table, UcLane *lane)
 	else
 		apply_narrow(table, table->params.width);
 	lane->requested = lane->pause_at = lane->queued;
-	compact_pool_if_wanted(table);
+	defragment_pool_if_due(table);
 }
 
 static void
@@ -368,7 +371,7 @@ uc_table_merge(UcTable *table, const UcKey *key, const UcView *view)
 	UcPool *pool = &table->pool;
 	UcHandle *handle;
 
-	compact_pool_if_wanted(table);
+	defragment_pool_if_due(table);
 	handle = view->count > QUEUED_COUPONS ? uc_table_handle(table, key) : NULL;
 	if (view->dense != NULL)
 	{

@@ -34,7 +34,7 @@ typedef struct UcLane
 	UcQueued *queue;
 	uint32_t queued;
 	uint32_t requested; /* rows whose buckets are on their way to the cache */
-	uint32_t pause_at;	/* when to request more, grow or flush */
+	uint32_t pause_at;	/* at this many rows, uc_table_make_room must be called */
 	uint32_t capacity;	/* grows with use, so that a small table stays small */
 } UcLane;
 
@@ -91,7 +91,7 @@ UcHandle *uc_table_handle(UcTable *table, const UcKey *key);
  */
 void uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count);
 
-/* The scramble uses MurmurHash3's multipliers; the inverse, theirs mod 2^32. */
+/* The scramble uses MurmurHash3's multipliers, and is undone with their inverses mod 2^32. */
 static inline uint32_t
 uc_narrow_to_tag(uint32_t x)
 {
@@ -133,7 +133,7 @@ uc_table_add(UcTable *table, const UcKey *key, UcCoupon coupon)
 
 	if (!uc_table_narrow_tag(table, key, &tag))
 	{
-		UcKey copy = *key; /* lets the caller's stay in registers */
+		UcKey copy = *key; /* so that the fast path need not keep the key in memory */
 
 		uc_table_add_wide(table, &copy, coupon);
 		return;

@@ -6,7 +6,10 @@
 #include "core/format/writer.h"
 #include "core/table/sort_keys.h"
 
-/* Key order is random order in memory, so keys are requested a burst ahead. */
+/*
+ * Neighbours in key order lie far apart in memory. So while one burst of this many keys is
+ * written, the memory of the next is prefetched.
+ */
 #define BURST ((size_t) 64)
 
 typedef struct MapOutput
