@@ -1,4 +1,4 @@
--- Debian 12's dependencies: how many distinct packages depend on each.
+-- A sample of Debian 12's dependencies: how many distinct packages depend on each.
 CREATE TEMP TABLE depends (dependency text, package text);
 \copy depends FROM PROGRAM 'gzip -dc test/data/debian-depends.csv.gz' (FORMAT csv, HEADER)
 
