@@ -7,6 +7,7 @@
 
 #include <sys/socket.h>
 
+#include "catalog/pg_type_d.h"
 #include "mb/pg_wchar.h"
 #include "utils/builtins.h"
 #include "utils/date.h"
