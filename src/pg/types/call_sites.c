@@ -29,17 +29,20 @@ ArgExpression(FunctionCallInfo fcinfo, int argno)
 			errmsg("could not determine input data type"));
 }
 
-static Oid
-TransitionFunction(Oid aggregate)
+/* A window calls the moving-aggregate function if its frame's start moves. */
+static bool
+HasTransitionFunction(Oid aggregate, Oid function)
 {
 	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate));
-	Oid function;
+	Form_pg_aggregate form;
+	bool found;
 
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for aggregate %u", aggregate);
-	function = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
+	form = (Form_pg_aggregate) GETSTRUCT(tuple);
+	found = form->aggtransfn == function || form->aggmtransfn == function;
 	ReleaseSysCache(tuple);
-	return function;
+	return found;
 }
 
 /* An argument as the user wrote it, in all the calls that this one may stand for. */
@@ -85,7 +88,7 @@ AddSimilarWindowCalls(Written *written, FunctionCallInfo fcinfo, int argno)
 	{
 		const WindowFunc *call = ((WindowFuncExprState *) lfirst(cell))->wfunc;
 
-		if (call->winagg && TransitionFunction(call->winfnoid) == fcinfo->flinfo->fn_oid &&
+		if (call->winagg && HasTransitionFunction(call->winfnoid, fcinfo->flinfo->fn_oid) &&
 			call->inputcollid == PG_GET_COLLATION() &&
 			exprType(list_nth(call->args, argno - 1)) == type)
 			AddCall(written, call->winfnoid, list_nth(call->args, argno - 1));
