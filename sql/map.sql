@@ -49,6 +49,7 @@ FROM (VALUES (4, 0), (14, 0), (21, 37), (7, 51)) AS p(a, b),
      LATERAL (SELECT ucmap_agg(key, id, a, b) AS map FROM events WHERE key = 1) AS m, ucmap_info(map) AS i;
 CALL fails('SELECT ucmap_agg(1, 1, 3)');
 CALL fails('SELECT ucmap_agg(NULL::int, 1, 22)');
+CALL fails('SELECT ucmap_agg(1, 1, 10, bits) FROM (VALUES (0), (NULL)) AS v(bits)');
 CALL fails('SELECT ucmap_agg(1, 1, 10, 3)');
 CALL fails('SELECT ucmap_agg(1, 1, 4, 52)');
 CALL fails('SELECT ucmap_agg(1, 1, 21, 38)');

@@ -35,6 +35,30 @@ SELECT count(*), bool_and(ucmap_estimate(map, key) = 1 + (key + v) % 3
                           AND ucmap_estimate((SELECT map FROM versions WHERE v = 3), key) = 1 + key % 3) AS right
 FROM (SELECT * FROM generate_series(1, 9000, 97) AS key, versions ORDER BY key, v OFFSET 0) AS turns;
 
+-- One call site sees maps in every two forms in turn. It reads a map in one way at first, and
+-- in another when that comes again. No two maps have a key in common.
+CREATE TEMP TABLE mixed (last int, map ucmap);
+CREATE FUNCTION pg_temp.add_mixed(base int, size int) RETURNS int LANGUAGE sql AS
+'INSERT INTO mixed SELECT base + size, ucmap_agg(base + key, 1) FROM generate_series(1, size) AS key RETURNING 1';
+SELECT count(pg_temp.add_mixed(n * 1000000, (ARRAY[2, 1500, 9000, 9000])[n])) FROM generate_series(1, 4) AS n;
+ALTER TABLE mixed ALTER map SET STORAGE extended;
+SELECT count(pg_temp.add_mixed(-n * 1000000, (ARRAY[3000, 200000, 200001])[n])) FROM generate_series(1, 3) AS n;
+SELECT last, pg_column_compression(map) IS NOT NULL AS compressed, pg_column_size(map) > 2048 AS out_of_line,
+       pg_column_size(map) > 8192 AS pages, count(*) OVER (PARTITION BY pg_column_size(map)) AS of_this_size
+FROM mixed ORDER BY last;
+SELECT count(*), sum(ucmap_estimate(map, last)) AS found
+FROM (SELECT seen.* FROM mixed AS a, mixed AS b, unnest('{t,t,f,f,t,f}'::boolean[]) WITH ORDINALITY AS t(first, turn), mixed AS seen
+      WHERE seen.last = CASE WHEN first THEN a.last ELSE b.last END ORDER BY a.last, b.last, turn OFFSET 0) AS turns;
+
+-- The cache of directories tells apart maps of one layout, and is emptied when they fill it.
+-- The first key of a leaf goes into the directory, and those are long here.
+CREATE TEMP TABLE alike AS
+SELECT v, ucmap_agg(v || '.' || key || CASE WHEN key IN (100, 164) THEN repeat('x', 3500) ELSE '' END, 1) AS map
+FROM generate_series(1000, 1599) AS v, generate_series(100, 199) AS key GROUP BY v;
+SELECT count(DISTINCT pg_column_size(map)) AS sizes, sum(ucmap_estimate(map, v || '.101')) AS found
+FROM (SELECT * FROM generate_series(1, 2) AS turn, alike ORDER BY turn, v OFFSET 0) AS turns;
+SELECT total_bytes < 1.25 * 2 ^ 20 AS bounded FROM pg_backend_memory_contexts WHERE name = 'ucmap directories';
+
 -- A simple expression keeps its call site while the row changes and changes back.
 DO $$
 DECLARE

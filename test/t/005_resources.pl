@@ -115,6 +115,20 @@ is( buffers(lookups(100, 'n * 10000'), 'packed'),
 	buffers(lookups(1, 'n * 10000'), 'packed'),
 	'it is fetched once for all lookups');
 
+# The pages of the map before it must not make it count against the limit on pages.
+sub after_large
+{
+	my ($count) = @_;
+
+	return "SET ucmap.memory_limit = '64kB'; EXPLAIN (ANALYZE, BUFFERS, FORMAT JSON)
+		SELECT (SELECT sum(ucmap_estimate(map, n)) FROM generate_series(1, $count) AS n WHERE is_packed OR n < 3)
+		FROM (SELECT map, false FROM large UNION ALL SELECT map, true FROM packed) AS maps(map, is_packed)";
+}
+my ($few, $many) = map { explain($node, after_large($_)) } 2, 100;
+is( $many->{'Shared Hit Blocks'} + $many->{'Shared Read Blocks'},
+	$few->{'Shared Hit Blocks'} + $few->{'Shared Read Blocks'},
+	'even after a map that was read in pages');
+
 my $kept = $node->safe_psql(
 	'postgres', q{
 	SET ucmap.memory_limit = '256kB';
