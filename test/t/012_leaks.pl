@@ -10,10 +10,12 @@ use UcmapTest qw(start_node);
 
 my $node = start_node('main');
 
+# Maps with many keys are built beforehand, since a build rightly takes memory for each key.
 $node->safe_psql(
 	'postgres', q{
 	CREATE VIEW numbers AS SELECT generate_series(1, 300000) AS n;
-	CREATE TABLE large AS SELECT ucmap_agg(n, n) AS map FROM numbers});
+	CREATE TABLE large AS SELECT ucmap_agg(n, n) AS map FROM numbers;
+	CREATE TABLE large_rows AS SELECT ucmap_agg(ROW(n / 9, n % 9 || 'x'), 1) AS map FROM numbers});
 
 # How many megabytes a query adds to the peak of a new backend.
 sub peak_rise
@@ -46,7 +48,8 @@ my %queries = (
 	'listing keys' => 'SELECT count(*) FROM large, ucmap_each(map)',
 	'listing sketches' => 'SELECT count(*) FROM large, ucmap_sketches(map)',
 	'comparing maps' => 'SELECT count(*) FROM large, ucmap_compare(map, map)',
-	'listing row keys' => q{SELECT count(*) FROM ucmap_each((SELECT ucmap_agg(ROW(n / 9, n % 9 || 'x'), 1) FROM numbers))},
+	'listing row keys' => 'SELECT count(*) FROM large_rows, ucmap_each(map)',
+	'building a map of a few row keys' => q{SELECT ucmap_agg(ROW(n % 9, n % 9 * 1.5, repeat('x', 60)), 1) FROM numbers},
 	'hashing the numbers in an id' => q{SELECT ucsketch_count(ROW(array_fill(1e1000, ARRAY[30000]),
 		('[' || repeat('1e1000,', 30000) || '1]')::jsonb))},
 	'hashing nested rows of changing types' =>
