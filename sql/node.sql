@@ -22,33 +22,31 @@ FROM unnest(ARRAY[
     'ucsketch_agg(id, 8, 10)',
     'ucsketch_count(DISTINCT id) FILTER (WHERE day = 1)',
     'ucsketch_count(id), count(*), min(id), max(day), sum(day), bool_or(day = 1)',
-    -- No sketch.
-    'count(*)',
-    'ucmap_agg(day, id)',
-    'ucsketch_union_agg(ucsketch_empty())',
-    -- Parameters that may vary.
+    'ucsketch_count(id), sum(id), avg(day), max(id::text), ucmap_agg(day, id), jsonb_agg(id)',
     'ucsketch_count(id, day + 4)',
-    'ucsketch_agg(id, 8, (SELECT 10))',
-    -- States that are not passed by value.
-    'ucsketch_count(id), sum(id)',
-    'ucsketch_count(id), avg(day)',
-    'ucsketch_count(id), max(id::text)',
-    'ucsketch_count(id), ucmap_agg(day, id)',
+    'ucsketch_count(DISTINCT id, (SELECT 10))',
+    'ucsketch_union_agg(ucsketch_empty())',
+    'max(random()), ucsketch_count(random())',
+    'ucsketch_count(id), GROUPING(key)',
+    -- No sketch.
+    'count(*), sum(id)',
+    'ucmap_agg(day, id)',
     -- Aggregates that sort their input.
     'ucsketch_count(id ORDER BY day)',
     'ucsketch_count(id), count(DISTINCT day)',
-    'ucsketch_count(id), mode() WITHIN GROUP (ORDER BY day)',
-    'ucsketch_count(random()), max(random())',
-    'max(random()), ucsketch_count(random())',
-    'ucsketch_count(id), GROUPING(key)']) AS call;
+    'ucsketch_count(id), mode() WITHIN GROUP (ORDER BY day)']) AS call;
 
 SELECT rest, uses_node('SELECT ucsketch_count(id) FROM ' || rest) AS used
 FROM unnest(ARRAY[
     'events GROUP BY key, day',
     'events GROUP BY key, random()',
     'events GROUP BY id LIMIT 1',
-    'events',
     'events GROUP BY ROLLUP (key)',
+    'events GROUP BY CUBE (key, day, id, key % 2, id % 2, day % 2)',
+    'events',
+    'events GROUP BY GROUPING SETS ((), ())',
+    'events GROUP BY CUBE (key, day, id, key % 2, id % 2, day % 2, key % 3, id % 3)',
+    'events GROUP BY ROLLUP (key, 1 + 1)',
     'events GROUP BY key::money',
     'events GROUP BY ROW(key, day)',
     'events WHERE key = 1 GROUP BY key',
@@ -57,6 +55,26 @@ FROM unnest(ARRAY[
 
 -- Keys that look alike, and are not.
 SELECT uses_node('SELECT random(), random(), ucsketch_count(id) FROM events GROUP BY 1, 2');
+
+-- It is a hashed aggregation, and goes with PostgreSQL's.
+SET enable_hashagg = off;
+SELECT uses_node('SELECT ucsketch_count(id) FROM events GROUP BY key');
+RESET enable_hashagg;
+
+-- Where the node cannot be used, only a few groups that the statistics vouch for are hashed.
+SELECT plan_has('SELECT random(), random(), ucsketch_count(id) FROM events GROUP BY 1, 2, key', 'HashAggregate') AS hashed;
+SELECT key, plan_has(format('SELECT ucsketch_count(r) FROM (SELECT ROW(id) AS r, key, day FROM events OFFSET 0) AS s GROUP BY %s', key),
+                     'HashAggregate') AS hashed
+FROM unnest(ARRAY['day', 'key']) AS key;
+
+-- An index that gives the order of the result beats the node and a sort.
+RESET cpu_operator_cost;
+CREATE TABLE indexed AS SELECT n / 3 AS u, n AS id FROM generate_series(1, 30000) AS n;
+CREATE INDEX ON indexed (u);
+ANALYZE indexed;
+SELECT rest, uses_node('SELECT u, ucsketch_count(id) FROM indexed ' || rest) AS used
+FROM unnest(ARRAY['GROUP BY u', 'GROUP BY u ORDER BY u', 'GROUP BY u ORDER BY 2']) AS rest;
+SET cpu_operator_cost = 1;
 
 -- EXPLAIN can name the fields of a subquery's record.
 SELECT plan_has('SELECT (r).day, ucsketch_count(id)
@@ -77,11 +95,6 @@ SELECT call, uses_node(format('SELECT %s FROM events GROUP BY key', call)) AS us
 FROM unnest(ARRAY['node.ucsketch_count(id)', 'node.ucsketch_agg(id)', 'renamed(id)']) AS call;
 SELECT key, node.ucsketch_count(id), renamed(id) FROM events WHERE key IN (1000, 3000) GROUP BY key ORDER BY key;
 DROP AGGREGATE node.ucsketch_count(bigint), node.ucsketch_agg(bigint);
-
--- A function of a loadable library may need PostgreSQL's own node.
-CREATE FUNCTION from_library(bigint, bigint) RETURNS bigint LANGUAGE c AS '$libdir/ucmap', 'ucsketch_agg_support';
-CREATE AGGREGATE foreign_code(bigint) (SFUNC = from_library, STYPE = bigint);
-SELECT uses_node('SELECT ucsketch_count(id), foreign_code(id) FROM events GROUP BY key');
 
 -- The error of a query, and whether PostgreSQL's own plan has the same.
 CREATE FUNCTION error_of(query text, node boolean) RETURNS text LANGUAGE plpgsql AS $$
@@ -115,6 +128,9 @@ FROM unnest(ARRAY[
     'ucsketch_count(ARRAY[point(id, 1)])',
     'ucsketch_count(id / day)',
     'ucsketch_count(id), sum(1e308::float8)',
+    'ucsketch_count(id, day + 4)',
+    'ucsketch_count(id), jsonb_object_agg(nullif(day, 1), id)',
+    'ucsketch_union_agg(ucsketch_add(ucsketch_empty(day + 4), id))',
     'ucsketch_count(id / day) FILTER (WHERE day > 0)',
     'ucsketch_count(id, 3) FILTER (WHERE day < 0)',
     '1 / (ucsketch_count(id) - 1)']) AS call, compare_errors(call);
@@ -145,6 +161,13 @@ FROM unnest(ARRAY['renamed(id)', 'secret(id)', 'secret_step(id)', 'secret_finish
      compare_errors('ucsketch_count(id), ' || call);
 RESET ROLE;
 
+-- And the right to the function that compares the keys.
+BEGIN;
+REVOKE EXECUTE ON FUNCTION int4eq FROM PUBLIC;
+SET LOCAL ROLE regress_node_user;
+SELECT * FROM compare_errors('ucsketch_count(id)');
+ROLLBACK;
+
 -- The node's lines in EXPLAIN.
 CREATE FUNCTION explained(options text, query text) RETURNS jsonb LANGUAGE plpgsql AS $$
 DECLARE
@@ -156,6 +179,9 @@ END $$;
 SELECT options, plan ->> 'Custom Plan Provider' AS node, plan -> 'Group Key' AS keys, plan ? 'Disk Usage' AS usage
 FROM unnest(ARRAY['COSTS', 'VERBOSE', 'ANALYZE']) AS options,
      explained(options, 'SELECT ucsketch_count(id) FROM events GROUP BY day, key % 7') AS plan;
+
+EXPLAIN (COSTS OFF) SELECT GROUPING(day), ucsketch_count(id) FROM events GROUP BY ROLLUP (day, key % 7);
+SELECT explained('COSTS', 'SELECT ucsketch_count(id) FROM events GROUP BY CUBE (day, key)') -> 'Grouping Sets' AS sets;
 
 SET hash_mem_multiplier = 1;
 SELECT work_mem, (plan -> 'Peak Memory Usage')::int > 0 AS memory,

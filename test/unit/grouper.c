@@ -12,6 +12,7 @@
 #define KILOBYTES(n) ((size_t) (n) << 10)
 #define SKETCHES 2
 #define MAX_MEMBERS 3
+#define MAX_SETS 12
 
 /* The rider. Its input is the row's number, from 1. */
 typedef struct Tally
@@ -29,7 +30,12 @@ typedef struct Case
 	uint32_t rows;
 	uint32_t keys;
 	bool skewed;
-	unsigned members; /* groupers that share the rows; 0 for one on its own */
+	unsigned members;	/* groupers that share the rows; 0 for one on its own */
+	unsigned more_sets; /* see key_in_set */
+	size_t rider_bytes; /* of a tally in rider memory; 0 for one that is the state itself */
+	size_t padding;		/* of every varying key */
+	bool cannot_save;
+	bool may_rewind;
 } Case;
 
 typedef struct ModelGroup
@@ -45,7 +51,7 @@ typedef struct Trial
 	Case test;
 	TestHost model_host;
 	UcParams params[SKETCHES];
-	ModelGroup *model;
+	ModelGroup *model; /* for each set and key */
 	uint32_t next_pile;
 
 	/* What happened. */
@@ -53,7 +59,9 @@ typedef struct Trial
 	unsigned stores_open;
 	unsigned most_stores_open;
 	unsigned batches; /* of groups, that were returned */
+	size_t stored_bytes;
 	size_t peak_bytes;
+	unsigned merges;
 } Trial;
 
 /* A store in memory that is not the grouper's. */
@@ -65,6 +73,7 @@ typedef struct MemoryStore
 	UcBuffer bytes;
 	size_t promised; /* or 0 */
 	bool was_read;
+	bool is_export; /* it outlives its grouper's use of it */
 } MemoryStore;
 
 static void
@@ -73,6 +82,7 @@ append_to_store(UcStore *base, const void *bytes, size_t size)
 	MemoryStore *store = (MemoryStore *) base;
 
 	assert_false(store->was_read);
+	store->trial->stored_bytes += size;
 	uc_buffer_append(&store->trial->model_host.base, &store->bytes, bytes, size);
 }
 
@@ -92,6 +102,11 @@ close_store(UcStore *base)
 	MemoryStore *store = (MemoryStore *) base;
 
 	assert_true(store->promised == 0 || store->promised == store->bytes.size);
+	if (store->is_export)
+	{
+		store->is_export = false;
+		return;
+	}
 	store->trial->stores_open--;
 	uc_buffer_free(&store->trial->model_host.base, &store->bytes);
 	free(store);
@@ -102,23 +117,35 @@ close_store(UcStore *base)
 typedef struct Member
 {
 	Trial *trial;
-	UcStore *last_store;
+	UcStore *export;
+	size_t rider_bytes;
+	UcGrouping sets[MAX_SETS];
 	UcGrouper grouper;
 } Member;
 
 static UcStore *
-open_store(void *context, size_t size)
+open_store(void *context)
 {
-	Member *member = context;
-	Trial *trial = member->trial;
+	Trial *trial = ((Member *) context)->trial;
 	MemoryStore *store = malloc(sizeof(MemoryStore));
 
-	*store = (MemoryStore){
-		.base = {append_to_store, read_from_store, close_store}, .trial = trial, .promised = size};
+	*store = (MemoryStore){.base = {append_to_store, read_from_store, close_store}, .trial = trial};
 	trial->stores_opened++;
 	trial->stores_open++;
 	trial->most_stores_open = (unsigned) uc_max(trial->most_stores_open, trial->stores_open);
-	return member->last_store = &store->base;
+	return &store->base;
+}
+
+static UcStore *
+open_export(void *context, size_t size)
+{
+	Member *member = context;
+	MemoryStore *store = (MemoryStore *) open_store(context);
+
+	assert_null(member->export);
+	store->promised = size;
+	store->is_export = true;
+	return member->export = &store->base;
 }
 
 static uint32_t
@@ -141,45 +168,139 @@ tally_row(Tally *tally, uint64_t row)
 	tally->chain = tally->chain * 31 + row;
 }
 
+/* Each tally is an allocation of its own, so that a use after its memory is closed is caught. */
+typedef struct Allocation
+{
+	Tally tally;
+	struct Allocation *next;
+} Allocation;
+
+struct UcRiderMemory
+{
+	Allocation *first;
+};
+
+static UcRiderMemory *
+open_memory(void *context)
+{
+	return calloc(1, sizeof(UcRiderMemory));
+}
+
+static void
+close_memory(void *context, UcRiderMemory *memory)
+{
+	Member *member = context;
+
+	for (Allocation *allocation = memory->first, *next; allocation != NULL; allocation = next)
+	{
+		next = allocation->next;
+		member->rider_bytes -= member->trial->test.rider_bytes;
+		free(allocation);
+	}
+	free(memory);
+}
+
+static size_t
+measure(void *context)
+{
+	return ((Member *) context)->rider_bytes;
+}
+
+static Tally *
+tally_of(const Case *test, uint8_t *state)
+{
+	return test->rider_bytes > 0 ? *(Tally **) state : (Tally *) state;
+}
+
+static void
+start(void *context, uint8_t *states, uint32_t count, UcRiderMemory *memory)
+{
+	Member *member = context;
+	const Case *test = &member->trial->test;
+
+	for (uint8_t *state = states; state < states + count * sizeof(Tally); state += sizeof(Tally))
+	{
+		memset(state, 0, sizeof(Tally));
+		if (test->rider_bytes > 0)
+		{
+			Allocation *allocation = malloc(sizeof(Allocation));
+
+			allocation->next = memory->first;
+			memory->first = allocation;
+			member->rider_bytes += test->rider_bytes;
+			*(Tally **) state = &allocation->tally;
+		}
+		*tally_of(test, state) = (Tally){.chain = 7};
+	}
+}
+
 static void
 advance(void *context, const uint8_t *const *inputs, const uint32_t *groups, uint32_t count,
 		uint8_t *states)
 {
+	const Case *test = &((Member *) context)->trial->test;
+
 	for (uint32_t i = 0; i < count; i++)
-		tally_row((Tally *) states + groups[i], uc_load(inputs[i], 4));
+		tally_row(tally_of(test, states + groups[i] * sizeof(Tally)), uc_load(inputs[i], 4));
 }
 
 static void
-combine(void *context, uint8_t *state, const uint8_t *other)
+save(void *context, uint8_t *state, UcHost *host, UcBuffer *out)
 {
-	Tally from;
+	const Tally *tally = tally_of(&((Member *) context)->trial->test, state);
 
-	assert_true(((Member *) context)->trial->test.members > 0);
-	memcpy(&from, other, sizeof(from));
-	((Tally *) state)->sum += from.sum;
+	uc_store(uc_buffer_extend(host, out, 8 + tally->sum % 3), tally->sum, 8);
+}
+
+static void
+merge(void *context, uint8_t *state, const uint8_t *saved)
+{
+	Trial *trial = ((Member *) context)->trial;
+
+	trial->merges++;
+	tally_of(&trial->test, state)->sum += uc_load(saved, 8);
+}
+
+static bool
+input_varies(const Case *test)
+{
+	return test->key_bytes == UC_VARYING || test->key_bytes == 9;
 }
 
 static void
 init_member(Member *member, Trial *trial, UcHost *host)
 {
-	static const Tally first_state = {.chain = 7};
-	UcGrouperSetup setup = {
-		.grouping = {.key_bytes = trial->test.key_bytes,
-					 .input_bytes = trial->test.key_bytes == UC_VARYING ? UC_VARYING : 4,
-					 .state_bytes = sizeof(Tally),
-					 .sketch_count = SKETCHES,
-					 .params = trial->params,
-					 .seed = trial->test.rows,
-					 .keys_equal = keys_equal,
-					 .first_state = (const uint8_t *) &first_state,
-					 .advance = advance,
-					 .combine = combine,
-					 .context = member},
-		.memory_bytes = trial->test.memory_bytes,
-		.open_store = open_store,
-		.claim_pile = claim_pile};
+	const Case *test = &trial->test;
+	bool shares = test->members > 0;
+	bool saves = shares && !test->cannot_save;
+	bool points = test->rider_bytes > 0;
+	UcGrouperSetup setup = {.sets = member->sets,
+							.set_count = 1 + test->more_sets,
+							.memory_bytes = test->memory_bytes,
+							.may_rewind = test->may_rewind,
+							.open_store = open_store,
+							.open_export = shares ? open_export : NULL,
+							.claim_pile = shares ? claim_pile : NULL,
+							.context = member};
 
 	*member = (Member){.trial = trial};
+	for (unsigned set = 0; set <= test->more_sets; set++)
+		member->sets[set] =
+			(UcGrouping){.key_bytes = test->key_bytes,
+						 .seed = test->rows,
+						 .keys_equal = keys_equal,
+						 .sketch_count = SKETCHES,
+						 .params = trial->params,
+						 .riders = {.input_bytes = input_varies(test) ? UC_VARYING : 4,
+									.state_bytes = sizeof(Tally),
+									.start = start,
+									.advance = advance,
+									.open_memory = points ? open_memory : NULL,
+									.close_memory = points ? close_memory : NULL,
+									.measure = points ? measure : NULL,
+									.save = saves ? save : NULL,
+									.merge = saves ? merge : NULL,
+									.context = member}};
 	uc_grouper_init(&member->grouper, host, &setup);
 }
 
@@ -206,7 +327,7 @@ append_key(Trial *trial, uint32_t key, uint32_t row, UcBuffer *out)
 	uint64_t hash = test->hashes > 0 ? key % test->hashes : key;
 
 	/* A few are larger than any chunk. */
-	size_t padding = key % 1000 == 3 && row % 4 == 0 ? 20000 : key % 7 + row % 2;
+	size_t padding = key % 1000 == 3 && row % 4 == 0 ? 20000 : test->padding + key % 7 + row % 2;
 
 	memset(uc_buffer_extend(host, out, number_offset(test)), 0xAB, number_offset(test));
 	if (test->key_bytes != UC_VARYING)
@@ -221,15 +342,22 @@ append_key(Trial *trial, uint32_t key, uint32_t row, UcBuffer *out)
 	memset(uc_buffer_extend(host, out, padding), 0xCD, padding);
 }
 
+/* The sets have all keys, a few, a third of them, and so on. */
+static uint32_t
+key_in_set(uint32_t key, unsigned set)
+{
+	return set % 2 == 0 ? key / (set + 1) : key % (3 * set);
+}
+
 /* Also adds the row to the model. */
 static void
-append_row(Trial *trial, uint32_t row, uint64_t *random, UcBuffer *out)
+append_row(Trial *trial, unsigned set, uint32_t row, uint64_t *random, UcBuffer *out)
 {
 	const Case *test = &trial->test;
 	UcHost *host = &trial->model_host.base;
 	uint32_t range = test->keys >> (test->skewed && row % 2 == 0 ? test_random(random) % 12 : 0);
-	uint32_t key = (uint32_t) (test_random(random) % uc_max(range, 1));
-	ModelGroup *group = &trial->model[key];
+	uint32_t key = key_in_set((uint32_t) (test_random(random) % uc_max(range, 1)), set);
+	ModelGroup *group = &trial->model[set * test->keys + key];
 
 	if (group->first_row == 0)
 	{
@@ -250,9 +378,9 @@ append_row(Trial *trial, uint32_t row, uint64_t *random, UcBuffer *out)
 			uc_sketch_add(&group->sketches[i], coupon);
 	}
 
-	if (test->key_bytes == UC_VARYING)
+	if (input_varies(test))
 		append_number(host, out, 4 + 4 * (row % 2), 4);
-	append_number(host, out, row, test->key_bytes == UC_VARYING && row % 2 == 1 ? 8 : 4);
+	append_number(host, out, row, input_varies(test) && row % 2 == 1 ? 8 : 4);
 	tally_row(&group->tally, row);
 }
 
@@ -263,18 +391,23 @@ add_rows(Trial *trial, Member *members, unsigned member_count)
 	UcHost *host = &trial->model_host.base;
 	uint64_t random = (uint64_t) trial->test.rows << 32;
 
-	for (uint32_t row = 1, turn = 0; row <= trial->test.rows; turn++)
+	for (uint32_t first = 1, turn = 0, end; first <= trial->test.rows; first = end, turn++)
 	{
-		UcBuffer batch = {0};
+		end =
+			(uint32_t) uc_min(first + test_random(&random) % (trial->test.padding > 1000 ? 8 : 400),
+							  trial->test.rows + 1);
+		for (unsigned set = 0; set <= trial->test.more_sets; set++)
+		{
+			UcBuffer batch = {0};
 
-		for (uint64_t left = test_random(&random) % 400; left > 0 && row <= trial->test.rows;
-			 left--)
-			append_row(trial, row++, &random, &batch);
-		uc_buffer_extend(host, &batch, UC_ROW_SLACK);
-		uc_buffer_trim(host, &batch);
-		uc_grouper_add(&members[turn % member_count].grouper,
-					   (UcSpan){batch.data, batch.size - UC_ROW_SLACK});
-		uc_buffer_free(host, &batch);
+			for (uint32_t row = first; row < end; row++)
+				append_row(trial, set, row, &random, &batch);
+			uc_buffer_extend(host, &batch, UC_ROW_SLACK);
+			uc_buffer_trim(host, &batch);
+			uc_grouper_add(&members[turn % member_count].grouper, set,
+						   (UcSpan){batch.data, batch.size - UC_ROW_SLACK});
+			uc_buffer_free(host, &batch);
+		}
 	}
 }
 
@@ -285,7 +418,7 @@ check_sketch(UcColumn *column, uint32_t group, UcSketch *model)
 {
 	UcView expected = uc_sketch_view(model);
 
-	/* Either way of reading may leave a sketch in another form, so each must come first. */
+	/* Reading may change a sketch's registers, so each way of it must come first. */
 	UcView found = group % 2 == 0 ? uc_column_skim(column, group) : uc_column_view(column, group);
 
 	assert_int_equal(uc_estimate(&found), uc_estimate(&expected));
@@ -296,24 +429,25 @@ check_sketch(UcColumn *column, uint32_t group, UcSketch *model)
 		assert_true(memcmp(found.dense, expected.dense, uc_dense_bytes(expected.params)) == 0);
 	else if (expected.count > 0)
 		assert_true(memcmp(found.coupons, expected.coupons, found.count * sizeof(UcCoupon)) == 0);
-	uc_sketch_free(model);
+	uc_sketch_drop_view(model);
 }
 
 static void
-check_groups(Trial *trial, UcGroups *groups)
+check_groups(Trial *trial, unsigned set, UcGroups *groups)
 {
 	const Case *test = &trial->test;
 
-	trial->batches += uc_groups_count(groups) > 0;
+	assert_true(uc_groups_count(groups) > 0);
+	trial->batches++;
 	for (uint32_t group = 0; group < uc_groups_count(groups); group++)
 	{
 		const uint8_t *key = uc_groups_key(groups, group);
 		uint64_t number = uc_load(key + number_offset(test), 4);
-		const Tally *tally = (const Tally *) uc_groups_state(groups, group);
+		const Tally *tally = tally_of(test, uc_groups_state(groups, group));
 		ModelGroup *model;
 
 		assert_true(number < test->keys);
-		model = &trial->model[number];
+		model = &trial->model[set * (size_t) test->keys + number];
 		assert_true(model->first_row != 0 && !model->returned);
 		model->returned = true;
 
@@ -336,43 +470,56 @@ check_output(Trial *trial, Member *members, unsigned member_count)
 		any = false;
 		for (unsigned i = 0; i < member_count; i++)
 		{
-			UcGroups *groups = uc_grouper_next(&members[i].grouper);
+			uint32_t set;
+			UcGroups *groups = uc_grouper_next(&members[i].grouper, &set);
 
 			if (groups != NULL)
-				check_groups(trial, groups);
+				check_groups(trial, set, groups);
 			any |= groups != NULL;
 		}
 	}
-	for (uint32_t key = 0; key < trial->test.keys; key++)
-		assert_int_equal(trial->model[key].returned, trial->model[key].first_row != 0);
+	for (uint32_t i = 0; i < trial->test.keys * (1 + trial->test.more_sets); i++)
+	{
+		assert_int_equal(trial->model[i].returned, trial->model[i].first_row != 0);
+		trial->model[i].returned = false;
+	}
 }
 
 static void
-share_and_check(Trial *trial, Member *exporters, UcHost *host)
+share_and_check(Trial *trial, Member *members)
 {
-	Member importers[MAX_MEMBERS];
+	UcBuffer runs[MAX_MEMBERS] = {0};
 	unsigned count = trial->test.members;
 
 	for (unsigned i = 0; i < count; i++)
-		init_member(&importers[i], trial, host);
+		uc_grouper_export(&members[i].grouper, &runs[i]);
 	for (unsigned from = 0; from < count; from++)
-	{
-		UcSpan runs = uc_grouper_export(&exporters[from].grouper);
-
 		for (unsigned i = 0; i < count; i++)
-			uc_grouper_import(&importers[i].grouper, exporters[from].last_store, runs);
-	}
-	check_output(trial, importers, count);
+			uc_grouper_import(&members[i].grouper, members[from].export, runs[from].data);
+	check_output(trial, members, count);
 	for (unsigned i = 0; i < count; i++)
-		uc_grouper_free(&importers[i].grouper);
+	{
+		uc_buffer_free(uc_grouper_host(&members[i].grouper), &runs[i]);
+		close_store(members[i].export);
+	}
+}
+
+static void
+free_member(Member *member)
+{
+	member->trial->peak_bytes =
+		uc_max(member->trial->peak_bytes, uc_grouper_peak_bytes(&member->grouper));
+	uc_grouper_free(&member->grouper);
+	assert_int_equal(member->rider_bytes, 0);
 }
 
 static void
 start_trial(Trial *trial, Case test)
 {
-	*trial = (Trial){.test = test,
-					 .params = {params_case(test.params), params_case(0)},
-					 .model = calloc(test.keys, sizeof(ModelGroup))};
+	*trial =
+		(Trial){.test = test,
+				.params = {params_case(test.params), params_case(0)},
+				.model = calloc((size_t) test.keys * (1 + test.more_sets), sizeof(ModelGroup))};
 	test_host_init(&trial->model_host);
 }
 
@@ -381,7 +528,7 @@ end_trial(Trial *trial, UcHost *host)
 {
 	assert_int_equal(trial->stores_open, 0);
 	assert_int_equal(host->used, 0);
-	trial->peak_bytes = host->peak;
+	assert_true(trial->test.members > 1 || trial->peak_bytes >= host->peak);
 	host->peak = 0;
 	test_host_reset(&trial->model_host);
 	free(trial->model);
@@ -402,9 +549,14 @@ run(void **state, Case test)
 	if (test.members == 0)
 		check_output(&trial, members, 1);
 	else
-		share_and_check(&trial, members, host_of(state));
+		share_and_check(&trial, members);
+	if (test.may_rewind && uc_grouper_can_rewind(&members->grouper))
+	{
+		uc_grouper_rewind(&members->grouper);
+		check_output(&trial, members, 1);
+	}
 	for (unsigned i = 0; i < count; i++)
-		uc_grouper_free(&members[i].grouper);
+		free_member(&members[i]);
 	end_trial(&trial, host_of(state));
 	return trial;
 }
@@ -451,23 +603,114 @@ groups_beyond_the_cache_are_split_in_memory(void **state)
 
 	test.skewed = false;
 	trial = run(state, test);
+	assert_true(trial.batches > 2);
+	assert_int_equal(trial.stores_opened, 0);
+
+	/* Unless they may be wanted twice. */
+	test.may_rewind = true;
+	assert_int_equal(run(state, test).batches, 2);
+}
+
+/* The groups are too many for the cache and their rows for the memory, but the groups fit in it. */
+static void
+condensing_avoids_a_store(void **state)
+{
+	Trial trial = run(state, (Case){.key_bytes = UC_VARYING,
+									.memory_bytes = KILOBYTES(57344),
+									.rows = 1100000,
+									.keys = 125000,
+									.padding = 40,
+									.rider_bytes = 32});
+
 	assert_true(trial.batches > 1);
 	assert_int_equal(trial.stores_opened, 0);
+	assert_in_range(trial.peak_bytes, KILOBYTES(45000), KILOBYTES(57344));
+}
+
+/* The rider memory of a pile is closed before the next is opened, or these could not fit. */
+static void
+riders_may_hold_most_of_the_memory(void **state)
+{
+	for (size_t i = 0; i < 6; i++)
+	{
+		Case test = nth_case(1 + i, KILOBYTES(4096), 40000, 30000);
+		Trial trial;
+
+		test.params = 0;
+		test.rider_bytes = (size_t) 200 << i;
+		test.members = i % 3 == 2 ? 2 : 0;
+		test.cannot_save = i == 5;
+		trial = run(state, test);
+		assert_true(trial.batches > 1);
+		assert_in_range(trial.peak_bytes, test.memory_bytes / 16, test.memory_bytes / 10 * 11);
+	}
+}
+
+/* Large keys, and sketches that grow in step. */
+static Case
+large_groups(size_t number, uint32_t keys)
+{
+	return (Case){.key_bytes = UC_VARYING,
+				  .memory_bytes = KILOBYTES(4096),
+				  .rows = 40 * keys,
+				  .keys = keys,
+				  .padding = 3000,
+				  .rider_bytes = number % 2 * 64};
 }
 
 static void
-compacting_avoids_a_store(void **state)
+large_groups_that_fit_need_no_store(void **state)
 {
-	for (size_t i = 0; i < 3; i++)
+	for (size_t i = 0; i < 2; i++)
+		assert_int_equal(run(state, large_groups(i, 1000)).stores_opened, 0);
+}
+
+static void
+large_groups_that_stay_take_their_rows(void **state)
+{
+	for (size_t i = 0; i < 2; i++)
 	{
-		Case test = nth_case(i, KILOBYTES(512), 80000, 2400);
+		Case test = large_groups(i, 1400);
+		Trial trial = run(state, test);
+
+		assert_in_range(trial.stored_bytes, 1, test.rows * test.padding / 2);
+		assert_in_range(trial.peak_bytes, 0, test.memory_bytes / 10 * 11);
+	}
+}
+
+static void
+growing_sketches_keep_within_the_memory(void **state)
+{
+	for (size_t i = 0; i < 2; i++)
+	{
+		Case test = {.key_bytes = 4,
+					 .params = 4,
+					 .memory_bytes = KILOBYTES(2048),
+					 .rows = 250000,
+					 .keys = 900,
+					 .rider_bytes = i * 1500};
+		Trial trial = run(state, test);
+
+		assert_true(trial.stores_opened > 0);
+		assert_in_range(trial.peak_bytes, 0, test.memory_bytes / 10 * 11);
+	}
+}
+
+static void
+sets_share_one_limit(void **state)
+{
+	for (size_t i = 0; i < 8; i++)
+	{
+		Case test = nth_case(1 + i % 6, KILOBYTES(i < 4 ? 3072 : 96), i < 4 ? 25000 : 4000, 20000);
 		Trial trial;
 
-		test.params = 1;
-		test.skewed = false;
+		test.params = 0;
+		test.more_sets = i % 4 == 3 ? MAX_SETS - 1 : 4;
+		test.rider_bytes = i % 3 * 150;
+		test.members = i % 4 == 1 ? 2 : 0;
 		trial = run(state, test);
-		assert_true(trial.batches > 1);
-		assert_int_equal(trial.stores_opened, 0);
+		assert_true(trial.batches > test.more_sets + 1);
+		assert_true(i >= 4 || trial.peak_bytes <= test.memory_bytes / 10 * 11);
 	}
 }
 
@@ -475,7 +718,12 @@ static void
 spilling_keeps_groups_and_order(void **state)
 {
 	for (size_t i = 0; i < PARAMS_CASES; i++)
-		assert_true(run(state, nth_case(i, KILOBYTES(128), 15000, 5000)).stores_opened > 0);
+	{
+		Case test = nth_case(i, KILOBYTES(128), 15000, 5000);
+
+		test.rider_bytes = i % 3 * i * 8;
+		assert_true(run(state, test).stores_opened > 0);
+	}
 }
 
 static void
@@ -500,7 +748,7 @@ keys_may_share_a_hash(void **state)
 		Case test = nth_case(0, KILOBYTES(64), 3000, 1500);
 
 		test.hashes = hashes;
-		assert_true(run(state, test).batches <= hashes);
+		assert_true(run(state, test).stores_opened > 0);
 	}
 }
 
@@ -510,9 +758,14 @@ groupers_share_their_piles(void **state)
 	for (size_t i = 0; i < PARAMS_CASES; i++)
 	{
 		Case test = nth_case(i, KILOBYTES(i % 2 == 0 ? 64 : 4096), 15000, i % 4 < 2 ? 9000 : 40);
+		Trial trial;
 
 		test.members = 1 + i % MAX_MEMBERS;
-		assert_true(run(state, test).batches > 1);
+		test.cannot_save = i % 5 == 1;
+		test.rider_bytes = i % 3 * 24;
+		trial = run(state, test);
+		assert_true(trial.batches > 1);
+		assert_int_equal(trial.merges > 0, !test.cannot_save);
 	}
 }
 
@@ -521,15 +774,18 @@ a_grouper_can_be_freed_at_any_time(void **state)
 {
 	for (unsigned batches = 0; batches < 30; batches = 2 * batches + 1)
 	{
+		Case test = nth_case(batches % 2, KILOBYTES(64), 20000, 20000);
 		Member member;
 		Trial trial;
+		uint32_t set;
 
-		start_trial(&trial, nth_case(batches % 2, KILOBYTES(64), 20000, 20000));
+		test.rider_bytes = (size_t) batches % 3 * 8;
+		start_trial(&trial, test);
 		init_member(&member, &trial, host_of(state));
 		add_rows(&trial, &member, 1);
 		for (unsigned i = 0; i < batches; i++)
-			assert_non_null(uc_grouper_next(&member.grouper));
-		uc_grouper_free(&member.grouper);
+			assert_non_null(uc_grouper_next(&member.grouper, &set));
+		free_member(&member);
 		end_trial(&trial, host_of(state));
 	}
 }
@@ -538,9 +794,14 @@ a_grouper_can_be_freed_at_any_time(void **state)
 static void
 turns_may_wrap_around(void **state)
 {
+	UcBudget budget;
+	UcWorkspace workspace = {.budget = &budget,
+							 .least_waiting_bytes = KILOBYTES(1024),
+							 .most_waiting_bytes = KILOBYTES(1024)};
 	UcColumn column;
 
-	uc_column_init(&column, host_of(state), params_case(0), KILOBYTES(1024));
+	uc_budget_init(&budget, host_of(state), KILOBYTES(4096));
+	uc_column_init(&column, &workspace, params_case(0));
 	uc_column_extend(&column, 3);
 	for (uint32_t i = 0; i < 5000; i++)
 	{
@@ -555,7 +816,9 @@ turns_may_wrap_around(void **state)
 	for (uint32_t between = UINT16_MAX - 2; between <= UINT16_MAX + 1; between++)
 		for (uint32_t i = 0; i <= between; i++)
 			assert_int_equal(uc_column_skim(&column, i > 0).count, 3);
+	assert_non_null(workspace.seen_in);
 	uc_column_free(&column);
+	uc_workspace_free(&workspace);
 }
 
 int
@@ -565,7 +828,12 @@ run_grouper_tests(void)
 		UNIT_TEST(no_rows_make_no_groups),
 		UNIT_TEST(few_groups_are_not_split),
 		UNIT_TEST(groups_beyond_the_cache_are_split_in_memory),
-		UNIT_TEST(compacting_avoids_a_store),
+		UNIT_TEST(condensing_avoids_a_store),
+		UNIT_TEST(riders_may_hold_most_of_the_memory),
+		UNIT_TEST(large_groups_that_fit_need_no_store),
+		UNIT_TEST(large_groups_that_stay_take_their_rows),
+		UNIT_TEST(growing_sketches_keep_within_the_memory),
+		UNIT_TEST(sets_share_one_limit),
 		UNIT_TEST(spilling_keeps_groups_and_order),
 		UNIT_TEST(splits_nest_within_the_memory),
 		UNIT_TEST(keys_may_share_a_hash),

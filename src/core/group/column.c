@@ -10,22 +10,28 @@
  * the cache, but each move into the pool visits every group.
  */
 #define WAITING_PER_GROUP 16
-#define MIN_WAITING 32768
 
 /* For fewer coupons than this, sorting is cheaper than setting up seen_in. */
 #define MIN_COUPONS_FOR_TURNS 4096
 #define SEEN_IN_BYTES (sizeof(uint16_t) << 16)
 
 void
-uc_column_init(UcColumn *column, UcHost *host, UcParams params, size_t waiting_bytes)
+uc_workspace_free(UcWorkspace *workspace)
 {
-	*column = (UcColumn){
-		.host = host,
-		.params = params,
-		.max_waiting =
-			uc_max(waiting_bytes / (sizeof(uint32_t) + 2U * params.width), UC_BATCH_ROWS),
-	};
-	uc_pool_init(&column->pool, host, params, 0);
+	UcHost *host = &workspace->budget->host;
+
+	uc_buffer_free(host, &workspace->scratch);
+	uc_buffer_free(host, &workspace->registers);
+	uc_free(host, workspace->seen_in, SEEN_IN_BYTES);
+	workspace->seen_in = NULL;
+}
+
+void
+uc_column_init(UcColumn *column, UcWorkspace *workspace, UcParams params)
+{
+	*column =
+		(UcColumn){.workspace = workspace, .host = &workspace->budget->host, .params = params};
+	uc_pool_init(&column->pool, column->host, params, 0);
 }
 
 void
@@ -46,9 +52,6 @@ uc_column_free(UcColumn *column)
 	uc_buffer_free(host, &column->starts);
 	uc_buffer_free(host, &column->sorted);
 	uc_buffer_free(host, &column->handles);
-	uc_buffer_free(host, &column->scratch);
-	uc_free(host, column->seen_in, SEEN_IN_BYTES);
-	column->seen_in = NULL;
 }
 
 static uint32_t
@@ -120,19 +123,42 @@ sorted_coupons(const UcColumn *column, uint32_t group)
 					(starts[group + 1] - starts[group]) * width};
 }
 
+static void
+add_to_registers(UcParams params, uint8_t *registers, UcSpan coupons)
+{
+	if (params.width == 2 && params.minhash_bits == 0)
+		for (size_t at = 0; at < coupons.size; at += 2)
+			uc_dense_add(params, registers, uc_coupon_to_hash(uc_load(coupons.data + at, 2), 2));
+	else
+		for (size_t at = 0; at < coupons.size; at += params.width)
+			uc_dense_add(params, registers,
+						 uc_coupon_to_hash(uc_load(coupons.data + at, params.width), params.width));
+}
+
 UC_ALWAYS_INLINE void
 add_to_pool_of_width(UcColumn *column, UcHandle *handle, UcSpan coupons, unsigned width)
 {
-	UcParams params = column->params;
 	uint8_t *registers = NULL;
 	size_t at = 0;
 
 	for (; at < coupons.size && (registers = uc_pool_registers(&column->pool, *handle)) == NULL;
 		 at += width)
 		uc_pool_add(&column->pool, handle, uc_load(coupons.data + at, width), width);
-	for (; at < coupons.size; at += width)
-		uc_dense_add(params, registers,
-					 uc_coupon_to_hash(uc_load(coupons.data + at, width), width));
+	if (registers != NULL)
+		add_to_registers(column->params, registers, (UcSpan){coupons.data + at, coupons.size - at});
+}
+
+/* Sketches that grow in step leave behind forms that no other will use. */
+static void
+defragment_pool(UcColumn *column)
+{
+	uc_pool_start_defragmenting(&column->pool);
+	for (uint32_t group = 0; group < count_groups(column); group++)
+	{
+		uc_poll_at(column->host, group);
+		uc_pool_relocate(&column->pool, handle_of(column, group));
+	}
+	uc_pool_end_defragmenting(&column->pool);
 }
 
 static void
@@ -142,22 +168,53 @@ add_to_pool(UcColumn *column, uint32_t group, UcSpan coupons)
 		add_to_pool_of_width(column, handle_of(column, group), coupons, 2);
 	else
 		add_to_pool_of_width(column, handle_of(column, group), coupons, column->params.width);
+	if (uc_unlikely(uc_pool_is_fragmented(&column->pool, count_groups(column))))
+		defragment_pool(column);
 }
 
 static void
+add_waiting(UcColumn *column, uint32_t group, UcSpan coupons)
+{
+	size_t count = coupons.size / column->params.width;
+	uint32_t *groups =
+		uc_buffer_extend(column->host, &column->waiting_groups, count * sizeof(uint32_t));
+
+	for (size_t i = 0; i < count; i++)
+		groups[i] = group;
+	uc_buffer_append(column->host, &column->waiting_coupons, coupons.data, coupons.size);
+}
+
+/* Whether another batch would make the list too long. Sorting it takes a copy of each coupon. */
+static bool
+list_is_full(const UcColumn *column)
+{
+	const UcWorkspace *workspace = column->workspace;
+	size_t bytes_each = sizeof(uint32_t) + 2 * (size_t) column->params.width;
+	size_t allowed = uc_min(uc_max(bytes_each * WAITING_PER_GROUP * count_groups(column),
+								   workspace->least_waiting_bytes),
+							workspace->most_waiting_bytes);
+
+	return (count_waiting(column) + UC_BATCH_ROWS) * bytes_each > allowed;
+}
+
+/* The coupons that the pool has no room for go on waiting. */
+static void
 limit_waiting(UcColumn *column)
 {
-	uint64_t worth_a_move =
-		uc_max((uint64_t) WAITING_PER_GROUP * count_groups(column), MIN_WAITING);
+	const UcWorkspace *workspace = column->workspace;
+	uint32_t group = 0;
 
-	if (count_waiting(column) + UC_BATCH_ROWS <= uc_min(worth_a_move, column->max_waiting))
+	if (!list_is_full(column))
 		return;
 	sort_waiting(column);
-	for (uint32_t group = 0; group < count_groups(column); group++)
+	for (; group < count_groups(column) && uc_budget_used(workspace->budget) <= workspace->ceiling;
+		 group++)
 	{
 		uc_poll_at(column->host, group);
 		add_to_pool(column, group, sorted_coupons(column, group));
 	}
+	for (; group < count_groups(column); group++)
+		add_waiting(column, group, sorted_coupons(column, group));
 }
 
 UC_ALWAYS_INLINE void
@@ -196,37 +253,80 @@ uc_column_add(UcColumn *column, const uint8_t *const *places, size_t offset, con
 void
 uc_column_finish(UcColumn *column)
 {
-	if (column->params.width == 2 && column->seen_in == NULL &&
-		count_waiting(column) >= MIN_COUPONS_FOR_TURNS)
-		column->seen_in = uc_alloc_zero(column->host, SEEN_IN_BYTES);
+	UcWorkspace *workspace = column->workspace;
+	size_t limit = workspace->budget->limit;
+
+	if (column->params.width == 2 && workspace->seen_in == NULL &&
+		count_waiting(column) >= MIN_COUPONS_FOR_TURNS && SEEN_IN_BYTES <= limit / 8 &&
+		uc_budget_used(workspace->budget) + SEEN_IN_BYTES <= limit + limit / 64)
+		workspace->seen_in = uc_alloc_zero(column->host, SEEN_IN_BYTES);
 	sort_waiting(column);
 }
 
-/* Adding the same coupons again on a second call does no harm. */
+/* Reading. It never makes the pool grow, as all groups together might then take too much. */
+
 static UcView
-view_from_pool(UcColumn *column, uint32_t group, UcSpan list, bool turns_dense)
+view_as_dense(UcColumn *column, UcView sparse, UcSpan list)
 {
-	if (turns_dense)
-		uc_pool_densify(&column->pool, handle_of(column, group));
-	add_to_pool(column, group, list);
-	return uc_pool_view(&column->pool, *handle_of(column, group), &column->scratch);
+	UcParams params = column->params;
+	uint8_t *registers =
+		uc_buffer_reserve(column->host, &column->workspace->registers, uc_dense_bytes(params));
+
+	memset(registers, 0, uc_dense_bytes(params));
+	for (uint32_t i = 0; i < sparse.count; i++)
+		uc_dense_add(params, registers, uc_coupon_to_hash(sparse.coupons[i], params.width));
+	add_to_registers(params, registers, list);
+	return uc_view_dense(params, registers);
 }
 
+/* Unites a sparse view, which is at the start of the scratch buffer, with a piece of a list. */
+static UcView
+unite_by_sorting(UcColumn *column, UcView view, UcSpan piece)
+{
+	unsigned width = column->params.width;
+	size_t count = view.count + piece.size / width;
+	UcCoupon *coupons =
+		uc_buffer_reserve(column->host, &column->workspace->scratch, 2 * count * sizeof(UcCoupon));
+	UcCoupon *sorted;
+
+	for (size_t i = view.count; i < count; i++)
+		coupons[i] = uc_load(piece.data + (i - view.count) * width, width);
+	sorted = uc_sort(column->host, coupons, coupons + count, count, 0);
+	count = uc_unique(sorted, count);
+	return uc_view_sparse(column->params, memmove(coupons, sorted, count * sizeof(UcCoupon)),
+						  (uint32_t) count);
+}
+
+/* A long list is taken in pieces, and only until the sketch turns out to be dense. */
 static UcView
 view_by_sorting(UcColumn *column, uint32_t group, UcSpan list)
 {
-	unsigned width = column->params.width;
-	size_t count = list.size / width;
-	UcCoupon *coupons;
+	UcParams params = column->params;
+	UcBuffer *scratch = &column->workspace->scratch;
+	UcView view = uc_pool_view(&column->pool, *handle_of(column, group), scratch);
 
-	if (*handle_of(column, group) != 0 || count > column->params.sparse_max)
-		return view_from_pool(column, group, list, false);
+	if (list.size > 0)
+		memmove(scratch->data, view.coupons, view.count * sizeof(UcCoupon));
+	while (list.size > 0 && view.count <= params.sparse_max)
+	{
+		size_t size = uc_min(list.size, (size_t) params.sparse_max * params.width);
 
-	coupons = uc_buffer_reserve(column->host, &column->scratch, 2 * count * sizeof(UcCoupon));
-	for (size_t i = 0; i < count; i++)
-		coupons[i] = uc_load(list.data + i * width, width);
-	coupons = uc_sort(column->host, coupons, coupons + count, count, 0);
-	return uc_view_sparse(column->params, coupons, (uint32_t) uc_unique(coupons, count));
+		view = unite_by_sorting(column, view, (UcSpan){list.data, size});
+		list = (UcSpan){list.data + size, list.size - size};
+	}
+	return view.count <= params.sparse_max ? view : view_as_dense(column, view, list);
+}
+
+/* Adding the same coupons to registers again, on a second call, does no harm. */
+static UcView
+view_from_pool(UcColumn *column, uint32_t group, UcSpan list)
+{
+	uint8_t *registers = uc_pool_registers(&column->pool, *handle_of(column, group));
+
+	if (registers == NULL)
+		return view_by_sorting(column, group, list);
+	add_to_registers(column->params, registers, list);
+	return uc_view_dense(column->params, registers);
 }
 
 /*
@@ -237,14 +337,14 @@ UC_ALWAYS_INLINE uint32_t
 find_distinct(UcColumn *column, UcSpan list, UcCoupon *out)
 {
 	uint32_t most = column->params.sparse_max;
-	uint16_t *seen_in = column->seen_in;
-	uint16_t turn = ++column->turn;
+	uint16_t *seen_in = column->workspace->seen_in;
+	uint16_t turn = ++column->workspace->turn;
 	uint32_t distinct = 0;
 
 	if (uc_unlikely(turn == 0))
 	{
 		memset(seen_in, 0, SEEN_IN_BYTES);
-		turn = column->turn = 1;
+		turn = column->workspace->turn = 1;
 	}
 	for (size_t at = 0; at < list.size && distinct <= most; at += 2)
 	{
@@ -266,10 +366,11 @@ read_group(UcColumn *column, uint32_t group, bool with_coupons)
 	UcCoupon *coupons = NULL;
 	uint32_t count;
 
-	if (column->seen_in == NULL || *handle_of(column, group) != 0 || list.size == 0)
-		return view_by_sorting(column, group, list);
+	if (column->workspace->seen_in == NULL || params.width != 2 || *handle_of(column, group) != 0 ||
+		list.size == 0)
+		return view_from_pool(column, group, list);
 	if (with_coupons)
-		coupons = uc_buffer_reserve(column->host, &column->scratch,
+		coupons = uc_buffer_reserve(column->host, &column->workspace->scratch,
 									2 * (params.sparse_max + (size_t) 1) * sizeof(UcCoupon));
 
 	/* Most lists have one coupon or two. Which, is as good as random. */
@@ -288,7 +389,7 @@ read_group(UcColumn *column, uint32_t group, bool with_coupons)
 
 	count = find_distinct(column, list, coupons);
 	if (uc_unlikely(count > params.sparse_max))
-		return view_from_pool(column, group, list, true);
+		return view_as_dense(column, uc_view_sparse(params, NULL, 0), list);
 	if (with_coupons)
 		coupons = uc_sort(column->host, coupons, coupons + count, count, 0);
 	return uc_view_sparse(params, coupons, count);
@@ -333,12 +434,7 @@ uc_column_load(UcColumn *column, uint32_t group, const uint8_t *saved)
 
 	if (count <= params.sparse_max)
 	{
-		uint32_t *groups =
-			uc_buffer_extend(column->host, &column->waiting_groups, count * sizeof(uint32_t));
-
-		for (size_t i = 0; i < count; i++)
-			groups[i] = group;
-		uc_buffer_append(column->host, &column->waiting_coupons, saved + 4, count * params.width);
+		add_waiting(column, group, (UcSpan){saved + 4, count * params.width});
 		limit_waiting(column);
 	}
 	else if (*handle == 0)

@@ -9,14 +9,36 @@
 #ifndef UC_COLUMN_H
 #define UC_COLUMN_H
 
+#include "core/group/budget.h"
 #include "core/group/rows.h"
 #include "core/table/pool.h"
 
+/* What all columns of a grouper share. */
+typedef struct UcWorkspace
+{
+	UcBudget *budget;
+
+	/* Each column's list may take the first, and up to the second if it has many groups. */
+	size_t least_waiting_bytes;
+	size_t most_waiting_bytes;
+
+	/* When more than this is used, pools stop growing for a while: the grouper must make room. */
+	size_t ceiling;
+
+	/* For counting 16-bit coupons: the turn in which each was last seen. */
+	uint16_t *seen_in;
+	uint16_t turn;
+
+	/* For the latest view. */
+	UcBuffer scratch;
+	UcBuffer registers;
+} UcWorkspace;
+
 typedef struct UcColumn
 {
+	UcWorkspace *workspace;
 	UcHost *host;
 	UcParams params;
-	size_t max_waiting;
 
 	/* The coupons that wait, in order of arrival. */
 	UcBuffer waiting_groups; /* of uint32_t */
@@ -28,16 +50,11 @@ typedef struct UcColumn
 
 	UcPool pool;
 	UcBuffer handles; /* of UcHandle, for each group */
-
-	/* For counting 16-bit coupons: the turn in which each was last seen. */
-	uint16_t *seen_in;
-	uint16_t turn;
-
-	UcBuffer scratch;
 } UcColumn;
 
-/* Waiting coupons will take about "waiting_bytes" at most. */
-void uc_column_init(UcColumn *column, UcHost *host, UcParams params, size_t waiting_bytes);
+void uc_workspace_free(UcWorkspace *workspace);
+
+void uc_column_init(UcColumn *column, UcWorkspace *workspace, UcParams params);
 void uc_column_free(UcColumn *column);
 
 /* Forgets all groups, and keeps some of the memory. */
@@ -50,7 +67,14 @@ void uc_column_extend(UcColumn *column, uint32_t group_count);
 void uc_column_add(UcColumn *column, const uint8_t *const *places, size_t offset,
 				   const uint32_t *groups, uint32_t count);
 
-/* The memory that grows with the groups, which that of waiting coupons does not. */
+static inline size_t
+uc_column_waiting_bytes(const UcColumn *column)
+{
+	return column->waiting_groups.capacity + column->waiting_coupons.capacity +
+		   column->sorted.capacity;
+}
+
+/* The rest of its memory. */
 static inline size_t
 uc_column_bytes(const UcColumn *column)
 {
@@ -60,7 +84,7 @@ uc_column_bytes(const UcColumn *column)
 /* Ends the adding. The functions below need this first, except where they say otherwise. */
 void uc_column_finish(UcColumn *column);
 
-/* A group's sketch, valid until the next call on the column. */
+/* A group's sketch, valid until the next call on any column of the workspace. */
 UcView uc_column_view(UcColumn *column, uint32_t group);
 
 /* The same, but only as much as an estimate needs: a sparse view may have no coupons. */

@@ -1,13 +1,9 @@
 /*
- * GROUP BY in a fixed amount of memory, for any number of groups.
+ * GROUP BY in a fixed amount of memory, for any number of groups and of grouping sets.
  *
- * Rows go straight to their groups while those are few enough for the processor's
- * cache. Beyond that the input is *split*: the groups so far and all later rows are
- * dealt into piles by hash, which costs a few nanoseconds a row and no cache miss. Then
- * each pile is grouped on its own, in the cache, and split again if it is still too large.
- *
- * When the piles fill the memory, each is replaced by the partial groups that it makes.
- * If that does not free enough, they are spilled to a store from then on.
+ * The input is taken in one pass (pass.h), which leaves some groups finished and deals the
+ * rest into piles by hash. Each pile then gets a pass of its own, in the processor's cache,
+ * and is split again if it is still too large.
  *
  * Rows reach their group in order of arrival, so a rider sees what it would see in a
  * plain hash table. Several groupers can share the work: each takes some of the rows,
@@ -16,59 +12,70 @@
 #ifndef UC_GROUPER_H
 #define UC_GROUPER_H
 
-#include "core/group/groups.h"
-#include "core/group/key_order.h"
-#include "core/group/piles.h"
-
-typedef struct UcGrouperSetup
-{
-	UcGrouping grouping;
-
-	/* If this is set, all keys that one call of uc_grouper_next returns are below later ones. */
-	UcKeyOrder order;
-
-	/* For all that the host holds. One group is kept whole, however large it is. */
-	size_t memory_bytes;
-
-	/* "size" is that of all that will be appended, if that is known, and otherwise 0. */
-	UcStore *(*open_store)(void *context, size_t size);
-
-	/* After an import: returns 0, 1, 2 and so on, each to only one of the groupers. */
-	uint32_t (*claim_pile)(void *context);
-} UcGrouperSetup;
+#include "core/group/pass.h"
 
 typedef struct UcGrouper
 {
-	UcHost *host;
-	UcGrouperSetup setup;
-	unsigned pile_bits; /* of the hash, for each split */
-	UcGroups groups;
-	struct UcSplit *split; /* the latest that still has piles to be read */
-	bool dealing;		   /* records go to that split, and not to the groups */
-	bool started_output;
-	UcBuffer record;
+	UcPass pass;
+	bool input_ended;
+	bool was_split;
+	uint32_t next_set; /* of the pass, to be returned */
 } UcGrouper;
 
-/* The grouper must stay where it is. The functions in "setup" get its grouping's context. */
+/* The grouper must stay where it is. */
 void uc_grouper_init(UcGrouper *grouper, UcHost *host, const UcGrouperSetup *setup);
 void uc_grouper_free(UcGrouper *grouper);
 
-/* Adds whole rows, which UC_ROW_SLACK readable bytes must follow. */
-void uc_grouper_add(UcGrouper *grouper, UcSpan rows);
+/* What the caller allocates here counts toward the grouper's limit. */
+static inline UcHost *
+uc_grouper_host(UcGrouper *grouper)
+{
+	return &grouper->pass.budget.host;
+}
 
-/* Ends the input. Returns some finished groups, valid until the next call, or NULL at the end. */
-UcGroups *uc_grouper_next(UcGrouper *grouper);
+/* The most that it has held, with its riders. */
+static inline size_t
+uc_grouper_peak_bytes(const UcGrouper *grouper)
+{
+	return grouper->pass.budget.peak;
+}
+
+/* Adds whole rows of one set, which UC_ROW_SLACK readable bytes must follow. */
+static inline void
+uc_grouper_add(UcGrouper *grouper, uint32_t set, UcSpan rows)
+{
+	uc_pass_add(&grouper->pass, set, UC_ROWS, rows);
+}
+
+/* Gives a set one group without rows. It is for a grouper that has had no input at all. */
+void uc_grouper_add_key(UcGrouper *grouper, uint32_t set, const uint8_t *key);
 
 /*
- * Ends the input by moving everything to a store. Returns where the piles lie in it,
- * valid until the grouper is freed, which is all that may still be done with it.
+ * Ends the input. Returns one or more finished groups and says whose they are, or returns
+ * NULL at the end. They are valid until the next call.
  */
-UcSpan uc_grouper_export(UcGrouper *grouper);
+UcGroups *uc_grouper_next(UcGrouper *grouper, uint32_t *set);
+
+/* Whether it still has all its groups, because they never had to be split. */
+static inline bool
+uc_grouper_can_rewind(const UcGrouper *grouper)
+{
+	return !grouper->was_split;
+}
+
+/* Then this has uc_grouper_next start again. */
+void uc_grouper_rewind(UcGrouper *grouper);
 
 /*
- * Takes piles instead of rows, from a grouper with the same setup. The store stays the
- * caller's, to close after the grouper is freed.
+ * Ends the input by moving everything to the store for the export, which it closes. Appends
+ * to "runs", a buffer of uc_grouper_host, where the piles lie in that store.
  */
-void uc_grouper_import(UcGrouper *grouper, UcStore *store, UcSpan runs);
+void uc_grouper_export(UcGrouper *grouper, UcBuffer *runs);
+
+/*
+ * Takes the export of a grouper with the same setup. It must have no rows of its own, or have
+ * exported them. The store and the runs stay the caller's, and must outlast the grouper.
+ */
+void uc_grouper_import(UcGrouper *grouper, UcStore *store, const uint8_t *runs);
 
 #endif

@@ -5,29 +5,51 @@
 #include "core/group/groups.h"
 
 void
-uc_groups_init(UcGroups *groups, UcHost *host, const UcGrouping *grouping, size_t waiting_bytes)
+uc_groups_init(UcGroups *groups, UcWorkspace *workspace, const UcGrouping *grouping)
 {
-	*groups = (UcGroups){.host = host,
-						 .grouping = grouping,
-						 .columns = uc_alloc(host, grouping->sketch_count * sizeof(UcColumn))};
+	UcHost *host = &workspace->budget->host;
+
+	*groups = (UcGroups){.host = host, .grouping = grouping};
 	uc_index_init(&groups->index, host, grouping);
+	if (grouping->sketch_count > 0)
+		groups->columns = uc_alloc(host, grouping->sketch_count * sizeof(UcColumn));
 	for (uint32_t i = 0; i < grouping->sketch_count; i++)
-		uc_column_init(&groups->columns[i], host, grouping->params[i],
-					   waiting_bytes / grouping->sketch_count);
+		uc_column_init(&groups->columns[i], workspace, grouping->params[i]);
+}
+
+UcRiderMemory *
+uc_groups_swap_memory(UcGroups *groups, UcRiderMemory *memory)
+{
+	UcRiderMemory *old = groups->memory;
+
+	groups->memory = memory;
+	return old;
+}
+
+static void
+forget_states(UcGroups *groups)
+{
+	const UcRiders *riders = &groups->grouping->riders;
+
+	if (groups->memory != NULL)
+		riders->close_memory(riders->context, uc_groups_swap_memory(groups, NULL));
+	groups->states.size = 0;
+	groups->finished = false;
 }
 
 void
 uc_groups_clear(UcGroups *groups)
 {
+	forget_states(groups);
 	uc_index_clear(&groups->index);
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
 		uc_column_clear(&groups->columns[i]);
-	groups->states.size = 0;
 }
 
 void
 uc_groups_release(UcGroups *groups)
 {
+	forget_states(groups);
 	uc_index_free(&groups->index);
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
 		uc_column_free(&groups->columns[i]);
@@ -41,88 +63,218 @@ uc_groups_free(UcGroups *groups)
 	uc_free(groups->host, groups->columns, groups->grouping->sketch_count * sizeof(UcColumn));
 }
 
-/* Writes the number of each record's group, and starts the groups that are new. */
-static void
-find_groups(UcGroups *groups, const uint8_t *const *records, uint32_t count, uint32_t *numbers)
+static size_t
+state_bytes_in_record(const UcRiders *riders, const uint8_t *state)
 {
-	const UcGrouping *grouping = groups->grouping;
-
-	uc_index_find(&groups->index, records, count, numbers);
-	for (uint32_t i = 0; i < grouping->sketch_count; i++)
-		uc_column_extend(&groups->columns[i], uc_groups_count(groups));
-	while (groups->states.size < (size_t) uc_groups_count(groups) * grouping->state_bytes)
-		uc_buffer_append(groups->host, &groups->states, grouping->first_state,
-						 grouping->state_bytes);
+	return riders->save != NULL ? UC_SAVED_STATE_HEADER + uc_load(state, 8) : riders->state_bytes;
 }
 
-/* Adds up to a batch of rows, and returns the start of the next. */
-static const uint8_t *
-add_batch(UcGroups *groups, const uint8_t *row, const uint8_t *end)
+size_t
+uc_record_bytes(const UcGrouping *grouping, UcRecordKind kind, const uint8_t *record)
 {
-	const UcGrouping grouping = *groups->grouping; /* a copy can live in registers */
-	size_t coupons_bytes = uc_coupons_bytes(&grouping);
-	const uint8_t *rows[UC_BATCH_ROWS];
+	size_t bytes = uc_record_key_bytes(grouping, record);
+
+	if (kind == UC_ROWS)
+	{
+		bytes += uc_coupons_bytes(grouping);
+		return bytes + uc_row_input_bytes(grouping, record + bytes);
+	}
+	bytes += state_bytes_in_record(&grouping->riders, record + bytes);
+	for (uint32_t i = 0; i < grouping->sketch_count; i++)
+		bytes += uc_saved_sketch_bytes(grouping->params[i], record + bytes);
+	return bytes;
+}
+
+/* Gives empty sketches to the keys that have just been added, and states if asked. */
+static void
+begin_groups(UcGroups *groups, uint32_t first, bool starts_riders)
+{
+	const UcRiders *riders = &groups->grouping->riders;
+	uint32_t count = uc_groups_count(groups) - first;
+	uint8_t *states;
+
+	if (count == 0)
+		return;
+	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
+		uc_column_extend(&groups->columns[i], uc_groups_count(groups));
+	if (riders->state_bytes == 0)
+		return;
+
+	states = uc_buffer_extend(groups->host, &groups->states, (size_t) count * riders->state_bytes);
+	if (!starts_riders)
+		return;
+	if (groups->memory == NULL && riders->open_memory != NULL)
+		groups->memory = riders->open_memory(riders->context);
+	riders->start(riders->context, states, count, groups->memory);
+}
+
+void
+uc_groups_add_key(UcGroups *groups, const uint8_t *key)
+{
+	uint32_t first = uc_groups_count(groups);
+	uint32_t group;
+
+	uc_index_add(&groups->index, &key, 1, 1, &group);
+	begin_groups(groups, first, true);
+}
+
+/* Rows on their way to their groups. */
+typedef struct Batch
+{
+	uint32_t count;
+	const uint8_t *starts[UC_BATCH_ROWS + 1]; /* and the end of the last */
 	const uint8_t *after_keys[UC_BATCH_ROWS];
-	uint32_t numbers[UC_BATCH_ROWS];
+	uint32_t groups[UC_BATCH_ROWS];
+} Batch;
+
+static void
+cut_batch(const UcGrouping *original, UcSpan rows, Batch *batch)
+{
+	const UcGrouping grouping = *original; /* a copy can live in registers */
+	size_t coupons_bytes = uc_coupons_bytes(&grouping);
+	const uint8_t *row = rows.data;
 	uint32_t count = 0;
-	size_t offset = 0;
 
 	do
 	{
-		rows[count] = row;
+		batch->starts[count] = row;
 		row += uc_record_key_bytes(&grouping, row);
-		after_keys[count++] = row;
+		batch->after_keys[count++] = row;
 		row += coupons_bytes;
 		row += uc_row_input_bytes(&grouping, row);
-	} while (count < UC_BATCH_ROWS && row < end);
-
-	find_groups(groups, rows, count, numbers);
-	for (uint32_t i = 0; i < grouping.sketch_count; offset += grouping.params[i++].width)
-		uc_column_add(&groups->columns[i], after_keys, offset, numbers, count);
-
-	if (grouping.state_bytes > 0)
-	{
-		offset += grouping.input_bytes == UC_VARYING ? UC_VARYING_INPUT_HEADER : 0;
-		for (uint32_t i = 0; i < count; i++)
-			after_keys[i] += offset;
-		grouping.advance(grouping.context, after_keys, numbers, count, groups->states.data);
-	}
-	return row;
+	} while (count < UC_BATCH_ROWS && row < rows.data + rows.size);
+	batch->starts[count] = row;
+	batch->count = count;
 }
 
-/* Adds one partial group, and returns the start of the next. */
+/* Leaves in the batch only the rows whose keys have a group. */
+static void
+set_others_aside(UcGroups *groups, Batch *batch, UcBuffer *others)
+{
+	uint8_t *to = uc_buffer_reserve(groups->host, others,
+									(size_t) (batch->starts[batch->count] - batch->starts[0]));
+	uint32_t kept = 0;
+
+	uc_index_find(&groups->index, batch->starts, batch->count, batch->groups);
+	for (uint32_t i = 0; i < batch->count; i++)
+	{
+		size_t size = (size_t) (batch->starts[i + 1] - batch->starts[i]);
+		bool has_group = batch->groups[i] < uc_groups_count(groups);
+
+		/* Which it is cannot be predicted, so the row goes both ways, and one is overwritten. */
+		uc_copy(to, batch->starts[i], size);
+		to += has_group ? 0 : size;
+		batch->after_keys[kept] = batch->after_keys[i];
+		batch->groups[kept] = batch->groups[i];
+		kept += has_group;
+	}
+	others->size = (size_t) (to - others->data);
+	batch->count = kept;
+}
+
+/* Returns the end of the rows that it has taken. */
 static const uint8_t *
-add_partial_group(UcGroups *groups, const uint8_t *record)
+add_rows(UcGroups *groups, UcSpan rows, uint32_t most_new, UcBuffer *others)
 {
 	const UcGrouping *grouping = groups->grouping;
+	const UcRiders *riders = &grouping->riders;
 	uint32_t first_new = uc_groups_count(groups);
-	uint32_t group;
+	const uint8_t *end;
+	size_t offset = 0;
+	Batch batch;
 
-	find_groups(groups, &record, 1, &group);
+	cut_batch(grouping, rows, &batch);
+	if (most_new > 0)
+		batch.count =
+			uc_index_add(&groups->index, batch.starts, batch.count, most_new, batch.groups);
+	end = batch.starts[batch.count];
+	if (most_new == 0)
+		set_others_aside(groups, &batch, others);
+	begin_groups(groups, first_new, true);
+
+	for (uint32_t i = 0; i < grouping->sketch_count; offset += grouping->params[i++].width)
+		uc_column_add(&groups->columns[i], batch.after_keys, offset, batch.groups, batch.count);
+
+	if (riders->state_bytes > 0)
+	{
+		offset += riders->input_bytes == UC_VARYING ? UC_VARYING_INPUT_HEADER : 0;
+		for (uint32_t i = 0; i < batch.count; i++)
+			batch.after_keys[i] += offset;
+		riders->advance(riders->context, batch.after_keys, batch.groups, batch.count,
+						groups->states.data);
+	}
+	return end;
+}
+
+/* A state that was moved as it is has no other part, and comes before the rows of its key. */
+static void
+load_partial_group(UcGroups *groups, uint32_t group, const uint8_t *record)
+{
+	const UcGrouping *grouping = groups->grouping;
+	const UcRiders *riders = &grouping->riders;
+
 	record += uc_record_key_bytes(grouping, record);
-
-	if (grouping->state_bytes > 0 && group == first_new)
-		memcpy(uc_groups_state(groups, group), record, grouping->state_bytes);
-	else if (grouping->state_bytes > 0)
-		grouping->combine(grouping->context, uc_groups_state(groups, group), record);
-	record += grouping->state_bytes;
+	if (riders->save != NULL)
+		riders->merge(riders->context, uc_groups_state(groups, group),
+					  record + UC_SAVED_STATE_HEADER);
+	else if (riders->state_bytes > 0)
+		memcpy(uc_groups_state(groups, group), record, riders->state_bytes);
+	record += state_bytes_in_record(riders, record);
 
 	for (uint32_t i = 0; i < grouping->sketch_count; i++)
 	{
 		uc_column_load(&groups->columns[i], group, record);
 		record += uc_saved_sketch_bytes(grouping->params[i], record);
 	}
+}
+
+static const uint8_t *
+add_partial_groups(UcGroups *groups, UcSpan records, uint32_t most_new, UcBuffer *others)
+{
+	const uint8_t *record = records.data;
+	uint32_t left = most_new > 0 ? most_new : UC_BATCH_ROWS;
+
+	for (; left > 0 && record < records.data + records.size; left--)
+	{
+		size_t size = uc_record_bytes(groups->grouping, UC_PARTIAL_GROUPS, record);
+		uint32_t first_new = uc_groups_count(groups);
+		uint32_t group;
+
+		if (most_new > 0)
+			uc_index_add(&groups->index, &record, 1, 1, &group);
+		else
+			uc_index_find(&groups->index, &record, 1, &group);
+		begin_groups(groups, first_new, groups->grouping->riders.save != NULL);
+
+		if (group < uc_groups_count(groups))
+			load_partial_group(groups, group, record);
+		else
+			uc_buffer_append(groups->host, others, record, size);
+		record += size;
+	}
 	return record;
 }
 
-void
-uc_groups_add(UcGroups *groups, UcRecordKind kind, UcSpan records)
+UcSpan
+uc_groups_add(UcGroups *groups, UcRecordKind kind, UcSpan records, uint32_t most_new,
+			  UcBuffer *others)
 {
-	const uint8_t *end = records.data + records.size;
+	const uint8_t *rest;
 
 	uc_poll(groups->host);
-	for (const uint8_t *next = records.data; next < end;)
-		next = kind == UC_ROWS ? add_batch(groups, next, end) : add_partial_group(groups, next);
+	rest = kind == UC_ROWS ? add_rows(groups, records, most_new, others)
+						   : add_partial_groups(groups, records, most_new, others);
+	return (UcSpan){rest, records.size - (size_t) (rest - records.data)};
+}
+
+size_t
+uc_groups_waiting_bytes(const UcGroups *groups)
+{
+	size_t bytes = 0;
+
+	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
+		bytes += uc_column_waiting_bytes(&groups->columns[i]);
+	return bytes;
 }
 
 size_t
@@ -138,8 +290,25 @@ uc_groups_bytes(const UcGroups *groups)
 void
 uc_groups_finish(UcGroups *groups)
 {
-	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
+	for (uint32_t i = 0; i < groups->grouping->sketch_count && !groups->finished; i++)
 		uc_column_finish(&groups->columns[i]);
+	groups->finished = true;
+}
+
+static void
+save_state(UcGroups *groups, uint32_t group, UcBuffer *out)
+{
+	const UcRiders *riders = &groups->grouping->riders;
+	size_t header = out->size;
+
+	if (riders->save == NULL)
+	{
+		uc_buffer_append(groups->host, out, uc_groups_state(groups, group), riders->state_bytes);
+		return;
+	}
+	uc_buffer_extend(groups->host, out, UC_SAVED_STATE_HEADER);
+	riders->save(riders->context, uc_groups_state(groups, group), groups->host, out);
+	uc_store(out->data + header, out->size - header - UC_SAVED_STATE_HEADER, 8);
 }
 
 void
@@ -149,18 +318,8 @@ uc_groups_save(UcGroups *groups, uint32_t group, UcBuffer *out)
 	const uint8_t *key = uc_index_key(&groups->index, group);
 
 	uc_buffer_append(groups->host, out, key, uc_record_key_bytes(grouping, key));
-	if (grouping->state_bytes > 0)
-		uc_buffer_append(groups->host, out, uc_groups_state(groups, group), grouping->state_bytes);
+	if (grouping->riders.state_bytes > 0)
+		save_state(groups, group, out);
 	for (uint32_t i = 0; i < grouping->sketch_count; i++)
 		uc_column_save(&groups->columns[i], group, out);
-}
-
-size_t
-uc_partial_group_bytes(const UcGrouping *grouping, const uint8_t *record)
-{
-	size_t bytes = uc_record_key_bytes(grouping, record) + grouping->state_bytes;
-
-	for (uint32_t i = 0; i < grouping->sketch_count; i++)
-		bytes += uc_saved_sketch_bytes(grouping->params[i], record + bytes);
-	return bytes;
 }

@@ -15,23 +15,38 @@ typedef struct UcGroups
 	UcIndex index;
 	UcColumn *columns; /* one for each sketch of a group */
 	UcBuffer states;
+	UcRiderMemory *memory; /* in which new groups begin; NULL until one needs it */
+	bool finished;
 } UcGroups;
 
-/* Coupons that wait in all columns together will take about "waiting_bytes" at most. */
-void uc_groups_init(UcGroups *groups, UcHost *host, const UcGrouping *grouping,
-					size_t waiting_bytes);
+void uc_groups_init(UcGroups *groups, UcWorkspace *workspace, const UcGrouping *grouping);
 void uc_groups_free(UcGroups *groups);
 
-/* Both forget all groups. The first keeps memory for the next ones, and the second does not. */
+/*
+ * Both forget all groups, and close their rider memory. The first keeps its own memory for
+ * the next groups, and the second does not.
+ */
 void uc_groups_clear(UcGroups *groups);
 void uc_groups_release(UcGroups *groups);
 
-void uc_groups_add(UcGroups *groups, UcRecordKind kind, UcSpan records);
+/* Gives the groups another rider memory, or none, and returns the one that they had. */
+UcRiderMemory *uc_groups_swap_memory(UcGroups *groups, UcRiderMemory *memory);
 
-/* Their memory, apart from that of waiting coupons. */
+/*
+ * Takes the first few records, and returns the rest. At most "most_new" groups begin. If that
+ * is 0, the records of keys that have no group are appended to "others" instead.
+ */
+UcSpan uc_groups_add(UcGroups *groups, UcRecordKind kind, UcSpan records, uint32_t most_new,
+					 UcBuffer *others);
+
+/* Begins a group without any rows, unless the key has one. */
+void uc_groups_add_key(UcGroups *groups, const uint8_t *key);
+
+/* The memory of waiting coupons; and all other that they hold, but for rider memory. */
+size_t uc_groups_waiting_bytes(const UcGroups *groups);
 size_t uc_groups_bytes(const UcGroups *groups);
 
-/* Ends the adding. Groups can then be read, by their numbers from 0. */
+/* Ends the adding. Groups can then be read, by their numbers from 0, as often as you like. */
 void uc_groups_finish(UcGroups *groups);
 
 static inline uint32_t
@@ -58,13 +73,12 @@ uc_groups_column(const UcGroups *groups, uint32_t sketch)
 static inline uint8_t *
 uc_groups_state(const UcGroups *groups, uint32_t group)
 {
-	return groups->states.data + (size_t) group * groups->grouping->state_bytes;
+	return groups->states.data + (size_t) group * groups->grouping->riders.state_bytes;
 }
 
 /* Appends a group as a partial group (see rows.h). */
 void uc_groups_save(UcGroups *groups, uint32_t group, UcBuffer *out);
 
-/* The size of a partial group. */
-size_t uc_partial_group_bytes(const UcGrouping *grouping, const uint8_t *record);
+size_t uc_record_bytes(const UcGrouping *grouping, UcRecordKind kind, const uint8_t *record);
 
 #endif

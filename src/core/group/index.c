@@ -3,9 +3,8 @@
  */
 #include "core/group/index.h"
 
-#include "core/key/key.h"
-
 #define SLOTS_PER_KEY 4
+#define LONG_KEY_BYTES 64
 
 void
 uc_index_init(UcIndex *index, UcHost *host, const UcGrouping *grouping)
@@ -63,9 +62,9 @@ grow(UcIndex *index, uint32_t keys)
  * Whether a key is new cannot be predicted, so there is no branch on it. Each key is
  * written where a new one would go, and an empty slot is read as referring to that.
  */
-UC_ALWAYS_INLINE void
-find_fixed(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t *numbers,
-		   unsigned words)
+UC_ALWAYS_INLINE uint32_t
+probe_fixed(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t end,
+			uint32_t *numbers, unsigned words, bool adds)
 {
 	size_t key_bytes = words * sizeof(uint64_t);
 	uint64_t last_mask = uc_last_word_mask(index->grouping);
@@ -73,11 +72,12 @@ find_fixed(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32
 	uint32_t *slots = index->slots;
 	uint32_t slot_count = index->slot_count;
 	uint32_t next = index->count;
+	uint32_t i = 0;
 	uint8_t *keys;
 
 	uc_buffer_reserve(index->host, &index->keys, count * key_bytes);
 	keys = index->keys.data;
-	for (uint32_t i = 0; i < count; i++)
+	for (; i < count && next < end; i++)
 	{
 		uint64_t key[UC_MAX_KEY_WORDS];
 		uint32_t slot =
@@ -98,12 +98,29 @@ find_fixed(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32
 			if (uc_likely(differences == 0))
 				break;
 		}
-		slots[slot] = number + 1;
 		numbers[i] = number;
-		next += is_new;
+		if (adds)
+		{
+			slots[slot] = number + 1;
+			next += is_new;
+		}
 	}
 	index->count = next;
 	index->keys.size = next * key_bytes;
+	return i;
+}
+
+/* A key has at least its header, so a short one can be compared in overlapping words. */
+static inline bool
+same_bytes(const uint8_t *a, const uint8_t *b, size_t size)
+{
+	uint64_t differences = uc_load(a + size - 8, 8) ^ uc_load(b + size - 8, 8);
+
+	if (size > LONG_KEY_BYTES)
+		return memcmp(a, b, size) == 0;
+	for (size_t at = UC_VARYING_KEY_HEADER; at + 8 < size; at += 8)
+		differences |= uc_load(a + at, 8) ^ uc_load(b + at, 8);
+	return differences == 0;
 }
 
 static inline bool
@@ -111,8 +128,7 @@ varying_keys_equal(const UcIndex *index, const uint8_t *a, const uint8_t *b, siz
 {
 	if (uc_load(a, 4) != uc_load(b, 4))
 		return false;
-	if (uc_likely(uc_load(a + 4, 4) == uc_load(b + 4, 4) &&
-				  uc_common_prefix(a, b, b_bytes) == b_bytes))
+	if (uc_likely(uc_load(a + 4, 4) == uc_load(b + 4, 4) && same_bytes(a, b, b_bytes)))
 		return true;
 	uc_poll(index->host);
 	return index->grouping->keys_equal(index->grouping->context, a + UC_VARYING_KEY_HEADER,
@@ -120,14 +136,16 @@ varying_keys_equal(const UcIndex *index, const uint8_t *a, const uint8_t *b, siz
 }
 
 static inline uint32_t
-find_varying(UcIndex *index, const uint8_t *record)
+probe_varying(UcIndex *index, const uint8_t *record, bool adds)
 {
-	size_t bytes = uc_record_key_bytes(index->grouping, record);
-	uint32_t slot = home_slot(uc_record_hash(index->grouping, record), index->slot_count);
+	size_t bytes = UC_VARYING_KEY_HEADER + uc_varying_key(record).size;
+	uint32_t slot = home_slot((uint32_t) uc_load(record, 4), index->slot_count);
 
 	for (; index->slots[slot] != 0; slot = (slot + 1) & (index->slot_count - 1))
 		if (varying_keys_equal(index, uc_index_key(index, index->slots[slot] - 1), record, bytes))
 			return index->slots[slot] - 1;
+	if (!adds)
+		return index->count;
 
 	uc_buffer_append(index->host, &index->offsets, &index->keys.size, sizeof(size_t));
 	uc_buffer_append(index->host, &index->keys, record, bytes);
@@ -135,19 +153,41 @@ find_varying(UcIndex *index, const uint8_t *record)
 	return index->count - 1;
 }
 
+/* Stops when the index has "end" keys. */
+UC_ALWAYS_INLINE uint32_t
+probe(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t end,
+	  uint32_t *numbers, bool adds)
+{
+	uint32_t done = 0;
+
+	if (index->grouping->key_bytes == UC_VARYING)
+	{
+		for (; done < count && index->count < end; done++)
+			numbers[done] = probe_varying(index, records[done], adds);
+		return done;
+	}
+	if (uc_key_words(index->grouping) == 1)
+		return probe_fixed(index, records, count, end, numbers, 1, adds);
+	if (uc_key_words(index->grouping) == 2)
+		return probe_fixed(index, records, count, end, numbers, 2, adds);
+	return probe_fixed(index, records, count, end, numbers, UC_MAX_KEY_WORDS, adds);
+}
+
+uint32_t
+uc_index_add(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t most_new,
+			 uint32_t *numbers)
+{
+	uint32_t end = index->count + (uint32_t) uc_min(count, most_new);
+
+	if (end > index->slot_count / SLOTS_PER_KEY)
+		grow(index, end);
+	return probe(index, records, count, end, numbers, true);
+}
+
 void
 uc_index_find(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t *numbers)
 {
-	if (index->count + count > index->slot_count / SLOTS_PER_KEY)
-		grow(index, index->count + count);
-
-	if (index->grouping->key_bytes == UC_VARYING)
-		for (uint32_t i = 0; i < count; i++)
-			numbers[i] = find_varying(index, records[i]);
-	else if (uc_key_words(index->grouping) == 1)
-		find_fixed(index, records, count, numbers, 1);
-	else if (uc_key_words(index->grouping) == 2)
-		find_fixed(index, records, count, numbers, 2);
-	else
-		find_fixed(index, records, count, numbers, UC_MAX_KEY_WORDS);
+	if (index->slot_count == 0)
+		grow(index, 1);
+	probe(index, records, count, UINT32_MAX, numbers, false);
 }

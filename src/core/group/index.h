@@ -26,7 +26,14 @@ void uc_index_free(UcIndex *index);
 /* Forgets all keys and keeps the memory. */
 void uc_index_clear(UcIndex *index);
 
-/* Finds or adds the key that each record starts with, and writes its number. */
+/*
+ * Finds or adds the key that each record starts with, and writes its number. Stops once it
+ * has added "most_new" keys, and returns how many records it has done.
+ */
+uint32_t uc_index_add(UcIndex *index, const uint8_t *const *records, uint32_t count,
+					  uint32_t most_new, uint32_t *numbers);
+
+/* The same without adding: a key that is not there gets the number that the next would. */
 void uc_index_find(UcIndex *index, const uint8_t *const *records, uint32_t count,
 				   uint32_t *numbers);
 

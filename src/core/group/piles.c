@@ -1,43 +1,119 @@
 /*
- * Chunks, and their way to a store and back. In a store each chunk follows its size.
+ * Chunks, and their way to a store and back.
+ *
+ *     run:  [ size | records ] for each chunk, and then a RunEnd
  */
 #include "core/group/piles.h"
+
+#include "core/group/budget.h"
+
+#define MIN_CHUNK_BYTES 256
+#define MAX_CHUNK_BYTES 16384
+
+/* Slabs this large can be given huge pages. */
+#define MAX_SLAB_BYTES ((size_t) 16 << 20)
 
 typedef struct UcChunk
 {
 	struct UcChunk *next;
-	size_t allocated; /* above chunk_bytes for a single large record, outside the slabs */
+	size_t allocated; /* above chunk_bytes for large records, outside the slabs */
 	size_t size;	  /* of the records; set when a later chunk follows, or it is read */
 	uint8_t records[];
 } UcChunk;
 
 #define CHUNK_OVERHEAD (sizeof(UcChunk) + UC_ROW_SLACK)
 
-void
-uc_piles_init(UcPiles *piles, UcHost *host, uint32_t count, size_t chunk_bytes, size_t slab_bytes)
+typedef struct RunEnd
 {
-	/* A cache line more, so that the piles' ends do not all compete for one cache set. */
+	uint64_t start;
+	uint64_t previous; /* where the pile's previous run ends, or 0 */
+} RunEnd;
+
+typedef struct Import
+{
+	UcStore *store;
+	const uint8_t *latest_runs;
+} Import;
+
+/* A chunk for every pile takes a quarter of the room. */
+static size_t
+suitable_chunk_bytes(const UcPiles *piles)
+{
+	size_t bytes =
+		uc_max(uc_min(piles->room / 4 / uc_max(piles->count, 1), MAX_CHUNK_BYTES), MIN_CHUNK_BYTES);
+
+	/* An odd number of cache lines, so that the piles' ends do not compete for one cache set. */
+	return bytes / 128 * 128 + 64;
+}
+
+void
+uc_piles_init(UcPiles *piles, UcHost *host, uint32_t count, size_t room)
+{
 	*piles = (UcPiles){.host = host,
 					   .count = count,
 					   .piles = uc_alloc_zero(host, count * sizeof(UcPile)),
-					   .chunk_bytes = chunk_bytes / 64 * 64 + 64,
-					   .slab_bytes = slab_bytes};
+					   .room = room};
+	piles->chunk_bytes = suitable_chunk_bytes(piles);
+}
+
+static size_t
+count_slabs(const UcPiles *piles)
+{
+	return piles->slabs.size / sizeof(UcBuffer);
+}
+
+static UcBuffer *
+slab_at(const UcPiles *piles, size_t number)
+{
+	return (UcBuffer *) piles->slabs.data + number;
+}
+
+static void
+add_slab(UcPiles *piles)
+{
+	size_t bytes = uc_min(uc_min(piles->room / 8, MAX_SLAB_BYTES),
+						  uc_excess(piles->room, piles->allocated_bytes));
+	UcBuffer slab = {0};
+
+	uc_buffer_set_capacity(piles->host, &slab,
+						   uc_max(bytes / piles->chunk_bytes, 1) * piles->chunk_bytes);
+	uc_buffer_append(piles->host, &piles->slabs, &slab, sizeof(slab));
+	piles->allocated_bytes += slab.capacity;
 }
 
 static UcChunk *
 cut_chunk(UcPiles *piles)
 {
-	UcBuffer *slab = NULL;
-
-	if (piles->slabs.size > 0)
-		slab = (UcBuffer *) (piles->slabs.data + piles->slabs.size) - 1;
-	if (slab == NULL || slab->capacity - slab->size < piles->chunk_bytes)
+	for (;; piles->used_slabs++)
 	{
-		slab = uc_buffer_extend(piles->host, &piles->slabs, sizeof(UcBuffer));
-		*slab = (UcBuffer){0};
-		uc_buffer_reserve(piles->host, slab, piles->slab_bytes);
+		UcBuffer *slab;
+
+		if (piles->used_slabs == count_slabs(piles))
+			add_slab(piles);
+		slab = slab_at(piles, piles->used_slabs);
+		if (slab->capacity - slab->size >= piles->chunk_bytes)
+			return uc_buffer_extend(piles->host, slab, piles->chunk_bytes);
 	}
-	return uc_buffer_extend(piles->host, slab, piles->chunk_bytes);
+}
+
+/* When no pile has a chunk: keeps slabs of so many bytes at most, to be cut anew. */
+static void
+keep_slabs(UcPiles *piles, size_t bytes)
+{
+	assert(piles->held_bytes == 0);
+	while (piles->allocated_bytes > bytes)
+	{
+		UcBuffer *slab = slab_at(piles, count_slabs(piles) - 1);
+
+		piles->allocated_bytes -= slab->capacity;
+		piles->slabs.size -= sizeof(UcBuffer);
+		uc_buffer_free(piles->host, slab);
+	}
+	for (size_t i = 0; i < count_slabs(piles); i++)
+		slab_at(piles, i)->size = 0;
+	piles->used_slabs = 0;
+	piles->free_chunks = NULL;
+	piles->chunk_bytes = suitable_chunk_bytes(piles);
 }
 
 static size_t
@@ -53,7 +129,10 @@ uc_piles_add_chunk(UcPiles *piles, UcPile *pile, size_t size)
 	UcChunk *chunk = piles->free_chunks;
 
 	if (allocated > piles->chunk_bytes)
+	{
 		chunk = uc_alloc(piles->host, allocated);
+		piles->allocated_bytes += allocated;
+	}
 	else if (chunk != NULL)
 		piles->free_chunks = chunk->next;
 	else
@@ -87,7 +166,10 @@ read_chunks(UcPiles *piles, uint32_t number, UcRecordSink sink, void *context)
 
 		piles->held_bytes -= chunk->allocated;
 		if (chunk->allocated > piles->chunk_bytes)
+		{
+			piles->allocated_bytes -= chunk->allocated;
 			uc_free(piles->host, chunk, chunk->allocated);
+		}
 		else
 		{
 			chunk->next = piles->free_chunks;
@@ -99,11 +181,8 @@ read_chunks(UcPiles *piles, uint32_t number, UcRecordSink sink, void *context)
 void
 uc_piles_release(UcPiles *piles)
 {
-	assert(piles->held_bytes == 0);
-	for (size_t i = 0; i < piles->slabs.size / sizeof(UcBuffer); i++)
-		uc_buffer_free(piles->host, (UcBuffer *) piles->slabs.data + i);
+	keep_slabs(piles, 0);
 	uc_buffer_free(piles->host, &piles->slabs);
-	piles->free_chunks = NULL;
 }
 
 void
@@ -113,8 +192,8 @@ uc_piles_free(UcPiles *piles)
 		read_chunks(piles, number, NULL, NULL);
 	uc_piles_release(piles);
 	uc_free(piles->host, piles->piles, piles->count * sizeof(UcPile));
-	uc_buffer_free(piles->host, &piles->run_stores);
-	uc_buffer_free(piles->host, &piles->run_starts);
+	uc_free(piles->host, piles->latest_runs, piles->count * sizeof(uint64_t));
+	uc_buffer_free(piles->host, &piles->imports);
 	uc_buffer_free(piles->host, &piles->loaded);
 	if (piles->store != NULL)
 		piles->store->close(piles->store);
@@ -138,13 +217,21 @@ uc_piles_pile_bytes(const UcPiles *piles, uint32_t number)
 }
 
 size_t
-uc_piles_run_bytes(const UcPiles *piles)
+uc_piles_spill_bytes(const UcPiles *piles)
 {
 	size_t bytes = 0;
 
-	for (uint32_t number = 0; number < piles->count; number++)
-		bytes += measure_pile(&piles->piles[number], sizeof(size_t));
+	for (const UcPile *pile = piles->piles; pile < piles->piles + piles->count; pile++)
+		if (pile->first != NULL)
+			bytes += measure_pile(pile, sizeof(size_t)) + sizeof(RunEnd);
 	return bytes;
+}
+
+static void
+write_bytes(UcPiles *piles, const void *bytes, size_t size)
+{
+	piles->store->append(piles->store, bytes, size);
+	piles->store_bytes += size;
 }
 
 static void
@@ -153,59 +240,88 @@ write_chunk(void *context, uint32_t number, UcSpan records)
 	UcPiles *piles = context;
 
 	uc_poll(piles->host);
-	piles->store->append(piles->store, &records.size, sizeof(size_t));
-	piles->store->append(piles->store, records.data, records.size);
-	piles->store_bytes += sizeof(size_t) + records.size;
+	write_bytes(piles, &records.size, sizeof(size_t));
+	write_bytes(piles, records.data, records.size);
 }
 
 void
 uc_piles_spill(UcPiles *piles)
 {
-	uint64_t *starts =
-		uc_buffer_extend(piles->host, &piles->run_starts, (piles->count + 1) * sizeof(uint64_t));
+	size_t large_bytes = piles->allocated_bytes;
 
-	uc_buffer_append(piles->host, &piles->run_stores, &piles->store, sizeof(UcStore *));
+	if (piles->latest_runs == NULL)
+		piles->latest_runs = uc_alloc_zero(piles->host, piles->count * sizeof(uint64_t));
 	for (uint32_t number = 0; number < piles->count; number++)
-	{
-		starts[number] = piles->store_bytes;
-		read_chunks(piles, number, write_chunk, piles);
-	}
-	starts[piles->count] = piles->store_bytes;
+		if (piles->piles[number].first != NULL)
+		{
+			RunEnd end = {.start = piles->store_bytes, .previous = piles->latest_runs[number]};
+
+			read_chunks(piles, number, write_chunk, piles);
+			write_bytes(piles, &end, sizeof(end));
+			piles->latest_runs[number] = piles->store_bytes;
+		}
+	large_bytes -= piles->allocated_bytes;
+
+	/* Large records lie outside the slabs, and would find no room beside all of them. */
+	keep_slabs(piles, uc_excess(piles->room, large_bytes));
 }
 
 UcSpan
 uc_piles_runs(const UcPiles *piles)
 {
-	return (UcSpan){piles->run_starts.data, piles->run_starts.size};
+	return (UcSpan){(const uint8_t *) piles->latest_runs, piles->count * sizeof(uint64_t)};
 }
 
 void
-uc_piles_import(UcPiles *piles, UcStore *store, UcSpan runs)
+uc_piles_import(UcPiles *piles, UcStore *store, const uint8_t *runs)
 {
-	uc_buffer_append(piles->host, &piles->run_starts, runs.data, runs.size);
-	for (size_t run = 0; run < runs.size / sizeof(uint64_t) / (piles->count + 1); run++)
-		uc_buffer_append(piles->host, &piles->run_stores, &store, sizeof(UcStore *));
+	uc_buffer_append(piles->host, &piles->imports, &(Import){store, runs}, sizeof(Import));
+}
+
+static void
+read_run(UcPiles *piles, UcStore *store, uint64_t at, uint64_t end, uint32_t number,
+		 UcRecordSink sink, void *context)
+{
+	for (size_t size; at < end; at += sizeof(size) + size)
+	{
+		uint8_t *records;
+
+		store->read(store, at, &size, sizeof(size));
+		records = uc_buffer_reserve(piles->host, &piles->loaded, size + UC_ROW_SLACK);
+		store->read(store, at + sizeof(size), records, size);
+		sink(context, number, (UcSpan){records, size});
+	}
+}
+
+/* The runs are found from the latest to the first, and read in the opposite order. */
+static void
+read_runs(UcPiles *piles, Import from, uint32_t number, UcRecordSink sink, void *context)
+{
+	UcBuffer bounds = {0}; /* of uint64_t, two for each run */
+	RunEnd run;
+
+	memcpy(&run.previous, from.latest_runs + number * sizeof(uint64_t), sizeof(uint64_t));
+	while (run.previous != 0)
+	{
+		uint64_t *pair = uc_buffer_extend(piles->host, &bounds, 2 * sizeof(uint64_t));
+
+		uc_poll(piles->host);
+		pair[1] = run.previous - sizeof(RunEnd);
+		from.store->read(from.store, pair[1], &run, sizeof(run));
+		pair[0] = run.start;
+	}
+	for (size_t i = bounds.size / sizeof(uint64_t); i > 0; i -= 2)
+		read_run(piles, from.store, ((uint64_t *) bounds.data)[i - 2],
+				 ((uint64_t *) bounds.data)[i - 1], number, sink, context);
+	uc_buffer_free(piles->host, &bounds);
 }
 
 void
 uc_piles_read(UcPiles *piles, uint32_t number, UcRecordSink sink, void *context)
 {
-	for (size_t run = 0; run < piles->run_stores.size / sizeof(UcStore *); run++)
-	{
-		UcStore *store = ((UcStore **) piles->run_stores.data)[run];
-		const uint64_t *starts =
-			(const uint64_t *) piles->run_starts.data + run * (piles->count + 1);
-		size_t size;
-
-		for (uint64_t at = starts[number]; at < starts[number + 1]; at += sizeof(size) + size)
-		{
-			uint8_t *records;
-
-			store->read(store, at, &size, sizeof(size));
-			records = uc_buffer_reserve(piles->host, &piles->loaded, size + UC_ROW_SLACK);
-			store->read(store, at + sizeof(size), records, size);
-			sink(context, number, (UcSpan){records, size});
-		}
-	}
+	for (size_t i = 0; i < piles->imports.size / sizeof(Import); i++)
+		read_runs(piles, ((Import *) piles->imports.data)[i], number, sink, context);
+	if (piles->latest_runs != NULL)
+		read_runs(piles, (Import){piles->store, uc_piles_runs(piles).data}, number, sink, context);
 	read_chunks(piles, number, sink, context);
 }

@@ -1,9 +1,9 @@
 /*
  * Numbered piles of records, each kept in order of arrival, in memory or in a store.
  *
- * In memory a pile is a list of chunks. Spilling writes all piles to a store, one after
- * another, as a *run*; only the offsets at which they start stay in memory. Reading a
- * pile reads its part of each run, and then its chunks.
+ * In memory a pile is a list of chunks. Spilling writes each pile's chunks to a store as a
+ * *run*, which also says where the pile's previous run is. So however much is spilled, only
+ * the place of each pile's latest run stays in memory.
  */
 #ifndef UC_PILES_H
 #define UC_PILES_H
@@ -33,22 +33,29 @@ typedef struct UcPiles
 	uint32_t count;
 	UcPile *piles;
 
+	size_t room; /* the memory that they are meant to keep within */
 	size_t chunk_bytes;
-	size_t slab_bytes;
-	size_t held_bytes; /* in chunks that are part of a pile */
-	UcBuffer slabs;	   /* of UcBuffer: the allocations that chunks are cut from */
+	size_t held_bytes;		/* in chunks that are part of a pile */
+	size_t allocated_bytes; /* in all chunks, and in what is still to be cut into chunks */
+	UcBuffer slabs;			/* of UcBuffer: the allocations that chunks are cut from */
+	size_t used_slabs;		/* those that have been cut up entirely */
 	struct UcChunk *free_chunks;
 
 	UcStore *store; /* the one that it spills to, or NULL */
 	uint64_t store_bytes;
-	UcBuffer run_stores; /* of UcStore *, for each run */
-	UcBuffer run_starts; /* of uint64_t, count + 1 for each run */
-	UcBuffer loaded;	 /* a chunk that has been read from a store */
+	uint64_t *latest_runs; /* for each pile: where its latest run ends in that store, or 0 */
+	UcBuffer imports;	   /* the stores of others, each with its latest runs */
+	UcBuffer loaded;	   /* a chunk that has been read from a store */
 } UcPiles;
 
-/* Memory is taken from the host "slab_bytes" at a time, which is several chunks. */
-void uc_piles_init(UcPiles *piles, UcHost *host, uint32_t count, size_t chunk_bytes,
-				   size_t slab_bytes);
+void uc_piles_init(UcPiles *piles, UcHost *host, uint32_t count, size_t room);
+
+/* The sizes of chunks and slabs follow from the room. Keeping within it is the caller's job. */
+static inline void
+uc_piles_set_room(UcPiles *piles, size_t room)
+{
+	piles->room = room;
+}
 
 /* Also closes the store that it spills to, but not those of runs that it has imported. */
 void uc_piles_free(UcPiles *piles);
@@ -77,11 +84,24 @@ uc_piles_held_bytes(const UcPiles *piles)
 	return piles->held_bytes;
 }
 
+static inline size_t
+uc_piles_allocated_bytes(const UcPiles *piles)
+{
+	return piles->allocated_bytes;
+}
+
+/* What the piles hold as soon as each has a record. */
+static inline size_t
+uc_piles_least_bytes(const UcPiles *piles)
+{
+	return piles->count * piles->chunk_bytes;
+}
+
 /* The bytes of a pile's records that are in memory. */
 size_t uc_piles_pile_bytes(const UcPiles *piles, uint32_t number);
 
 /* What spilling now would write. */
-size_t uc_piles_run_bytes(const UcPiles *piles);
+size_t uc_piles_spill_bytes(const UcPiles *piles);
 
 static inline bool
 uc_piles_have_store(const UcPiles *piles)
@@ -103,9 +123,11 @@ void uc_piles_release(UcPiles *piles);
 
 /* Where the runs lie in the store, for other piles of the same count to import. */
 UcSpan uc_piles_runs(const UcPiles *piles);
-void uc_piles_import(UcPiles *piles, UcStore *store, UcSpan runs);
 
-/* Receives whole records. It may use other piles, but not those being read. */
+/* "runs" may be unaligned. It and the store must last as long as the piles. */
+void uc_piles_import(UcPiles *piles, UcStore *store, const uint8_t *runs);
+
+/* Receives whole records. It may add to these piles only if they have no store. */
 typedef void (*UcRecordSink)(void *context, uint32_t number, UcSpan records);
 
 /* Hands over a pile's records in order, and leaves it without chunks. */

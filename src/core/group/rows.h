@@ -4,19 +4,17 @@
  *     row:            [ key | a coupon for each sketch, or 0 | the riders' input ]
  *     partial group:  [ key | the riders' state | each sketch so far ]
  *
- * A *rider* is any other aggregate of the same groups. Its input and state are bytes
- * that only the caller understands.
- *
- *     fixed key:      bytes that are the same for equal keys
- *     varying key:    [ hash : 4 | size : 4 | bytes ]
- *     varying input:  [ size : 4 | bytes ]
+ *     fixed key:                bytes that are the same for equal keys
+ *     varying key:              [ hash : 4 | size : 4 | bytes ]
+ *     varying input:            [ size : 4 | bytes ]
+ *     state, if it was saved:   [ size : 8 | bytes ]
  *
  * Varying keys are hashed by the caller, and may be equal although their bytes differ.
  */
 #ifndef UC_ROWS_H
 #define UC_ROWS_H
 
-#include "core/base/buffer.h"
+#include "core/group/riders.h"
 #include "core/sketch/params.h"
 
 #define UC_VARYING UINT32_MAX
@@ -24,6 +22,7 @@
 #define UC_MAX_FIXED_KEY_BYTES (8 * UC_MAX_KEY_WORDS)
 #define UC_VARYING_KEY_HEADER 8
 #define UC_VARYING_INPUT_HEADER 4
+#define UC_SAVED_STATE_HEADER 8
 
 /* Records are read and copied in whole words, so this much after the last must be there. */
 #define UC_ROW_SLACK 16
@@ -39,30 +38,20 @@ typedef enum UcRecordKind
 
 #define UC_RECORD_KINDS 2
 
-/* What a grouper has to know of its caller's rows. */
+/* What a grouper has to know of the rows of one grouping set. */
 typedef struct UcGrouping
 {
-	uint32_t key_bytes;	  /* 1 to UC_MAX_FIXED_KEY_BYTES, or UC_VARYING */
-	uint32_t input_bytes; /* of the riders; it may be UC_VARYING if key_bytes is */
-	uint32_t state_bytes; /* of the riders; 0 if there are none */
-	uint32_t sketch_count;
-	const UcParams *params; /* of each sketch */
-	uint64_t seed;			/* for hashing fixed keys */
+	uint32_t key_bytes; /* 1 to UC_MAX_FIXED_KEY_BYTES, or UC_VARYING */
+	uint64_t seed;		/* for hashing fixed keys */
 
 	/* Whether two varying keys with the same hash but different bytes are equal. */
 	bool (*keys_equal)(void *context, const uint8_t *a, const uint8_t *b);
-
-	/* A new group's state is a copy of this. A partial group's is not aligned. */
-	const uint8_t *first_state;
-
-	/* Applies rows to the states of their groups, in order. */
-	void (*advance)(void *context, const uint8_t *const *inputs, const uint32_t *groups,
-					uint32_t count, uint8_t *states);
-
-	/* Unites two states. This is needed only where groupers share their piles. */
-	void (*combine)(void *context, uint8_t *state, const uint8_t *other);
-
 	void *context;
+
+	/* These are the same for all sets of a grouper. */
+	uint32_t sketch_count;
+	const UcParams *params; /* of each sketch */
+	UcRiders riders;
 } UcGrouping;
 
 static inline uint32_t
@@ -94,8 +83,8 @@ uc_record_key_bytes(const UcGrouping *grouping, const uint8_t *record)
 static inline size_t
 uc_row_input_bytes(const UcGrouping *grouping, const uint8_t *input)
 {
-	if (grouping->input_bytes != UC_VARYING)
-		return grouping->input_bytes;
+	if (grouping->riders.input_bytes != UC_VARYING)
+		return grouping->riders.input_bytes;
 	return UC_VARYING_INPUT_HEADER + uc_load(input, 4);
 }
 
@@ -113,10 +102,15 @@ uc_last_word_mask(const UcGrouping *grouping)
 	return UINT64_MAX >> (64 * uc_key_words(grouping) - 8 * grouping->key_bytes);
 }
 
-/*
- * Reads a fixed key and returns its hash. Hot callers make "words" a constant. The
- * multipliers are those of SplitMix64.
- */
+/* Adds a word to a hash, whose top half is the best. The multipliers are those of SplitMix64. */
+static inline uint64_t
+uc_mix_word(uint64_t hash, uint64_t word)
+{
+	hash = (hash ^ word) * UINT64_C(0xBF58476D1CE4E5B9);
+	return (hash ^ hash >> 32) * UINT64_C(0x94D049BB133111EB);
+}
+
+/* Reads a fixed key and returns its hash. Hot callers make "words" a constant. */
 UC_ALWAYS_INLINE uint32_t
 uc_read_fixed_key(const uint8_t *record, unsigned words, uint64_t last_mask, uint64_t seed,
 				  uint64_t key[UC_MAX_KEY_WORDS])
@@ -126,8 +120,7 @@ uc_read_fixed_key(const uint8_t *record, unsigned words, uint64_t last_mask, uin
 	for (unsigned i = 0; i < words; i++)
 	{
 		key[i] = uc_load(record + 8 * (size_t) i, 8) & (i + 1 == words ? last_mask : UINT64_MAX);
-		hash = (hash ^ key[i]) * UINT64_C(0xBF58476D1CE4E5B9);
-		hash = (hash ^ hash >> 32) * UINT64_C(0x94D049BB133111EB);
+		hash = uc_mix_word(hash, key[i]);
 	}
 	return (uint32_t) (hash >> 32);
 }

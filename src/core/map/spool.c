@@ -244,7 +244,7 @@ move_to_grouper(UcHost *host, UcSpool *spool, unsigned width, UcGrouper *grouper
 		for (size_t at = 0, size; at < chunk->size; at += size)
 		{
 			size = cut_rows(spool, width, (UcSpan){chunk->data + at, chunk->size - at});
-			uc_grouper_add(grouper, (UcSpan){chunk->data + at, size});
+			uc_grouper_add(grouper, 0, (UcSpan){chunk->data + at, size});
 		}
 		uc_buffer_free(host, chunk);
 	}
@@ -283,7 +283,7 @@ never_equal(void *context, const uint8_t *a, const uint8_t *b)
 
 /* The grouper is given room for all the rows, so it rarely wants a store. */
 static UcStore *
-open_store(void *host, size_t size)
+open_store(void *host)
 {
 	return uc_open_buffer_store(host);
 }
@@ -291,26 +291,29 @@ open_store(void *host, size_t size)
 UcBuffer
 uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 {
-	UcGrouperSetup setup = {.grouping = {.key_bytes = spool->layout.bytes,
-										 .sketch_count = 1,
-										 .params = &value_type.params,
-										 .seed = uc_secret,
-										 .keys_equal = never_equal,
-										 .context = host},
+	UcGrouping grouping = {.key_bytes = spool->layout.bytes,
+						   .seed = uc_secret,
+						   .keys_equal = never_equal,
+						   .sketch_count = 1,
+						   .params = &value_type.params};
+	UcGrouperSetup setup = {.sets = &grouping,
+							.set_count = 1,
 							.order = choose_order(host, spool, value_type.params.width),
 							.memory_bytes = uc_max(2 * spool_bytes(spool), MIN_GROUPER_BYTES),
-							.open_store = open_store};
+							.open_store = open_store,
+							.context = host};
 	size_t header_bytes = spool->layout.bytes == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
 	size_t expected_bytes = spool_bytes(spool) / 4;
 	UcGrouper grouper;
 	UcEntries entries;
 	UcGroups *groups;
+	uint32_t set;
 
 	uc_grouper_init(&grouper, host, &setup);
 	move_to_grouper(host, spool, value_type.params.width, &grouper);
 
 	uc_entries_init(&entries, host, value_type, &spool->layout, expected_bytes);
-	while ((groups = uc_grouper_next(&grouper)) != NULL)
+	while ((groups = uc_grouper_next(&grouper, &set)) != NULL)
 	{
 		for (uint32_t group = 0; group < uc_groups_count(groups); group++)
 		{

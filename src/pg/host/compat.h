@@ -80,6 +80,14 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 #define CountExplainedTables(es) list_length((es)->rtable)
 #endif
 
+/* 18 marks the grouping columns that grouping sets can make NULL. */
+#if PG_VERSION_NUM >= 180000
+#define WithoutGroupingMarks(root, expr) \
+	remove_nulling_relids(expr, bms_make_singleton((root)->group_rtindex), NULL)
+#else
+#define WithoutGroupingMarks(root, expr) (expr)
+#endif
+
 /* 18 lets a module tell its name and version, and retyped the base64 routines. */
 #if PG_VERSION_NUM >= 180000
 #define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "ucmap", .version = UCMAP_VERSION)

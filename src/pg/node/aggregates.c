@@ -8,7 +8,6 @@
 #include "catalog/pg_aggregate.h"
 #include "catalog/pg_language.h"
 #include "catalog/pg_proc.h"
-#include "catalog/pg_type_d.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
@@ -16,28 +15,7 @@
 #include "utils/syscache.h"
 
 #include "pg/functions/sketch_agg.h"
-
-AggregateInfo
-GetAggregateInfo(const Aggref *aggref)
-{
-	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggref->aggfnoid));
-	Form_pg_aggregate form;
-	AggregateInfo info;
-	Datum initial;
-	bool isnull;
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for aggregate %u", aggref->aggfnoid);
-	form = (Form_pg_aggregate) GETSTRUCT(tuple);
-	initial = SysCacheGetAttr(AGGFNOID, tuple, Anum_pg_aggregate_agginitval, &isnull);
-	info = (AggregateInfo){.transition = form->aggtransfn,
-						   .combine = form->aggcombinefn,
-						   .final = form->aggfinalfn,
-						   .final_extra = form->aggfinalextra,
-						   .initial_state = isnull ? NULL : TextDatumGetCString(initial)};
-	ReleaseSysCache(tuple);
-	return info;
-}
+#include "pg/node/sums.h"
 
 static HeapTuple
 GetFunctionTuple(Oid function)
@@ -47,6 +25,16 @@ GetFunctionTuple(Oid function)
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for function %u", function);
 	return tuple;
+}
+
+static Oid
+GetFunctionOwner(Oid function)
+{
+	HeapTuple tuple = GetFunctionTuple(function);
+	Oid owner = ((Form_pg_proc) GETSTRUCT(tuple))->proowner;
+
+	ReleaseSysCache(tuple);
+	return owner;
 }
 
 /* The symbol of a function that a loadable library provides, and otherwise NULL. */
@@ -95,35 +83,93 @@ HasFixedParams(const Aggref *aggref)
 	return true;
 }
 
-AggregateKind
-ClassifyAggregate(const Aggref *aggref)
+/* Describes an aggregate as if it had a transition to itself. */
+static Transition *
+DescribeAggregate(Aggref *aggref, int number)
 {
-	AggregateInfo info;
+	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggref->aggfnoid));
+	Transition *transition = palloc(sizeof(Transition));
+	Aggregate *aggregate = palloc(sizeof(Aggregate));
+	Form_pg_aggregate form;
+	Datum initial;
+	bool isnull;
 
-	if (aggref->aggkind != AGGKIND_NORMAL || aggref->aggorder != NIL)
-		return AGGREGATE_UNSUPPORTED;
-	info = GetAggregateInfo(aggref);
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for aggregate %u", aggref->aggfnoid);
+	form = (Form_pg_aggregate) GETSTRUCT(tuple);
+	initial = SysCacheGetAttr(AGGFNOID, tuple, Anum_pg_aggregate_agginitval, &isnull);
+	*aggregate = (Aggregate){.aggref = aggref,
+							 .number = number,
+							 .owner = GetFunctionOwner(aggref->aggfnoid),
+							 .final = form->aggfinalfn,
+							 .final_extra = form->aggfinalextra};
+	*transition = (Transition){.kind = IsSum(aggref) ? TRANSITION_SUM : TRANSITION_CALLED,
+							   .aggregates = list_make1(aggregate),
+							   .aggref = aggref,
+							   .function = form->aggtransfn,
+							   .combine = form->aggcombinefn,
+							   .serialize = form->aggserialfn,
+							   .deserialize = form->aggdeserialfn,
+							   .initial_state = isnull ? NULL : TextDatumGetCString(initial)};
+	ReleaseSysCache(tuple);
 
-	/* DISTINCT changes nothing for a sketch. */
-	if (aggref->aggtranstype == INTERNALOID)
+	transition->is_from_library = LibrarySymbol(transition->function) != NULL;
+	if (!transition->is_from_library)
+		return transition;
+
+	transition->ignores_repeats = IS_OURS(transition->function, ucsketch_agg_transfn);
+	transition->is_ours =
+		transition->ignores_repeats || IS_OURS(transition->function, ucsketch_union_transfn);
+	if (transition->ignores_repeats && HasFixedParams(aggref))
 	{
-		if (!IS_OURS(info.transition, ucsketch_agg_transfn) || !HasFixedParams(aggref))
-			return AGGREGATE_UNSUPPORTED;
-		if (IS_OURS(info.final, ucsketch_count_finalfn))
-			return AGGREGATE_COUNT;
-		return IS_OURS(info.final, ucsketch_finalfn) ? AGGREGATE_SKETCH : AGGREGATE_UNSUPPORTED;
+		aggregate->returns_sketch = IS_OURS(aggregate->final, ucsketch_finalfn);
+		if (aggregate->returns_sketch || IS_OURS(aggregate->final, ucsketch_count_finalfn))
+			transition->kind = TRANSITION_SKETCH;
 	}
-
-	/* A library's function may ask for the Agg node that is calling it, and there is none. */
-	if (aggref->aggdistinct != NIL || !get_typbyval(aggref->aggtranstype) ||
-		LibrarySymbol(info.transition) != NULL || LibrarySymbol(info.combine) != NULL ||
-		LibrarySymbol(info.final) != NULL)
-		return AGGREGATE_UNSUPPORTED;
-	return AGGREGATE_RIDER;
+	return transition;
 }
 
-static void
-CheckFunctionRights(Oid function, Oid role, ObjectType type)
+static int
+CompareTransitions(const ListCell *a, const ListCell *b)
+{
+	return ((Transition *) lfirst(a))->aggref->aggtransno -
+		   ((Transition *) lfirst(b))->aggref->aggtransno;
+}
+
+List *
+DescribeAggregates(List *aggrefs)
+{
+	List *described = NIL;
+	List *transitions = NIL;
+	ListCell *cell;
+
+	foreach (cell, aggrefs)
+		described =
+			lappend(described, DescribeAggregate(lfirst(cell), foreach_current_index(cell)));
+	list_sort(described, CompareTransitions);
+
+	foreach (cell, described)
+	{
+		Transition *next = lfirst(cell);
+		Transition *shared = transitions != NIL ? llast(transitions) : NULL;
+
+		if (shared == NULL || shared->aggref->aggtransno != next->aggref->aggtransno)
+		{
+			transitions = lappend(transitions, next);
+			continue;
+		}
+
+		/* A user's final function needs the real state, even if it shares it with a built-in one.
+		 */
+		shared->aggregates = list_concat(shared->aggregates, next->aggregates);
+		if (next->kind != shared->kind)
+			shared->kind = TRANSITION_CALLED;
+	}
+	return transitions;
+}
+
+void
+CheckFunctionRights(Oid function, Oid role, bool is_aggregate)
 {
 	AclResult result;
 
@@ -131,21 +177,37 @@ CheckFunctionRights(Oid function, Oid role, ObjectType type)
 		return;
 	result = FunctionAclCheck(function, role);
 	if (result != ACLCHECK_OK)
-		aclcheck_error(result, type, get_func_name(function));
+		aclcheck_error(result, is_aggregate ? OBJECT_AGGREGATE : OBJECT_FUNCTION,
+					   get_func_name(function));
 	InvokeFunctionExecuteHook(function);
 }
 
-void
-CheckAggregateRights(const Aggref *aggref, bool combines)
+static void
+CheckTransitionRights(const Transition *transition, bool combines)
 {
-	AggregateInfo info = GetAggregateInfo(aggref);
-	HeapTuple tuple = GetFunctionTuple(aggref->aggfnoid);
-	Oid owner = ((Form_pg_proc) GETSTRUCT(tuple))->proowner;
+	Oid owner = ((const Aggregate *) linitial(transition->aggregates))->owner;
+	ListCell *cell;
 
-	ReleaseSysCache(tuple);
-	CheckFunctionRights(aggref->aggfnoid, GetUserId(), OBJECT_AGGREGATE);
-	CheckFunctionRights(info.final, owner, OBJECT_FUNCTION);
-	CheckFunctionRights(info.transition, owner, OBJECT_FUNCTION);
-	if (combines)
-		CheckFunctionRights(info.combine, owner, OBJECT_FUNCTION);
+	foreach (cell, transition->aggregates)
+	{
+		const Aggregate *aggregate = lfirst(cell);
+
+		CheckFunctionRights(aggregate->aggref->aggfnoid, GetUserId(), true);
+		CheckFunctionRights(aggregate->final, aggregate->owner, false);
+	}
+	CheckFunctionRights(transition->function, owner, false);
+	if (!combines)
+		return;
+	CheckFunctionRights(transition->combine, owner, false);
+	CheckFunctionRights(transition->serialize, owner, false);
+	CheckFunctionRights(transition->deserialize, owner, false);
+}
+
+void
+CheckAggregateRights(List *transitions, bool combines)
+{
+	ListCell *cell;
+
+	foreach (cell, transitions)
+		CheckTransitionRights(lfirst(cell), combines);
 }

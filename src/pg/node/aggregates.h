@@ -1,5 +1,8 @@
 /*
- * Which aggregates the node can compute, and what the catalog says of them.
+ * What the catalog says of a query's aggregates, and how the node computes each.
+ *
+ * As in PostgreSQL's own node, aggregates that differ only in their final functions share
+ * one *transition*: the same arguments, and the same state.
  */
 #ifndef UCMAP_AGGREGATES_H
 #define UCMAP_AGGREGATES_H
@@ -8,28 +11,54 @@
 
 #include "nodes/primnodes.h"
 
-typedef enum AggregateKind
+typedef enum TransitionKind
 {
-	AGGREGATE_COUNT,  /* ucsketch_count */
-	AGGREGATE_SKETCH, /* ucsketch_agg */
-	AGGREGATE_RIDER,  /* any other whose state is passed by value */
-	AGGREGATE_UNSUPPORTED
-} AggregateKind;
+	TRANSITION_SKETCH, /* ucsketch_count and ucsketch_agg, which the grouper does itself */
+	TRANSITION_SUM,	   /* a rider that the node computes in line: see sums.h */
+	TRANSITION_CALLED  /* any other rider, by calls of its own functions */
+} TransitionKind;
 
-typedef struct AggregateInfo
+typedef struct Aggregate
 {
-	Oid transition;
-	Oid combine;
-	Oid final;
+	Aggref *aggref;
+	int number; /* in the list that it was described from */
+	Oid owner;
+	Oid final; /* or InvalidOid */
 	bool final_extra;
+	bool returns_sketch; /* it has ucsketch_agg's final function */
+} Aggregate;
+
+/* An index into a row's values (inputs.h) that stands for none. */
+#define NO_VALUE (-1)
+
+typedef struct Transition
+{
+	TransitionKind kind;
+	List *aggregates; /* of Aggregate */
+	Aggref *aggref;	  /* that of the first */
+
+	Oid function;
+	Oid combine; /* this and the next two may be InvalidOid */
+	Oid serialize;
+	Oid deserialize;
 	char *initial_state; /* or NULL */
-} AggregateInfo;
 
-AggregateInfo GetAggregateInfo(const Aggref *aggref);
+	bool is_from_library; /* its function is in a loadable library, ours or another */
+	bool is_ours;		  /* it is one for whose sake the node is used */
+	bool ignores_repeats; /* DISTINCT changes nothing for it */
 
-AggregateKind ClassifyAggregate(const Aggref *aggref);
+	/* InitInputs sets these: where a row has the result of FILTER, and each argument. */
+	int filter;
+	int *arguments;
+} Transition;
 
-/* Fails unless the user may call the aggregate, and its owner the functions behind it. */
-void CheckAggregateRights(const Aggref *aggref, bool combines);
+/* Returns the Transitions of some distinct Aggrefs, in the order that PostgreSQL runs them. */
+List *DescribeAggregates(List *aggrefs);
+
+/* Fails unless the user may call the aggregates, and their owners the functions behind them. */
+void CheckAggregateRights(List *transitions, bool combines);
+
+/* Fails unless the role may call a function or an aggregate. */
+void CheckFunctionRights(Oid function, Oid role, bool is_aggregate);
 
 #endif

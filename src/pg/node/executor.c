@@ -11,16 +11,11 @@
 #include "utils/memutils.h"
 
 #include "core/base/secret.h"
-#include "pg/host/memory.h"
+#include "pg/host/host.h"
 #include "pg/node/explain.h"
-#include "pg/node/keys.h"
 #include "pg/node/plan.h"
-#include "pg/node/riders.h"
-#include "pg/node/sketches.h"
+#include "pg/node/records.h"
 #include "pg/node/team.h"
-
-/* Rows are handed to the grouper once they take this much. */
-#define BATCH_BYTES 4096
 
 typedef enum Stage
 {
@@ -32,73 +27,46 @@ typedef enum Stage
 typedef struct NodeState
 {
 	CustomScanState base;
-	Keys keys;
-	Sketches sketches;
-	Riders riders;
-	int columns_read;			/* of each row of the input */
-	ExprContext *row_context;	/* for one such row */
-	MemoryContext call_context; /* for one call back from the grouper */
+	Records records;
 	MemoryContext scan_context; /* for all that a rescan starts anew */
 	PgHost host;				/* in that context */
 	Member member;
 	DiskUse disk;
 	Usage usage;
+	bool expects_rewind; /* a rescan may want the same groups again */
 
 	Stage stage;
 	UcGrouper grouper;
 	UcGroups *groups; /* those being returned; NULL before the first and after the last */
+	uint32 set;		  /* whose they are */
 	uint32 next_group;
 } NodeState;
 
+static const CustomScan *
+GetPlan(const NodeState *node)
+{
+	return (const CustomScan *) node->base.ss.ps.plan;
+}
+
 /* What the grouper calls. */
 
-static void
-LeaveCall(NodeState *node, MemoryContext caller)
-{
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(node->call_context);
-}
-
-static bool
-CompareKeys(void *context, const uint8_t *a, const uint8_t *b)
-{
-	NodeState *node = context;
-	MemoryContext caller = MemoryContextSwitchTo(node->call_context);
-	bool equal = KeysAreEqual(&node->keys, a, b);
-
-	LeaveCall(node, caller);
-	return equal;
-}
-
-static void
-AdvanceStates(void *context, const uint8_t *const *inputs, const uint32_t *groups, uint32_t count,
-			  uint8_t *states)
-{
-	NodeState *node = context;
-	MemoryContext caller = MemoryContextSwitchTo(node->call_context);
-
-	AdvanceRiders(&node->riders, inputs, groups, count, states);
-	LeaveCall(node, caller);
-}
-
-static void
-CombineStates(void *context, uint8_t *state, const uint8_t *other)
-{
-	NodeState *node = context;
-	MemoryContext caller = MemoryContextSwitchTo(node->call_context);
-
-	CombineRiders(&node->riders, state, other);
-	LeaveCall(node, caller);
-}
-
 static UcStore *
-OpenStore(void *context, size_t size)
+OpenStore(void *context)
 {
 	NodeState *node = context;
 	MemoryContext caller = MemoryContextSwitchTo(node->scan_context);
-	UcStore *store = IsExporting(&node->member)
-						 ? OpenExportStore(&node->member, size, &node->disk)
-						 : MakeFileStore(BufFileCreateTemp(false), &node->disk);
+	UcStore *store = MakeFileStore(BufFileCreateTemp(false), &node->disk);
+
+	MemoryContextSwitchTo(caller);
+	return store;
+}
+
+static UcStore *
+OpenExport(void *context, size_t size)
+{
+	NodeState *node = context;
+	MemoryContext caller = MemoryContextSwitchTo(node->scan_context);
+	UcStore *store = OpenExportStore(&node->member, size, &node->disk);
 
 	MemoryContextSwitchTo(caller);
 	return store;
@@ -115,93 +83,33 @@ ClaimPile(void *context)
 static UcGrouperSetup
 MakeSetup(NodeState *node)
 {
-	UcGrouperSetup setup = {.grouping = {.key_bytes = KeyBytes(&node->keys),
-										 .seed = uc_secret,
-										 .keys_equal = CompareKeys,
-										 .advance = AdvanceStates,
-										 .combine = CombineStates,
-										 .context = node},
-							.memory_bytes = get_hash_memory_limit(),
-							.open_store = OpenStore,
-							.claim_pile = ClaimPile};
+	bool in_team = InTeam(&node->member);
+	size_t limit = in_team ? GetTeamMemoryLimit(&node->member) : get_hash_memory_limit();
 
-	DescribeSketches(&node->sketches, node->row_context, &setup.grouping);
-	DescribeRiders(&node->riders, &setup.grouping);
-	if (InTeam(&node->member))
-		AdoptTeamSetup(&node->member, &setup);
-	return setup;
+	return (UcGrouperSetup){
+		.sets = DescribeRecords(&node->records, in_team ? GetTeamSeed(&node->member) : uc_secret,
+								limit, in_team && PlanHasFlag(GetPlan(node), PLAN_COMBINES)),
+		.set_count = node->records.keys.set_count,
+		.memory_bytes = limit,
+		.may_rewind = node->expects_rewind && !in_team,
+		.open_store = OpenStore,
+		.open_export = in_team ? OpenExport : NULL,
+		.claim_pile = in_team ? ClaimPile : NULL,
+		.context = node};
 }
 
-static void
-AddBatch(NodeState *node, UcBuffer *batch)
-{
-	uc_buffer_reserve(&node->host.base, batch, UC_ROW_SLACK);
-	uc_grouper_add(&node->grouper, (UcSpan){batch->data, batch->size});
-	batch->size = 0;
-	ResetExprContext(node->row_context);
-}
-
-/* Returns whether there was any row. */
-static bool
-ReadInput(NodeState *node, uint64 seed)
-{
-	PlanState *input = outerPlanState(node);
-	ExprContext *row = node->row_context;
-	MemoryContext row_memory = row->ecxt_per_tuple_memory;
-	UcHost *host = &node->host.base;
-	UcBuffer batch = {0};
-
-	for (TupleTableSlot *slot = ExecProcNode(input); !TupIsNull(slot); slot = ExecProcNode(input))
-	{
-		MemoryContext caller;
-
-		slot_getsomeattrs(slot, node->columns_read);
-		row->ecxt_outertuple = slot;
-
-		caller = MemoryContextSwitchTo(row_memory);
-		AppendKey(&node->keys, slot, seed, host, &batch);
-		AppendCoupons(&node->sketches, row, host, &batch);
-		if (HasRiders(&node->riders))
-			AppendRiderInput(&node->riders, row, host, &batch);
-		MemoryContextSwitchTo(caller);
-
-		if (!row_memory->isReset)
-			MemoryContextReset(row_memory);
-		if (batch.size >= BATCH_BYTES)
-			AddBatch(node, &batch);
-	}
-	if (batch.data == NULL)
-		return false;
-	AddBatch(node, &batch);
-	uc_buffer_free(host, &batch);
-	return true;
-}
-
-/* Leaves the grouper with the piles of the whole team. */
+/* Exports this process's part of the input, and waits for the rest of the team to do so. */
 static void
 ReadInputInTeam(NodeState *node, const UcGrouperSetup *setup)
 {
-	MemoryContext caller;
+	UcBuffer runs = {0};
 
-	if (StartTeamInput(&node->member, node->base.ss.ps.state->es_query_dsa))
-	{
-		UcBuffer runs = {0};
-
-		if (ReadInput(node, setup->grouping.seed))
-		{
-			UcSpan exported = uc_grouper_export(&node->grouper);
-
-			uc_buffer_append(&node->host.base, &runs, exported.data, exported.size);
-		}
-		uc_grouper_free(&node->grouper);
-		uc_grouper_init(&node->grouper, &node->host.base, setup);
-		FinishTeamInput(&node->member, (UcSpan){runs.data, runs.size});
-		uc_buffer_free(&node->host.base, &runs);
-	}
-
-	caller = MemoryContextSwitchTo(node->scan_context);
-	ImportTeamPiles(&node->member, &node->grouper, &node->disk);
-	MemoryContextSwitchTo(caller);
+	if (!StartTeamInput(&node->member, node->base.ss.ps.state->es_query_dsa))
+		return;
+	if (ReadInput(&node->records, &node->grouper, setup))
+		uc_grouper_export(&node->grouper, &runs);
+	FinishTeamInput(&node->member, (UcSpan){runs.data, runs.size});
+	uc_buffer_free(uc_grouper_host(&node->grouper), &runs);
 }
 
 static void
@@ -209,28 +117,29 @@ StartScan(NodeState *node)
 {
 	MemoryContext caller = MemoryContextSwitchTo(node->scan_context);
 	UcGrouperSetup setup = MakeSetup(node);
+	bool had_no_rows;
 
+	/* The input may keep things in the current memory context, so that must be the query's. */
 	MemoryContextSwitchTo(caller);
 	uc_grouper_init(&node->grouper, &node->host.base, &setup);
 	if (InTeam(&node->member))
+	{
 		ReadInputInTeam(node, &setup);
+		had_no_rows = ClaimEmptyInput(&node->member);
+	}
 	else
-		ReadInput(node, setup.grouping.seed);
+		had_no_rows = !ReadInput(&node->records, &node->grouper, &setup);
+
+	MemoryContextSwitchTo(node->scan_context);
+	if (InTeam(&node->member))
+		ImportTeamPiles(&node->member, &node->grouper, &node->disk);
+	if (had_no_rows)
+		AddEmptyGroups(&node->records, &node->grouper);
+	MemoryContextSwitchTo(caller);
 	node->stage = STAGE_RETURNING;
 }
 
 /* Returning the groups. */
-
-static void
-NoteUsage(NodeState *node)
-{
-	Usage usage = {node->host.base.peak, node->disk.peak};
-
-	if (InTeam(&node->member))
-		usage = ReportUsage(&node->member, usage);
-	node->usage.memory_bytes = Max(node->usage.memory_bytes, usage.memory_bytes);
-	node->usage.disk_bytes = Max(node->usage.disk_bytes, usage.disk_bytes);
-}
 
 /* Gives back the memory and the files of a scan. */
 static void
@@ -247,39 +156,38 @@ StopScan(NodeState *node, Stage next)
 	node->stage = next;
 }
 
+/* Like HashAggregate, the node keeps its groups to the end if it has them all at once. */
 static bool
-FindNextGroup(NodeState *node)
+HasAllGroups(const NodeState *node)
 {
-	while (node->groups == NULL || node->next_group == uc_groups_count(node->groups))
-	{
-		if (node->stage == STAGE_NOT_STARTED)
-			StartScan(node);
-		if (node->stage == STAGE_DONE)
-			return false;
-
-		node->groups = uc_grouper_next(&node->grouper);
-		node->next_group = 0;
-		NoteUsage(node);
-		if (node->groups == NULL)
-			StopScan(node, STAGE_DONE);
-	}
-	return true;
+	return node->stage == STAGE_RETURNING && !InTeam(&node->member) &&
+		   uc_grouper_can_rewind(&node->grouper);
 }
 
-static void
-StoreGroup(NodeState *node, uint32 group, TupleTableSlot *slot)
+static pg_noinline bool
+FindMoreGroups(NodeState *node)
 {
-	MemoryContext caller =
-		MemoryContextSwitchTo(node->base.ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
+	if (node->stage == STAGE_NOT_STARTED)
+		StartScan(node);
+	if (node->stage == STAGE_DONE)
+		return false;
 
-	/* A node above may have materialized the slot, but only the columns set here are used. */
-	ExecClearTuple(slot);
-	UnpackKey(&node->keys, uc_groups_key(node->groups, group), slot);
-	FinishSketches(&node->sketches, node->groups, group, slot);
-	if (HasRiders(&node->riders))
-		FinishRiders(&node->riders, uc_groups_state(node->groups, group), slot);
-	ExecStoreVirtualTuple(slot);
-	MemoryContextSwitchTo(caller);
+	node->groups = uc_grouper_next(&node->grouper, &node->set);
+	node->next_group = 0;
+	NoteUsage(&node->base, &node->usage,
+			  (Usage){uc_grouper_peak_bytes(&node->grouper), node->disk.peak});
+	if (node->groups != NULL)
+		BeginSetOutput(&node->records, node->set);
+	else if (!HasAllGroups(node))
+		StopScan(node, STAGE_DONE);
+	return node->groups != NULL;
+}
+
+static inline bool
+FindNextGroup(NodeState *node)
+{
+	return (node->groups != NULL && node->next_group < uc_groups_count(node->groups)) ||
+		   FindMoreGroups(node);
 }
 
 static TupleTableSlot *
@@ -292,7 +200,7 @@ ExecNode(CustomScanState *base)
 	while (FindNextGroup(node))
 	{
 		ResetExprContext(state->ps_ExprContext);
-		StoreGroup(node, node->next_group++, slot);
+		StoreGroup(&node->records, node->set, node->groups, node->next_group++);
 		state->ps_ExprContext->ecxt_scantuple = slot;
 		if (ExecQual(state->qual, state->ps_ExprContext))
 			return state->ps_ProjInfo != NULL ? ExecProject(state->ps_ProjInfo) : slot;
@@ -308,25 +216,21 @@ static void
 BeginNode(CustomScanState *base, EState *estate, int eflags)
 {
 	NodeState *node = (NodeState *) base;
-	const CustomScan *plan = (const CustomScan *) base->ss.ps.plan;
-	TupleTableSlot *slot = base->ss.ss_ScanTupleSlot;
 
-	outerPlanState(node) = ExecInitNode(outerPlan(plan), estate, eflags);
-	for (int i = CountInputColumns(plan); i < list_length(plan->custom_scan_tlist); i++)
-		CheckAggregateRights((Aggref *) GetScanColumn(plan, i), plan->scan.plan.parallel_aware);
+	/* The groups are kept for a rewind, so the input need not prepare for one. */
+	outerPlanState(node) =
+		ExecInitNode(outerPlan(GetPlan(node)), estate, eflags & ~EXEC_FLAG_REWIND);
+	InitRecords(&node->records, base);
 
-	InitSketches(&node->sketches, base, &node->columns_read);
-	InitRiders(&node->riders, base, &node->columns_read);
-	InitKeys(&node->keys, plan, !RiderInputVaries(&node->riders), &node->columns_read);
+	/* Some rescans come unannounced. With a volatile input, even the first must not read it again.
+	 */
+	node->expects_rewind =
+		(eflags & EXEC_FLAG_REWIND) != 0 || PlanHasFlag(GetPlan(node), PLAN_VOLATILE);
 
-	/* The columns of the input that only the aggregates use are never set. */
-	ExecStoreAllNullTuple(slot);
-
-	node->row_context = CreateExprContext(estate);
-	node->call_context =
-		AllocSetContextCreate(CurrentMemoryContext, NODE_NAME " call", ALLOCSET_DEFAULT_SIZES);
+	/* With blocks this small, all but the smallest allocations are exact, and are really freed. */
 	node->scan_context =
-		AllocSetContextCreate(CurrentMemoryContext, NODE_NAME, ALLOCSET_DEFAULT_SIZES);
+		AllocSetContextCreate(CurrentMemoryContext, NODE_NAME, ALLOCSET_DEFAULT_MINSIZE,
+							  ALLOCSET_DEFAULT_INITSIZE, ALLOCSET_DEFAULT_INITSIZE);
 	node->host = UnlimitedHost(node->scan_context, UC_KIND_SKETCH);
 }
 
@@ -341,11 +245,23 @@ EndNode(CustomScanState *base)
 static void
 RescanNode(CustomScanState *base)
 {
-	StopScan((NodeState *) base, STAGE_NOT_STARTED);
+	NodeState *node = (NodeState *) base;
+	PlanState *input = outerPlanState(base);
+	bool same_groups =
+		input->chgParam == NULL && !bms_overlap(base->ss.ps.chgParam, node->records.inputs.params);
+
+	if (same_groups && HasAllGroups(node))
+	{
+		uc_grouper_rewind(&node->grouper);
+		node->groups = NULL;
+		return;
+	}
+	node->expects_rewind |= same_groups && node->stage != STAGE_NOT_STARTED;
+	StopScan(node, STAGE_NOT_STARTED);
 
 	/* If the input's parameters have changed, it rescans itself when it is next read. */
-	if (outerPlanState(base)->chgParam == NULL)
-		ExecReScan(outerPlanState(base));
+	if (input->chgParam == NULL)
+		ExecReScan(input);
 }
 
 static Size
@@ -370,7 +286,6 @@ ReinitializeTeam(CustomScanState *base, ParallelContext *parallel, void *memory)
 
 	if (!InTeam(&node->member))
 		return;
-	NoteUsage(node);
 	StopScan(node, STAGE_NOT_STARTED);
 	ResetTeam(&node->member, base->ss.ps.state->es_query_dsa);
 }
@@ -387,7 +302,6 @@ ShutdownNode(CustomScanState *base)
 {
 	NodeState *node = (NodeState *) base;
 
-	NoteUsage(node);
 	if (InTeam(&node->member))
 	{
 		StopScan(node, STAGE_DONE);

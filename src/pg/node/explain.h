@@ -8,9 +8,15 @@
 
 #include "commands/explain.h"
 
-#include "pg/node/team.h"
+typedef struct Usage
+{
+	uint64 memory_bytes;
+	uint64 disk_bytes;
+} Usage;
 
-/* The group keys and, under ANALYZE, the memory and disk that were used. */
+/* Raises this process's peaks. A worker's reach the leader with the node's other counters. */
+void NoteUsage(CustomScanState *node, Usage *peaks, Usage now);
+
 void ExplainNodeDetails(CustomScanState *node, Usage usage, List *ancestors, ExplainState *es);
 
 #endif

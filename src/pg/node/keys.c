@@ -3,18 +3,21 @@
  */
 #include "pg/node/keys.h"
 
+#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
 #include "core/base/hash.h"
+#include "pg/node/aggregates.h"
 #include "pg/node/plan.h"
 
 typedef struct KeyColumn
 {
 	Field field;
-	bool bytewise; /* values are equal only if their bytes are, once detoasted */
+	uint64 row_hash; /* of its value in the current row */
+	bool bytewise;	 /* values are equal only if their bytes are, once detoasted */
 	Oid collation;
 	FmgrInfo equal;
 	FmgrInfo hash; /* unless bytewise */
@@ -51,12 +54,16 @@ IsBytewise(Oid equality_function, Oid collation)
 }
 
 static void
-InitKeyColumn(KeyColumn *column, Field field, Oid equality, Oid collation)
+InitKeyColumn(KeyColumn *column, const CustomScan *plan, int index, Oid equality)
 {
+	Oid collation = exprCollation(GetScanColumn(plan, index));
 	Oid function = get_opcode(equality);
 	Oid hash;
 
-	column->field = field;
+	CheckFunctionRights(function, GetUserId(), false);
+	column->field.index = index;
+	get_typlenbyval(exprType(GetScanColumn(plan, index)), &column->field.length,
+					&column->field.by_value);
 	column->collation = collation;
 	column->bytewise = IsBytewise(function, collation);
 	fmgr_info(function, &column->equal);
@@ -85,29 +92,54 @@ OtherOutputColumns(const CustomScan *plan)
 	return list_difference_int(columns, GetPlanList(plan, PLAN_KEY_COLUMNS));
 }
 
-void
-InitKeys(Keys *keys, const CustomScan *plan, bool may_be_fixed, int *columns_read)
+static void
+AddColumn(SetKey *key, const CustomScan *plan, Inputs *inputs, int column)
 {
-	List *grouped = GetPlanList(plan, PLAN_KEY_COLUMNS);
-	List *all = list_concat_copy(grouped, OtherOutputColumns(plan));
+	AddField(&key->packing, UseColumn(inputs, column), exprType(GetScanColumn(plan, column)));
+}
+
+static void
+InitSetKey(SetKey *key, const CustomScan *plan, Inputs *inputs, List *others)
+{
+	bool bytewise = true;
 	ListCell *cell;
 
-	*keys = (Keys){.count = list_length(grouped),
-				   .columns = palloc0(list_length(grouped) * sizeof(KeyColumn))};
-	foreach (cell, all)
+	foreach (cell, key->refs)
 	{
-		AddField(&keys->packing, lfirst_int(cell), exprType(GetScanColumn(plan, lfirst_int(cell))));
-		*columns_read = Max(*columns_read, lfirst_int(cell) + 1);
-	}
+		KeyColumn *column = &key->keys->columns[FindPlanKey(plan, lfirst_int(cell))];
 
-	keys->fixed = may_be_fixed && list_length(all) == keys->count &&
-				  PackingBytes(&keys->packing) <= UC_MAX_FIXED_KEY_BYTES;
-	for (int i = 0; i < keys->count; i++)
+		key->columns = lappend(key->columns, column);
+		AddColumn(key, plan, inputs, column->field.index);
+		bytewise &= column->bytewise;
+	}
+	foreach (cell, others)
+		AddColumn(key, plan, inputs, lfirst_int(cell));
+
+	key->fixed = bytewise && others == NIL && PackingBytes(&key->packing) <= UC_MAX_FIXED_KEY_BYTES;
+	if (!key->fixed)
+		key->keys->hashed = list_concat_unique_ptr(key->keys->hashed, key->columns);
+}
+
+void
+InitKeys(Keys *keys, const CustomScan *plan, Inputs *inputs)
+{
+	List *columns = GetPlanList(plan, PLAN_KEY_COLUMNS);
+	List *sets = GetPlanSets(plan);
+	List *others = OtherOutputColumns(plan);
+
+	*keys = (Keys){.column_count = list_length(columns),
+				   .columns = palloc0(list_length(columns) * sizeof(KeyColumn)),
+				   .set_count = list_length(sets),
+				   .sets = palloc(list_length(sets) * sizeof(SetKey)),
+				   .context = AllocSetContextCreate(CurrentMemoryContext, NODE_NAME " keys",
+													ALLOCSET_DEFAULT_SIZES)};
+	for (int i = 0; i < keys->column_count; i++)
+		InitKeyColumn(&keys->columns[i], plan, list_nth_int(columns, i),
+					  list_nth_oid(GetPlanList(plan, PLAN_KEY_OPERATORS), i));
+	for (int i = 0; i < keys->set_count; i++)
 	{
-		InitKeyColumn(&keys->columns[i], GetField(&keys->packing, i),
-					  list_nth_oid(GetPlanList(plan, PLAN_KEY_OPERATORS), i),
-					  exprCollation(GetScanColumn(plan, list_nth_int(grouped, i))));
-		keys->fixed &= keys->columns[i].bytewise;
+		keys->sets[i] = (SetKey){.keys = keys, .refs = list_nth(sets, i)};
+		InitSetKey(&keys->sets[i], plan, inputs, others);
 	}
 	for (int side = 0; side < 2; side++)
 	{
@@ -116,60 +148,17 @@ InitKeys(Keys *keys, const CustomScan *plan, bool may_be_fixed, int *columns_rea
 	}
 }
 
-static inline uint64
-HashWord(uint64 word, uint64 seed)
+static bool
+ColumnsAreEqual(const SetKey *key, const uint8 *a, const uint8 *b)
 {
-	return XXH3_64bits_withSeed(&word, sizeof(word), seed);
-}
+	const Keys *keys = key->keys;
+	ListCell *cell;
 
-static inline uint64
-HashColumn(KeyColumn *column, Datum value, uint64 seed)
-{
-	struct varlena *plain = (struct varlena *) DatumGetPointer(value);
-
-	if (!column->bytewise)
-		return HashWord(DatumGetUInt32(FunctionCall1Coll(&column->hash, column->collation, value)),
-						seed);
-
-	/* The bits of a Datum beyond its type's length are not always alike. */
-	if (column->field.by_value)
-		return HashWord((uint64) value << (64 - 8 * column->field.length), seed);
-	if (column->field.length > 0)
-		return XXH3_64bits_withSeed(plain, column->field.length, seed);
-
-	if (VARATT_IS_EXTERNAL(plain) || VARATT_IS_COMPRESSED(plain))
-		plain = PG_DETOAST_DATUM_PACKED(value);
-	return XXH3_64bits_withSeed(VARDATA_ANY(plain), VARSIZE_ANY_EXHDR(plain), seed);
-}
-
-void
-AppendVaryingKey(Keys *keys, const TupleTableSlot *row, uint64 seed, UcHost *host, UcBuffer *out)
-{
-	size_t start = out->size;
-	uint64 hash = seed;
-
-	for (int i = 0; i < keys->count; i++)
+	Unpack(&key->packing, a, keys->values[0], keys->nulls[0]);
+	Unpack(&key->packing, b, keys->values[1], keys->nulls[1]);
+	foreach (cell, key->columns)
 	{
-		int index = keys->columns[i].field.index;
-
-		hash = row->tts_isnull[index] ? HashWord(0, ~hash)
-									  : HashColumn(&keys->columns[i], row->tts_values[index], hash);
-	}
-	uc_buffer_extend(host, out, UC_VARYING_KEY_HEADER);
-	Pack(&keys->packing, row->tts_values, row->tts_isnull, host, out);
-	uc_store(out->data + start, hash >> 32, 4);
-	uc_store(out->data + start + 4, PackedSize(out, start + UC_VARYING_KEY_HEADER), 4);
-}
-
-bool
-KeysAreEqual(Keys *keys, const uint8 *a, const uint8 *b)
-{
-	Unpack(&keys->packing, a, keys->values[0], keys->nulls[0]);
-	Unpack(&keys->packing, b, keys->values[1], keys->nulls[1]);
-
-	for (int i = 0; i < keys->count; i++)
-	{
-		KeyColumn *column = &keys->columns[i];
+		KeyColumn *column = lfirst(cell);
 		int index = column->field.index;
 
 		if (keys->nulls[0][index] != keys->nulls[1][index])
@@ -180,4 +169,99 @@ KeysAreEqual(Keys *keys, const uint8 *a, const uint8 *b)
 			return false;
 	}
 	return true;
+}
+
+static bool
+KeysAreEqual(void *context, const uint8_t *a, const uint8_t *b)
+{
+	const SetKey *key = context;
+	MemoryContext caller = MemoryContextSwitchTo(key->keys->context);
+	bool equal = ColumnsAreEqual(key, a, b);
+
+	MemoryContextSwitchTo(caller);
+	LimitGarbage(key->keys->context);
+	return equal;
+}
+
+/* The key of the empty set is one byte, as a record cannot be empty. */
+void
+DescribeKey(SetKey *key, UcGrouping *grouping)
+{
+	grouping->key_bytes = key->fixed ? Max(PackingBytes(&key->packing), 1) : UC_VARYING;
+	grouping->keys_equal = KeysAreEqual;
+	grouping->context = key;
+}
+
+/* The result need not be well mixed, but must be unpredictable without the seed. */
+static inline uint64
+HashColumn(KeyColumn *column, Datum value, uint64 seed)
+{
+	struct varlena *plain = (struct varlena *) DatumGetPointer(value);
+
+	if (!column->bytewise)
+		return seed ^ DatumGetUInt32(FunctionCall1Coll(&column->hash, column->collation, value));
+
+	/* The bits of a Datum beyond its type's length are not always alike. */
+	if (column->field.by_value)
+		return seed ^ ((uint64) value & (PG_UINT64_MAX >> (64 - 8 * column->field.length)));
+	if (column->field.length > 0)
+		return XXH3_64bits_withSeed(plain, column->field.length, seed);
+
+	if (VARATT_IS_EXTERNAL(plain) || VARATT_IS_COMPRESSED(plain))
+		plain = PG_DETOAST_DATUM_PACKED(value);
+	return XXH3_64bits_withSeed(VARDATA_ANY(plain), VARSIZE_ANY_EXHDR(plain), seed);
+}
+
+void
+HashKeyColumns(Keys *keys, Row row, uint64 seed)
+{
+	ListCell *cell;
+
+	foreach (cell, keys->hashed)
+	{
+		KeyColumn *column = lfirst(cell);
+		int index = column->field.index;
+
+		column->row_hash = row.nulls[index] ? ~seed : HashColumn(column, row.values[index], seed);
+	}
+}
+
+void
+AppendVaryingKey(const SetKey *key, Row row, UcHost *host, UcBuffer *out)
+{
+	size_t start = out->size;
+	uint64 hash = 0;
+	ListCell *cell;
+
+	foreach (cell, key->columns)
+		hash = uc_mix_word(hash, ((const KeyColumn *) lfirst(cell))->row_hash);
+	uc_buffer_extend(host, out, UC_VARYING_KEY_HEADER);
+	Pack(&key->packing, row.values, row.nulls, host, out);
+	uc_store(out->data + start,
+			 hash >> 32 | (uint64) PackedSize(out, start + UC_VARYING_KEY_HEADER) << 32, 8);
+}
+
+/* Each argument has a bit, the last the lowest, which is set if the set leaves it out. */
+static Datum
+EvalGroupingCall(const GroupingFunc *call, const SetKey *key)
+{
+	int32 bits = 0;
+	ListCell *cell;
+
+	foreach (cell, call->refs)
+		bits = bits << 1 | !list_member_int(key->refs, lfirst_int(cell));
+	return Int32GetDatum(bits);
+}
+
+void
+StoreSetColumns(const SetKey *key, const CustomScan *plan, TupleTableSlot *slot)
+{
+	for (int column = 0; column < list_length(plan->custom_scan_tlist); column++)
+	{
+		const Node *expr = GetScanColumn(plan, column);
+
+		slot->tts_isnull[column] = !IsA(expr, GroupingFunc);
+		if (IsA(expr, GroupingFunc))
+			slot->tts_values[column] = EvalGroupingCall((const GroupingFunc *) expr, key);
+	}
 }

@@ -1,5 +1,5 @@
 /*
- * The key of a group (core/group/rows.h), made of the input's grouping columns and any
+ * The key of a group (core/group/rows.h), made of the columns of its grouping set and any
  * other columns that the output needs.
  *
  * Those are packed as they are, not as canonical bytes, so a group comes back with the
@@ -12,53 +12,65 @@
 
 #include "pg/host/compat.h"
 
-#include "executor/tuptable.h"
 #include "nodes/plannodes.h"
 
-#include "core/group/rows.h"
+#include "pg/node/inputs.h"
 #include "pg/node/packing.h"
+
+/* The key of one grouping set. */
+typedef struct SetKey
+{
+	struct Keys *keys;
+	Packing packing;
+	bool fixed;
+	List *columns; /* of KeyColumn: those that it groups by */
+	List *refs;	   /* their sortgrouprefs */
+} SetKey;
 
 typedef struct Keys
 {
-	Packing packing;
-	bool fixed;
-	int count; /* of grouping columns, which are the first fields */
+	int column_count;
 	struct KeyColumn *columns;
-	Datum *values[2]; /* for comparing two keys */
+	List *hashed; /* of KeyColumn: those that some varying key has */
+	int set_count;
+	SetKey *sets;
+
+	MemoryContext context; /* for comparing two keys */
+	Datum *values[2];
 	bool *nulls[2];
 } Keys;
 
-/* Raises *columns_read to the number of leading columns that a key needs from a row. */
-void InitKeys(Keys *keys, const CustomScan *plan, bool may_be_fixed, int *columns_read);
+void InitKeys(Keys *keys, const CustomScan *plan, Inputs *inputs);
 
-/* As UcGrouping wants it. */
-static inline uint32
-KeyBytes(const Keys *keys)
-{
-	return keys->fixed ? PackingBytes(&keys->packing) : UC_VARYING;
-}
-
-void AppendVaryingKey(Keys *keys, const TupleTableSlot *row, uint64 seed, UcHost *host,
-					  UcBuffer *out);
+/* Sets what "grouping" says of keys, but for the seed. */
+void DescribeKey(SetKey *key, UcGrouping *grouping);
 
 /* The functions from here on may allocate in the current memory context. */
 
+/* This comes before a row's varying keys, so that each column is hashed only once. */
+void HashKeyColumns(Keys *keys, Row row, uint64 seed);
+
+void AppendVaryingKey(const SetKey *key, Row row, UcHost *host, UcBuffer *out);
+
 static pg_attribute_always_inline void
-AppendKey(Keys *keys, const TupleTableSlot *row, uint64 seed, UcHost *host, UcBuffer *out)
+AppendKey(const SetKey *key, Row row, UcHost *host, UcBuffer *out)
 {
-	if (keys->fixed)
-		Pack(&keys->packing, row->tts_values, row->tts_isnull, host, out);
+	if (!key->fixed)
+		AppendVaryingKey(key, row, host, out);
+	else if (likely(key->packing.count > 0))
+		Pack(&key->packing, row.values, row.nulls, host, out);
 	else
-		AppendVaryingKey(keys, row, seed, host, out);
+		*(uint8 *) uc_buffer_extend(host, out, 1) = 0;
 }
 
-bool KeysAreEqual(Keys *keys, const uint8 *a, const uint8 *b);
+/* Sets the columns of the scan that are the same for all groups of a set: NULLs and GROUPING(). */
+void StoreSetColumns(const SetKey *key, const CustomScan *plan, TupleTableSlot *slot);
 
 /* Puts a key's columns where they were in the input. */
 static inline void
-UnpackKey(const Keys *keys, const uint8 *key, TupleTableSlot *slot)
+UnpackKey(const SetKey *key, const uint8 *bytes, TupleTableSlot *slot)
 {
-	Unpack(&keys->packing, key, slot->tts_values, slot->tts_isnull);
+	Unpack(&key->packing, bytes, slot->tts_values, slot->tts_isnull);
 }
 
 #endif

@@ -6,23 +6,58 @@
 #include "access/detoast.h"
 #include "utils/lsyscache.h"
 
-#define VARLENA_LENGTH (-1)
+static int
+FindFieldNumber(const Packing *packing, int index)
+{
+	int number = 0;
+
+	while (number < packing->count && packing->fields[number].index != index)
+		number++;
+	return number;
+}
+
+static void
+CountBytes(Packing *packing)
+{
+	packing->fixed_bytes = packing->null_bytes = (packing->count + 7) / 8;
+	packing->fixed_count = 0;
+	while (packing->fixed_count < packing->count &&
+		   packing->fields[packing->fixed_count].length >= 0)
+		packing->fixed_bytes += packing->fields[packing->fixed_count++].length;
+}
 
 void
 AddField(Packing *packing, int index, Oid type)
 {
 	Field field = {.index = index, .by_value = true};
+	int number = FindFieldNumber(packing, index);
 	size_t bytes = (packing->count + 1) * sizeof(Field);
 
+	if (number < packing->count && !OidIsValid(type))
+		return;
 	if (OidIsValid(type))
 		get_typlenbyval(type, &field.length, &field.by_value);
-	packing->fields = packing->count == 0 ? palloc(bytes) : repalloc(packing->fields, bytes);
-	packing->fields[packing->count] = field;
+	if (number == packing->count)
+		packing->fields = packing->count++ == 0 ? palloc(bytes) : repalloc(packing->fields, bytes);
 
-	packing->null_bytes += packing->count % 8 == 0;
-	packing->fixed_bytes += (packing->count % 8 == 0) + Max(field.length, 0);
-	packing->varies |= field.length < 0;
-	packing->count++;
+	/* It moves to the end of the fields of its kind. */
+	for (; field.length < 0 && number < packing->count - 1; number++)
+		packing->fields[number] = packing->fields[number + 1];
+	for (; field.length >= 0 && number > packing->fixed_count; number--)
+		packing->fields[number] = packing->fields[number - 1];
+	packing->fields[number] = field;
+	CountBytes(packing);
+}
+
+FieldPlace
+FindField(const Packing *packing, int index)
+{
+	int number = FindFieldNumber(packing, index);
+	FieldPlace place = {number / 8, (uint8) (1 << number % 8), packing->null_bytes};
+
+	for (int i = 0; i < Min(number, packing->fixed_count); i++)
+		place.offset += packing->fields[i].length;
+	return place;
 }
 
 /* The size of a field that is passed by reference, and may not be aligned. */
@@ -67,9 +102,7 @@ PackField(const Packing *packing, int number, Datum value, bool isnull, UcHost *
 	{
 		size_t done = to - (out->data + out->size);
 
-		to = (uint8 *) uc_buffer_reserve(host, out,
-										 done + size + packing->fixed_bytes + sizeof(uint64)) +
-			 done;
+		to = (uint8 *) uc_buffer_reserve(host, out, done + size) + done;
 	}
 	return (uint8 *) memcpy(to, bytes, size) + size;
 }
@@ -93,7 +126,7 @@ UnpackValue(const uint8 *bytes, int length)
 	}
 }
 
-void
+const uint8 *
 Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls)
 {
 	const uint8 *from = bytes + packing->null_bytes;
@@ -119,4 +152,5 @@ Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls)
 		}
 		from += size;
 	}
+	return from;
 }

@@ -1,7 +1,7 @@
 /*
  * Some datums as unaligned bytes, and back. It is a tuple without header or padding:
  *
- *     [ a bit for each field, set if it is NULL | the fields ]
+ *     [ a bit for each field, set if it is NULL | fields of fixed length | the others ]
  *
  * A field of fixed length always takes that length, in zeros if it is NULL. So if all
  * fields are such, equal datums give equal bytes of one size. A varlena is copied as it
@@ -14,6 +14,8 @@
 
 #include "core/group/rows.h"
 
+#define VARLENA_LENGTH (-1)
+
 typedef struct Field
 {
 	int index; /* of its datum in the caller's arrays */
@@ -25,33 +27,47 @@ typedef struct Field
 typedef struct Packing
 {
 	int count;
+	int fixed_count; /* the fields of fixed length, which are the first */
 	Field *fields;
 	size_t null_bytes;
 	size_t fixed_bytes; /* of the NULL bits and all fields of fixed length */
-	bool varies;		/* there are others too */
 } Packing;
 
-/* Adds a field. With InvalidOid as its type, only whether it is NULL is kept. */
+/*
+ * Adds a field, unless there is one with this index. With InvalidOid as its type, only
+ * whether it is NULL is kept.
+ */
 void AddField(Packing *packing, int index, Oid type);
 
-static inline Field
-GetField(const Packing *packing, int number)
+/* Where a field of fixed length lies among the bytes. */
+typedef struct FieldPlace
 {
-	return packing->fields[number];
-}
+	size_t null_offset;
+	uint8 null_mask;
+	size_t offset;
+} FieldPlace;
+
+/* Call this after all fields have been added. */
+FieldPlace FindField(const Packing *packing, int index);
 
 /* The size of any datums when packed, or UC_VARYING. */
 static inline uint32
 PackingBytes(const Packing *packing)
 {
-	return packing->varies ? UC_VARYING : (uint32) packing->fixed_bytes;
+	return packing->count > packing->fixed_count ? UC_VARYING : (uint32) packing->fixed_bytes;
+}
+
+static inline bool
+IsShortVarlena(Datum value)
+{
+	return VARATT_IS_1B(DatumGetPointer(value)) && !VARATT_IS_1B_E(DatumGetPointer(value));
 }
 
 /* The slow path of Pack. Returns where the next field goes. */
 uint8 *PackField(const Packing *packing, int number, Datum value, bool isnull, UcHost *host,
 				 UcBuffer *out, uint8 *to);
 
-/* Appends the fields, of which there is at least one. */
+/* Appends the fields. */
 static pg_attribute_always_inline void
 Pack(const Packing *packing, const Datum *values, const bool *nulls, UcHost *host, UcBuffer *out)
 {
@@ -72,6 +88,15 @@ Pack(const Packing *packing, const Datum *values, const bool *nulls, UcHost *hos
 			uc_store(to, values[field.index], 8);
 			to += field.length;
 		}
+		else if (field.length == VARLENA_LENGTH && !nulls[field.index] &&
+				 IsShortVarlena(values[field.index]) &&
+				 out->data + out->capacity - to > VARATT_SHORT_MAX)
+		{
+			const uint8 *bytes = (const uint8 *) DatumGetPointer(values[field.index]);
+
+			uc_copy(to, bytes, VARSIZE_1B(bytes));
+			to += VARSIZE_1B(bytes);
+		}
 		else
 			to = PackField(packing, i, values[field.index], nulls[field.index], host, out, to);
 	}
@@ -89,7 +114,7 @@ PackedSize(const UcBuffer *out, size_t start)
 	return (uint32) (out->size - start);
 }
 
-/* The datums point into the bytes, or into the current memory context. */
-void Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls);
+/* The datums point into the bytes, or into the current memory context. Returns the bytes' end. */
+const uint8 *Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls);
 
 #endif

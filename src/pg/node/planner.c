@@ -1,214 +1,31 @@
 /*
- * Deciding whether the node can do a query's grouping, and making its paths and its plan.
+ * Deciding whether the node can do a query's grouping.
  */
 #include "pg/node/planner.h"
 
+#include "catalog/pg_aggregate.h"
 #include "catalog/pg_type_d.h"
 #include "miscadmin.h"
-#include "nodes/extensible.h"
-#include "nodes/makefuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
-#include "optimizer/plancat.h"
 #include "optimizer/planner.h"
-#include "optimizer/prep.h"
 #include "optimizer/tlist.h"
 #include "utils/selfuncs.h"
 
 #include "pg/node/aggregates.h"
-#include "pg/node/executor.h"
-#include "pg/node/plan.h"
+#include "pg/node/paths.h"
 
-/*
- * The node's cost over its input, as a share of that of PostgreSQL's Agg node without
- * any sorting or spilling. It must not depend on the number of groups: for skewed keys the
- * planner's estimate of that is many times too low, and the node is faster for any number.
- */
-#define COST_SHARE 0.4
+/* What a grouping set needs to work at all, and what each transition adds to that. */
+#define SET_BYTES ((size_t) 48 << 10)
+#define SET_BYTES_PER_TRANSITION ((size_t) 8 << 10)
+
+/* So many sets are taken however low the limit on memory is. */
+#define FEW_SETS 8
 
 bool ucmap_enable_aggregate = true;
 
 static create_upper_paths_hook_type previous_hook;
-
-static void CreateUpperPaths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input_rel,
-							 RelOptInfo *output_rel, void *extra);
-
-/* A grouping that the node can do. */
-typedef struct Grouping
-{
-	PlannerInfo *root;
-	RelOptInfo *rel;
-	List *having;
-	List *aggrefs;
-	List *kinds;
-	bool can_combine;
-	double groups;
-} Grouping;
-
-/* What a path keeps for its plan. */
-enum
-{
-	PATH_HAVING,
-	PATH_AGGREFS,
-	PATH_KINDS
-};
-
-static const CustomScanMethods plan_methods = {.CustomName = NODE_NAME,
-											   .CreateCustomScanState = CreateNodeState};
-
-/* PostgreSQL tries the cheapest conditions first, which can decide whether one fails. */
-static List *
-OrderByCost(PlannerInfo *root, List *conditions)
-{
-	Cost *costs = palloc(list_length(conditions) * sizeof(Cost));
-	List *ordered = NIL;
-	ListCell *cell;
-
-	foreach (cell, conditions)
-	{
-		int at = list_length(ordered);
-		QualCost cost;
-
-		cost_qual_eval_node(&cost, lfirst(cell), root);
-		for (; at > 0 && costs[at - 1] > cost.per_tuple; at--)
-			costs[at] = costs[at - 1];
-		costs[at] = cost.per_tuple;
-		ordered = list_insert_nth(ordered, at, lfirst(cell));
-	}
-	return ordered;
-}
-
-/*
- * Returns the input's columns. A table scan that only leaves columns out is told to
- * return its rows as they are, which saves it copying each.
- */
-static List *
-ChooseInputColumns(PlannerInfo *root, const Path *input, Plan *input_plan)
-{
-	List *needed = make_tlist_from_pathtarget(input->pathtarget);
-	List *physical =
-		IsA(input_plan, SeqScan) && ((Scan *) input_plan)->scanrelid == input->parent->relid
-			? build_physical_tlist(root, input->parent)
-			: NIL;
-	ListCell *cell;
-
-	foreach (cell, input->pathtarget->exprs)
-		if (tlist_member(lfirst(cell), physical) == NULL)
-			return needed;
-	input_plan->targetlist = physical;
-	return copyObjectImpl(physical);
-}
-
-/* The arguments, and then any FILTER. */
-static List *
-AggregateInputs(const Aggref *aggref)
-{
-	List *inputs = get_tlist_exprs(aggref->args, false);
-
-	return aggref->aggfilter != NULL ? lappend(inputs, aggref->aggfilter) : inputs;
-}
-
-/* "tlist" may be empty, and may be replaced later, so nothing is derived from it. */
-static Plan *
-PlanNode(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, List *clauses,
-		 List *input_plans)
-{
-	CustomScan *plan = makeNode(CustomScan);
-	const Path *input = linitial(path->custom_paths);
-	List *labelled = make_tlist_from_pathtarget(input->pathtarget);
-	List *columns = ChooseInputColumns(root, input, linitial(input_plans));
-	List *key_columns = NIL;
-	List *key_operators = NIL;
-	ListCell *cell;
-
-	foreach (cell, PlannedGroupClause(root))
-	{
-		SortGroupClause *clause = lfirst(cell);
-		Expr *key = (Expr *) get_sortgroupclause_expr(clause, labelled);
-
-		key_columns = lappend_int(key_columns, tlist_member(key, columns)->resno - 1);
-		key_operators = lappend_oid(key_operators, clause->eqop);
-	}
-	foreach (cell, (List *) list_nth(path->custom_private, PATH_AGGREFS))
-	{
-		columns =
-			lappend(columns, makeTargetEntry(copyObjectImpl(lfirst(cell)),
-											 (AttrNumber) (list_length(columns) + 1), NULL, false));
-		plan->custom_exprs = lappend(plan->custom_exprs, AggregateInputs(lfirst(cell)));
-	}
-
-	outerPlan(plan) = linitial(input_plans);
-	plan->scan.plan.targetlist = tlist;
-	plan->scan.plan.qual = OrderByCost(root, list_nth(path->custom_private, PATH_HAVING));
-	plan->flags = path->flags;
-	plan->custom_scan_tlist = columns;
-	plan->custom_private =
-		list_make3(key_columns, key_operators, list_nth(path->custom_private, PATH_KINDS));
-	plan->methods = &plan_methods;
-	return &plan->scan.plan;
-}
-
-static const CustomPathMethods path_methods = {.CustomName = NODE_NAME, .PlanCustomPath = PlanNode};
-
-static Path *
-MakePath(const Grouping *grouping, Path *input, double groups, bool parallel_aware)
-{
-	PlannerInfo *root = grouping->root;
-	CustomPath *path = makeNode(CustomPath);
-	AggClauseCosts costs = {0};
-	AggPath *ordinary;
-	Cost row_cost;
-
-	get_agg_clause_costs(root, AGGSPLIT_SIMPLE, &costs);
-	row_cost =
-		costs.transCost.per_tuple + cpu_operator_cost * list_length(PlannedGroupClause(root));
-
-	/* Rows, parallel safety and the like are those of the ordinary node. */
-	ordinary = create_agg_path(root, grouping->rel, input, grouping->rel->reltarget, AGG_SORTED,
-							   AGGSPLIT_SIMPLE, PlannedGroupClause(root), grouping->having, &costs,
-							   groups);
-	path->path = ordinary->path;
-	path->path.type = T_CustomPath;
-	path->path.pathtype = T_CustomScan;
-	path->path.pathkeys = NIL;
-	path->path.parallel_aware = parallel_aware;
-	path->path.total_cost =
-		input->total_cost + COST_SHARE * (ordinary->path.total_cost - input->total_cost);
-
-	/* As for HashAggregate, finishing the groups comes after the start, which LIMIT looks at. */
-	path->path.startup_cost = input->total_cost + COST_SHARE * row_cost * input->rows;
-
-	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
-	path->custom_paths = list_make1(input);
-	path->custom_private = list_make3(grouping->having, grouping->aggrefs, grouping->kinds);
-	path->methods = &path_methods;
-	return &path->path;
-}
-
-/* Each process returns a share of the groups, finished, so only a Gather is needed above. */
-static void
-AddParallelPaths(const Grouping *grouping, const RelOptInfo *input_rel, double rows)
-{
-	RelOptInfo *rel = grouping->rel;
-	Path *input = linitial(input_rel->partial_pathlist);
-	double share = Min(input->rows / Max(input_rel->cheapest_total_path->rows, 1), 1);
-	double groups = clamp_row_est(grouping->groups * share);
-
-	add_path(rel, (Path *) create_gather_path(grouping->root, rel,
-											  MakePath(grouping, input, groups, true),
-											  rel->reltarget, NULL, &rows));
-
-	/*
-	 * This lets an outer query go on in the workers. Adding a partial path frees those that
-	 * it beats, even if a Gather refers to them. So it is added only where there is none, and
-	 * is not the one that the Gather above has. Nor is it added if another extension's hook
-	 * is still to come: that may put a node on top of every path, and overlook partial ones.
-	 */
-	if (rel->partial_pathlist == NIL && create_upper_paths_hook == CreateUpperPaths)
-		add_partial_path(rel, MakePath(grouping, input, groups, true));
-}
 
 /* A quick test that spares queries without our aggregates any further work. */
 static bool
@@ -222,46 +39,49 @@ HasInternalState(const PlannerInfo *root)
 	return false;
 }
 
-/* Returns false unless the node can compute all aggregates, and one of them is ours. */
-static bool
-CollectAggregates(Grouping *grouping)
+static void
+CollectCalls(Grouping *grouping)
 {
 	List *found = pull_var_clause(
 		(Node *) list_make2(grouping->rel->reltarget->exprs, grouping->having),
 		PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_INCLUDE_PLACEHOLDERS);
-	bool any_sketch = false;
-	bool volatile_rider = false;
 	ListCell *cell;
 
-	grouping->can_combine = true;
 	foreach (cell, found)
+		if (IsA(lfirst(cell), Aggref))
+			grouping->aggrefs = list_append_unique(grouping->aggrefs, lfirst(cell));
+		else if (IsA(lfirst(cell), GroupingFunc))
+			grouping->grouping_calls = list_append_unique(grouping->grouping_calls, lfirst(cell));
+}
+
+/* Whether one of the aggregates is ours, and none has to sort its input. */
+static bool
+SuitsNode(List *transitions)
+{
+	bool any_ours = false;
+	ListCell *cell;
+
+	foreach (cell, transitions)
 	{
-		Aggref *aggref = lfirst(cell);
-		AggregateKind kind;
+		const Transition *transition = lfirst(cell);
+		const Aggref *aggref = transition->aggref;
 
-		/* Only an Agg node can evaluate GROUPING(). */
-		if (IsA(aggref, GroupingFunc))
+		if (aggref->aggkind != AGGKIND_NORMAL || aggref->aggorder != NIL ||
+			(aggref->aggdistinct != NIL && !transition->ignores_repeats))
 			return false;
-		if (!IsA(aggref, Aggref) || list_member(grouping->aggrefs, aggref))
-			continue;
-
-		kind = ClassifyAggregate(aggref);
-		if (kind == AGGREGATE_UNSUPPORTED)
-			return false;
-		any_sketch |= kind != AGGREGATE_RIDER;
-
-		/* The node evaluates the arguments of sketches first. Volatile ones could tell. */
-		if (contain_volatile_functions((Node *) AggregateInputs(aggref)))
-		{
-			if (kind != AGGREGATE_RIDER && volatile_rider)
-				return false;
-			volatile_rider = kind == AGGREGATE_RIDER;
-		}
-		grouping->can_combine &= OidIsValid(GetAggregateInfo(aggref).combine);
-		grouping->aggrefs = lappend(grouping->aggrefs, aggref);
-		grouping->kinds = lappend_int(grouping->kinds, kind);
+		any_ours |= transition->is_ours;
 	}
-	return any_sketch;
+	return any_ours;
+}
+
+static bool
+SetsFitInMemory(const PlannerInfo *root, List *transitions)
+{
+	size_t count = list_length(root->parse->groupingSets);
+
+	return count <= FEW_SETS ||
+		   count <= get_hash_memory_limit() /
+						(SET_BYTES + SET_BYTES_PER_TRANSITION * list_length(transitions));
 }
 
 /*
@@ -279,7 +99,7 @@ IsTakenByOthers(List *paths) /* NOLINT(misc-no-recursion) */
 		const Path *path = lfirst(cell);
 
 		if (IsA(path, ForeignPath) ||
-			(IsA(path, CustomPath) && ((const CustomPath *) path)->methods != &path_methods) ||
+			(IsA(path, CustomPath) && ((const CustomPath *) path)->methods != &node_path_methods) ||
 			(IsA(path, AppendPath) && IsTakenByOthers(((const AppendPath *) path)->subpaths)))
 			return true;
 	}
@@ -290,13 +110,14 @@ IsTakenByOthers(List *paths) /* NOLINT(misc-no-recursion) */
 static bool
 IsInKeyOrder(PlannerInfo *root, const Path *input)
 {
-	return grouping_is_sortable(PlannedGroupClause(root)) &&
+	return root->parse->groupingSets == NIL && grouping_is_sortable(PlannedGroupClause(root)) &&
 		   pathkeys_contained_in(GroupByPathkeys(root), input->pathkeys);
 }
 
 /*
- * EXPLAIN finds the fields of a subquery's column of type record only from the scan of that
- * subquery. Asked from this node, it gives wrong names or fails, depending on the release.
+ * Whether the input has a subquery's column of the anonymous type record. To print a field of
+ * it, EXPLAIN looks the field's name up in the subquery's plan, which it expects right below the
+ * node that lists the column. Below this node it finds none, and fails or prints a wrong name.
  */
 static bool
 HasRecordColumn(const Path *input)
@@ -310,36 +131,81 @@ HasRecordColumn(const Path *input)
 	return false;
 }
 
-static void
-OfferNode(PlannerInfo *root, RelOptInfo *input_rel, RelOptInfo *grouped_rel,
-		  const GroupPathExtraData *extra)
+/*
+ * The output finds a key among the node's columns by its expression. That fails for two keys
+ * that look alike and are not: random() twice, or any two that grouping sets can make NULL
+ * separately. Nor is a constant looked up, and grouping sets can make that NULL too.
+ */
+static bool
+KeysCanBeFound(const PlannerInfo *root, List *keys)
 {
-	Grouping grouping = {.root = root, .rel = grouped_rel, .having = (List *) extra->havingQual};
-	Path *input = input_rel->cheapest_total_path;
+	bool has_sets = root->parse->groupingSets != NIL;
+	ListCell *cell;
+
+	foreach (cell, keys)
+		if (has_sets && (IsA(lfirst(cell), Const) ||
+						 (IsA(lfirst(cell), PlaceHolderVar) &&
+						  !contain_var_clause((Node *) lfirst_node(PlaceHolderVar, cell)->phexpr))))
+			return false;
+	return list_length(list_union(NIL, keys)) == list_length(keys) ||
+		   !(has_sets || contain_volatile_functions((Node *) keys));
+}
+
+static void
+AddGroupsOfSet(Grouping *grouping, List *keys)
+{
+	EstimationInfo how = {0};
+
+	grouping->groups += estimate_num_groups(
+		grouping->root, keys, grouping->input_rel->cheapest_total_path->rows, NULL, &how);
+	grouping->is_guess |= (how.flags & SELFLAG_USED_DEFAULT) != 0;
+}
+
+static void
+EstimateGroups(Grouping *grouping, List *keys, List *columns)
+{
+	ListCell *set;
+	ListCell *ref;
+
+	if (grouping->root->parse->groupingSets == NIL)
+		AddGroupsOfSet(grouping, keys);
+	foreach (set, grouping->root->parse->groupingSets)
+	{
+		List *keys_of_set = NIL;
+
+		foreach (ref, (List *) lfirst(set))
+			keys_of_set =
+				lappend(keys_of_set, get_sortgroupref_tle(lfirst_int(ref), columns)->expr);
+		AddGroupsOfSet(grouping, keys_of_set);
+	}
+}
+
+static void
+OfferNode(Grouping *grouping, bool may_be_partial)
+{
+	PlannerInfo *root = grouping->root;
+	const Path *input = grouping->input_rel->cheapest_total_path;
+	List *clauses = PlannedGroupClause(root);
+	List *transitions;
+	List *columns;
 	List *keys;
-	Path *path;
-	double rows;
 
-	if (root->parse->groupingSets != NIL || PlannedGroupClause(root) == NIL ||
-		!grouping_is_hashable(PlannedGroupClause(root)) || !CollectAggregates(&grouping) ||
-		IsTakenByOthers(grouped_rel->pathlist) || IsInKeyOrder(root, input) ||
-		HasRecordColumn(input))
+	if (clauses == NIL || !grouping_is_hashable(clauses))
+		return;
+	CollectCalls(grouping);
+	transitions = DescribeAggregates(grouping->aggrefs);
+	if (!SuitsNode(transitions) || !SetsFitInMemory(root, transitions) ||
+		IsTakenByOthers(grouping->rel->pathlist) || IsInKeyOrder(root, input))
 		return;
 
-	/* Columns are told apart by their expressions, which fails for random(), random(). */
-	keys = get_sortgrouplist_exprs(PlannedGroupClause(root), extra->targetList);
-	if (contain_volatile_functions((Node *) keys) &&
-		list_length(list_union(NIL, keys)) < list_length(keys))
-		return;
-
-	grouping.groups = estimate_num_groups(root, keys, input->rows, NULL, NULL);
-	path = MakePath(&grouping, input, grouping.groups, false);
-	rows = path->rows;
-	add_path(grouped_rel, path);
-
-	if (grouped_rel->consider_parallel && input_rel->partial_pathlist != NIL &&
-		grouping.can_combine)
-		AddParallelPaths(&grouping, input_rel, rows);
+	columns = make_tlist_from_pathtarget(input->pathtarget);
+	keys = get_sortgrouplist_exprs(clauses, columns);
+	EstimateGroups(grouping, keys, columns);
+	if (!HasRecordColumn(input) && KeysCanBeFound(root, keys))
+		AddNodePaths(grouping, may_be_partial);
+	else if (root->parse->groupingSets == NIL && root->numOrderedAggs == 0 &&
+			 grouping_is_sortable(clauses))
+		AvoidHashing(grouping);
 }
 
 static void
@@ -350,14 +216,24 @@ CreateUpperPaths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input_r
 	if (previous_hook != NULL)
 		previous_hook(root, stage, input_rel, output_rel, extra);
 
-	if (stage == UPPERREL_GROUP_AGG && ucmap_enable_aggregate && HasInternalState(root))
-		OfferNode(root, input_rel, output_rel, extra);
+	if (stage == UPPERREL_GROUP_AGG && ucmap_enable_aggregate && enable_hashagg &&
+		HasInternalState(root))
+	{
+		Grouping grouping = {.root = root,
+							 .input_rel = input_rel,
+							 .rel = output_rel,
+							 .having = (List *) ((GroupPathExtraData *) extra)->havingQual};
+
+		/* A hook that is still to come may put a node on top of every path, and overlook partial
+		 * ones. */
+		OfferNode(&grouping, create_upper_paths_hook == CreateUpperPaths);
+	}
 }
 
 void
 InstallPlanNode(void)
 {
-	RegisterCustomScanMethods(&plan_methods);
+	RegisterPlan();
 	previous_hook = create_upper_paths_hook;
 	create_upper_paths_hook = CreateUpperPaths;
 }

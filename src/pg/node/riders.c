@@ -1,264 +1,257 @@
 /*
- * Calling the functions of other aggregates, by the rules of CREATE AGGREGATE.
+ * Handing the grouper's calls on to each rider, and keeping the riders' memories.
  */
 #include "pg/node/riders.h"
 
 #include "miscadmin.h"
-#include "parser/parse_agg.h"
-#include "utils/expandeddatum.h"
-#include "utils/fmgroids.h"
-#include "utils/lsyscache.h"
+#include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
-#include "pg/node/aggregates.h"
-#include "pg/node/arguments.h"
 #include "pg/node/plan.h"
 
-typedef struct RiderState
-{
-	Datum value;
-	bool isnull;
-	bool unset; /* it has no initial value, and no input has counted yet */
-} RiderState;
+/* For how often memory is measured, a new group counts as this many rows. */
+#define WORK_PER_GROUP 64
 
-typedef struct Rider
-{
-	Arguments arguments;
-	int first_value; /* of its arguments in Riders.values; any filter's is the one before */
-	int column;		 /* of the scan */
-	FunctionCallInfo transition;
-	FunctionCallInfo combine; /* only in a parallel plan */
-	FunctionCallInfo final;	  /* or NULL */
-	int16 result_length;
-} Rider;
-
-/* "call" tells a polymorphic function its types. All arguments start as NULL. */
-static FunctionCallInfo
-PrepareCall(Expr *call)
-{
-	const FuncExpr *expr = castNode(FuncExpr, call);
-	int count = list_length(expr->args);
-	FunctionCallInfo fcinfo = palloc0(SizeForFunctionCallInfo(count));
-	FmgrInfo *function = palloc(sizeof(FmgrInfo));
-
-	fmgr_info(expr->funcid, function);
-	fmgr_info_set_expr((Node *) call, function);
-	InitFunctionCallInfoData(*fcinfo, function, count, expr->inputcollid, NULL, NULL);
-	for (int i = 0; i < count; i++)
-		fcinfo->args[i].isnull = true;
-	return fcinfo;
-}
-
-static RiderState
-FirstState(const Aggref *aggref, const AggregateInfo *info)
-{
-	Oid input;
-	Oid input_param;
-
-	if (info->initial_state == NULL)
-		return (RiderState){.isnull = true, .unset = true};
-	getTypeInputInfo(aggref->aggtranstype, &input, &input_param);
-	return (RiderState){.value = OidInputFunctionCall(input, info->initial_state, input_param, -1)};
-}
-
-static void
-AddRider(Riders *riders, CustomScanState *node, int index, int *columns_read, int *value_count)
+void
+InitRiders(Riders *riders, CustomScanState *node, List *transitions)
 {
 	const CustomScan *plan = (const CustomScan *) node->ss.ps.plan;
-	int column = CountInputColumns(plan) + index;
-	Aggref *aggref = (Aggref *) GetScanColumn(plan, column);
-	AggregateInfo info = GetAggregateInfo(aggref);
-	RiderState first = FirstState(aggref, &info);
-	RiderState *state = &riders->first_state[riders->count];
-	Rider *rider = &riders->riders[riders->count++];
-	Oid types[FUNC_MAX_ARGS];
-	int count = get_aggregate_argtypes(aggref, types);
-	Expr *call;
-
-	/* Field by field, so that the padding, which may be written to a file, stays zero. */
-	state->value = first.value;
-	state->isnull = first.isnull;
-	state->unset = first.unset;
-
-	if (aggref->aggfilter != NULL)
-		AddField(&riders->packing, (*value_count)++, InvalidOid);
-	*rider = (Rider){.arguments = InitArguments(node, index, columns_read),
-					 .first_value = *value_count,
-					 .column = column,
-					 .result_length = get_typlen(aggref->aggtype)};
-
-	/* count(x) asks only whether x is NULL, however large it is. */
-	for (int i = 0; i < count; i++)
-		AddField(&riders->packing, (*value_count)++,
-				 info.transition == F_INT8INC_ANY ? InvalidOid : types[i]);
-
-	build_aggregate_transfn_expr(types, count, 0, aggref->aggvariadic, aggref->aggtranstype,
-								 aggref->inputcollid, info.transition, InvalidOid, &call, NULL);
-	rider->transition = PrepareCall(call);
-	if (plan->scan.plan.parallel_aware)
-	{
-		build_aggregate_transfn_expr(&aggref->aggtranstype, 1, 0, false, aggref->aggtranstype,
-									 aggref->inputcollid, info.combine, InvalidOid, &call, NULL);
-		rider->combine = PrepareCall(call);
-	}
-	if (OidIsValid(info.final))
-	{
-		build_aggregate_finalfn_expr(types, info.final_extra ? count + 1 : 1, aggref->aggtranstype,
-									 aggref->aggtype, aggref->inputcollid, info.final, &call);
-		rider->final = PrepareCall(call);
-	}
-}
-
-void
-InitRiders(Riders *riders, CustomScanState *node, int *columns_read)
-{
-	List *kinds = GetPlanList((const CustomScan *) node->ss.ps.plan, PLAN_AGGREGATE_KINDS);
+	bool needs_memory = false;
 	int value_count = 0;
+	ListCell *cell;
 
-	*riders = (Riders){.riders = palloc(list_length(kinds) * sizeof(Rider)),
-					   .first_state = palloc0(list_length(kinds) * sizeof(RiderState))};
-	for (int i = 0; i < list_length(kinds); i++)
-		if (list_nth_int(kinds, i) == AGGREGATE_RIDER)
-			AddRider(riders, node, i, columns_read, &value_count);
-	riders->values = palloc0(value_count * sizeof(Datum));
-	riders->nulls = palloc0(value_count * sizeof(bool));
-}
-
-void
-DescribeRiders(const Riders *riders, UcGrouping *grouping)
-{
-	grouping->input_bytes = PackingBytes(&riders->packing);
-	grouping->state_bytes = riders->count * sizeof(RiderState);
-	grouping->first_state = (const uint8 *) riders->first_state;
-}
-
-void
-AppendRiderInput(Riders *riders, ExprContext *row, UcHost *host, UcBuffer *out)
-{
-	size_t start = out->size;
-
-	/* count(*) has no input at all. */
-	if (PackingBytes(&riders->packing) == 0)
-		return;
-
-	for (const Rider *rider = riders->riders; rider < riders->riders + riders->count; rider++)
+	*riders = (Riders){.sums = palloc(list_length(transitions) * sizeof(Sum)),
+					   .called = palloc(list_length(transitions) * sizeof(Called)),
+					   .first_column = CountInputColumns(plan)};
+	foreach (cell, transitions)
 	{
-		bool passes = PassesFilter(&rider->arguments, row);
-		Datum *values = riders->values + rider->first_value;
-		bool *nulls = riders->nulls + rider->first_value;
+		const Transition *transition = lfirst(cell);
 
-		if (rider->arguments.filter != NULL)
-			nulls[-1] = !passes;
-		for (int i = 0; i < rider->arguments.count; i++)
+		if (transition->kind == TRANSITION_SUM)
+			riders->sums[riders->sum_count++] =
+				MakeSum(transition, &riders->input, &riders->state_bytes);
+		else if (transition->kind == TRANSITION_CALLED)
 		{
-			nulls[i] = true;
-			if (passes)
-				values[i] = EvalArgument(&rider->arguments.values[i], row, &nulls[i]);
+			if (riders->caller == NULL)
+				riders->caller = MakeCaller(node, transitions);
+			riders->called[riders->called_count] =
+				MakeCalled(transition, riders->caller, PlanHasFlag(plan, PLAN_COMBINES),
+						   &riders->input, &riders->state_bytes);
+			needs_memory |= NeedsMemory(&riders->called[riders->called_count++]);
 		}
 	}
 
-	if (RiderInputVaries(riders))
-		uc_buffer_extend(host, out, UC_VARYING_INPUT_HEADER);
-	Pack(&riders->packing, riders->values, riders->nulls, host, out);
-	if (RiderInputVaries(riders))
-		uc_store(out->data + start, PackedSize(out, start + UC_VARYING_INPUT_HEADER), 4);
+	for (int i = 0; i < riders->sum_count; i++)
+		PlaceSum(&riders->sums[i], &riders->input);
+	for (int i = 0; i < riders->input.count; i++)
+		value_count = Max(value_count, riders->input.fields[i].index + 1);
+	riders->values = palloc(value_count * sizeof(Datum));
+	riders->nulls = palloc(value_count * sizeof(bool));
+
+	if (needs_memory)
+	{
+		riders->memories =
+			AllocSetContextCreate(CurrentMemoryContext, NODE_NAME " riders", ALLOCSET_SMALL_SIZES);
+		riders->state_bytes += sizeof(uint64);
+	}
+}
+
+/* Rider memories. */
+
+static UcRiderMemory *
+OpenMemory(void *context)
+{
+	Riders *riders = context;
+	ExprContext *memory = MemoryContextAllocZero(riders->memories, sizeof(ExprContext));
+
+	NodeSetTag(memory, T_ExprContext);
+	memory->ecxt_per_query_memory = riders->memories;
+	memory->ecxt_per_tuple_memory =
+		AllocSetContextCreate(riders->memories, NODE_NAME " states", ALLOCSET_DEFAULT_MINSIZE,
+							  ALLOCSET_DEFAULT_INITSIZE, riders->block_bytes);
+	return (UcRiderMemory *) memory;
+}
+
+/* This also runs the callbacks that aggregates have registered. */
+static void
+CloseMemory(void *context, UcRiderMemory *memory)
+{
+	FreeExprContext((ExprContext *) memory, true);
+	((Riders *) context)->work_until_measuring = 0;
 }
 
 /*
- * A strict function is not called for NULL input, nor for a NULL state; and if there is no
- * initial state, the first input that counts becomes the state.
+ * Each group can have contexts of its own, as an expanded array does. Visiting them all takes
+ * a while then, so it is put off until as much other work has been done.
  */
-static inline void
-Advance(FunctionCallInfo fcinfo, RiderState *state, const Datum *values, const bool *nulls)
+static size_t
+MeasureMemories(void *context)
 {
-	bool strict = fcinfo->flinfo->fn_strict;
+	Riders *riders = context;
 
-	for (int i = 1; i < fcinfo->nargs; i++)
+	if (riders->work_until_measuring > 0)
+		return riders->measured_bytes;
+
+	riders->measured_bytes = riders->work_until_measuring = 0;
+	for (MemoryContext memory = riders->memories->firstchild; memory != NULL;
+		 memory = memory->nextchild)
 	{
-		if (strict && nulls[i - 1])
-			return;
-		fcinfo->args[i].value = values[i - 1];
-		fcinfo->args[i].isnull = nulls[i - 1];
-	}
-	if (unlikely(strict && state->isnull))
-	{
-		if (state->unset)
+		riders->measured_bytes += MemoryContextMemAllocated(memory, false);
+		riders->work_until_measuring++;
+		for (MemoryContext own = memory->firstchild; own != NULL; own = own->nextchild)
 		{
-			state->value = values[0];
-			state->isnull = state->unset = false;
+			riders->measured_bytes += MemoryContextMemAllocated(own, true);
+			riders->work_until_measuring++;
 		}
-		return;
 	}
-
-	fcinfo->args[0].value = state->value;
-	fcinfo->args[0].isnull = state->isnull;
-	fcinfo->isnull = false;
-	state->value = FunctionCallInvoke(fcinfo);
-	state->isnull = fcinfo->isnull;
-	state->unset = false;
+	return riders->measured_bytes;
 }
 
-void
-AdvanceRiders(Riders *riders, const uint8 *const *inputs, const uint32 *groups, uint32 count,
-			  uint8 *states)
+static inline ExprContext **
+MemoryOfGroup(const Riders *riders, uint8 *state)
 {
-	for (uint32 row = 0; row < count; row++)
-	{
-		RiderState *state = (RiderState *) states + (size_t) groups[row] * riders->count;
+	return (ExprContext **) (state + riders->state_bytes - sizeof(uint64));
+}
 
-		Unpack(&riders->packing, inputs[row], riders->values, riders->nulls);
-		for (const Rider *rider = riders->riders; rider < riders->riders + riders->count;
-			 rider++, state++)
-			if (rider->arguments.filter == NULL || !riders->nulls[rider->first_value - 1])
-				Advance(rider->transition, state, riders->values + rider->first_value,
-						riders->nulls + rider->first_value);
-		if (!CurrentMemoryContext->isReset)
-			MemoryContextReset(CurrentMemoryContext);
+/* This comes before any function is called for a group. */
+static inline void
+EnterGroup(const Riders *riders, uint8 *state)
+{
+	if (riders->memories != NULL)
+		riders->caller->curaggcontext = *MemoryOfGroup(riders, state);
+}
+
+/* What the grouper calls. */
+
+static MemoryContext
+CallMemory(const Riders *riders)
+{
+	return riders->caller != NULL ? riders->caller->tmpcontext->ecxt_per_tuple_memory
+								  : CurrentMemoryContext;
+}
+
+static void
+LeaveCalls(Riders *riders, MemoryContext caller, int64 work)
+{
+	MemoryContextSwitchTo(caller);
+	riders->work_until_measuring -= work;
+	if (riders->caller != NULL)
+		ResetExprContext(riders->caller->tmpcontext);
+}
+
+static void
+StartStates(void *context, uint8_t *states, uint32_t count, UcRiderMemory *memory)
+{
+	Riders *riders = context;
+
+	memset(states, 0, count * riders->state_bytes);
+	for (uint8 *state = states;
+		 riders->called_count > 0 && state < states + count * riders->state_bytes;
+		 state += riders->state_bytes)
+	{
+		if (memory != NULL)
+			*MemoryOfGroup(riders, state) = (ExprContext *) memory;
+		EnterGroup(riders, state);
+		for (int i = 0; i < riders->called_count; i++)
+			StartCalled(&riders->called[i], state);
+	}
+	riders->work_until_measuring -= (int64) count * WORK_PER_GROUP;
+}
+
+static void
+AdvanceStates(void *context, const uint8_t *const *inputs, const uint32_t *groups, uint32_t count,
+			  uint8_t *states)
+{
+	Riders *riders = context;
+	MemoryContext memory = CallMemory(riders);
+	MemoryContext caller = MemoryContextSwitchTo(memory);
+
+	for (int i = 0; i < riders->sum_count; i++)
+		AdvanceSum(&riders->sums[i], inputs, groups, count, states, riders->state_bytes);
+
+	for (uint32 row = 0; riders->called_count > 0 && row < count; row++)
+	{
+		uint8 *state = states + groups[row] * riders->state_bytes;
+
+		Unpack(&riders->input, inputs[row], riders->values, riders->nulls);
+		EnterGroup(riders, state);
+		for (int i = 0; i < riders->called_count; i++)
+			AdvanceCalled(&riders->called[i], state, riders->values, riders->nulls);
+		LimitGarbage(memory);
 		CHECK_FOR_INTERRUPTS();
 	}
+	LeaveCalls(riders, caller, count);
+}
+
+static void
+SaveState(void *context, uint8_t *state, UcHost *host, UcBuffer *out)
+{
+	Riders *riders = context;
+	MemoryContext caller = MemoryContextSwitchTo(CallMemory(riders));
+
+	EnterGroup(riders, state);
+	for (int i = 0; i < riders->sum_count; i++)
+		SaveSum(&riders->sums[i], state, host, out);
+	for (int i = 0; i < riders->called_count; i++)
+		SaveCalled(&riders->called[i], state, host, out);
+	LeaveCalls(riders, caller, 1);
+	CHECK_FOR_INTERRUPTS();
+}
+
+static void
+MergeState(void *context, uint8_t *state, const uint8_t *saved)
+{
+	Riders *riders = context;
+	MemoryContext caller = MemoryContextSwitchTo(CallMemory(riders));
+
+	EnterGroup(riders, state);
+	for (int i = 0; i < riders->sum_count; i++)
+		saved = MergeSum(&riders->sums[i], state, saved);
+	for (int i = 0; i < riders->called_count; i++)
+		saved = MergeCalled(&riders->called[i], state, saved);
+	LeaveCalls(riders, caller, WORK_PER_GROUP);
+	CHECK_FOR_INTERRUPTS();
+}
+
+UcRiders
+DescribeRiders(Riders *riders, size_t memory_bytes, bool combines)
+{
+	UcRiders described = {.input_bytes = PackingBytes(&riders->input),
+						  .state_bytes = riders->state_bytes,
+						  .start = StartStates,
+						  .advance = AdvanceStates,
+						  .context = riders};
+
+	if (riders->memories != NULL)
+	{
+		/* A context grows by whole blocks, so they must be small beside the limit. */
+		riders->block_bytes = pg_prevpower2_32(
+			Max(Min(memory_bytes / 64, ALLOCSET_DEFAULT_MAXSIZE), ALLOCSET_DEFAULT_INITSIZE));
+		described.open_memory = OpenMemory;
+		described.close_memory = CloseMemory;
+		described.measure = MeasureMemories;
+	}
+	if (combines && riders->state_bytes > 0)
+	{
+		described.save = SaveState;
+		described.merge = MergeState;
+	}
+	return described;
 }
 
 void
-CombineRiders(Riders *riders, uint8 *state, const uint8 *other)
+FinishRiders(Riders *riders, uint8 *state, TupleTableSlot *slot)
 {
-	for (int i = 0; i < riders->count; i++)
-	{
-		RiderState *into = (RiderState *) state + i;
-		RiderState from;
+	Datum *values = slot->tts_values + riders->first_column;
+	bool *nulls = slot->tts_isnull + riders->first_column;
 
-		/* Both states are partial, so a strict function skips a NULL on either side. */
-		memcpy(&from, other + i * sizeof(RiderState), sizeof(from));
-		if (into->unset || (into->isnull && riders->riders[i].combine->flinfo->fn_strict))
-			memcpy(into, &from, sizeof(from));
-		else
-			Advance(riders->riders[i].combine, into, &from.value, &from.isnull);
-	}
-}
+	for (int i = 0; i < riders->sum_count; i++)
+		FinishSum(&riders->sums[i], state, values, nulls);
+	if (riders->called_count == 0)
+		return;
 
-void
-FinishRiders(Riders *riders, const uint8 *state, TupleTableSlot *slot)
-{
-	for (int i = 0; i < riders->count; i++)
-	{
-		const Rider *rider = &riders->riders[i];
-		RiderState result = ((const RiderState *) state)[i];
-		FunctionCallInfo fcinfo = rider->final;
-
-		/* Any further arguments are NULL. */
-		if (fcinfo != NULL && fcinfo->flinfo->fn_strict && (result.isnull || fcinfo->nargs > 1))
-			result.isnull = true;
-		else if (fcinfo != NULL)
-		{
-			fcinfo->args[0].value = result.value;
-			fcinfo->args[0].isnull = result.isnull;
-			fcinfo->isnull = false;
-			result.value = FunctionCallInvoke(fcinfo);
-			result.isnull = fcinfo->isnull;
-		}
-
-		/* The output may use a result twice, so it must not be changed in place. */
-		slot->tts_values[rider->column] =
-			MakeExpandedObjectReadOnly(result.value, result.isnull, rider->result_length);
-		slot->tts_isnull[rider->column] = result.isnull;
-	}
+	ResetExprContext(riders->caller->tmpcontext);
+	EnterGroup(riders, state);
+	for (int i = 0; i < riders->called_count; i++)
+		FinishCalled(&riders->called[i], state, values, nulls);
 }

@@ -1,57 +1,69 @@
 /*
- * Riders: the other aggregates of the query, such as count(*) and max(x). Each has a Datum
- * for every group, and is computed by its own transition and final functions.
+ * Riders: the aggregates of the query that are not the grouper's own sketches, such as
+ * count(*), sum(x) and array_agg(x). This module is all of them together, as the grouper
+ * sees them (core/group/riders.h).
+ *
+ *     input:  the filters and arguments of all riders, packed
+ *     state:  [ the state of each rider | the group's rider memory, if any rider needs one ]
+ *
+ * A rider memory is an ExprContext, as an aggregate expects of the place where its state lives.
  */
 #ifndef UCMAP_RIDERS_H
 #define UCMAP_RIDERS_H
 
 #include "pg/host/compat.h"
 
-#include "nodes/execnodes.h"
-
-#include "core/group/rows.h"
-#include "pg/node/packing.h"
+#include "pg/node/calls.h"
+#include "pg/node/inputs.h"
+#include "pg/node/sums.h"
 
 typedef struct Riders
 {
-	int count;
-	struct Rider *riders;
-	struct RiderState *first_state;
+	int sum_count;
+	Sum *sums;
+	int called_count;
+	Called *called;
+	AggState *caller; /* if any are called */
+	int first_column; /* of the aggregates in the scan */
 
-	/* Every rider's filter and arguments, for one row. */
-	Packing packing;
-	Datum *values;
+	Packing input;
+	Datum *values; /* of one row, unpacked */
 	bool *nulls;
+	size_t state_bytes;
+
+	/* The parent of all rider memories, or NULL if none is needed. */
+	MemoryContext memories;
+	size_t block_bytes;
+
+	/* What they held when last measured, and the work that must be done before the next time. */
+	size_t measured_bytes;
+	int64 work_until_measuring;
 } Riders;
 
-/* Takes the riders among the plan's aggregates. See InitArguments for "columns_read". */
-void InitRiders(Riders *riders, CustomScanState *node, int *columns_read);
+/* Takes the transitions that are not sketches. */
+void InitRiders(Riders *riders, CustomScanState *node, List *transitions);
 
-static inline bool
-HasRiders(const Riders *riders)
-{
-	return riders->count > 0;
-}
-
-static inline bool
-RiderInputVaries(const Riders *riders)
-{
-	return PackingBytes(&riders->packing) == UC_VARYING;
-}
-
-/* Sets the sizes and the first state in "grouping". */
-void DescribeRiders(const Riders *riders, UcGrouping *grouping);
+/* "memory_bytes" is the limit for each grouping set. With "combines", states can be saved. */
+UcRiders DescribeRiders(Riders *riders, size_t memory_bytes, bool combines);
 
 /* The functions from here on may allocate in the current memory context. */
 
-void AppendRiderInput(Riders *riders, ExprContext *row, UcHost *host, UcBuffer *out);
+static pg_attribute_always_inline void
+AppendRiderInput(const Riders *riders, Row row, UcHost *host, UcBuffer *out)
+{
+	bool varies = PackingBytes(&riders->input) == UC_VARYING;
+	size_t start = out->size;
 
-/* These two are for UcGrouping. The first resets the current memory context after each row. */
-void AdvanceRiders(Riders *riders, const uint8 *const *inputs, const uint32 *groups, uint32 count,
-				   uint8 *states);
-void CombineRiders(Riders *riders, uint8 *state, const uint8 *other);
+	if (riders->input.count == 0)
+		return;
+	if (varies)
+		uc_buffer_extend(host, out, UC_VARYING_INPUT_HEADER);
+	Pack(&riders->input, row.values, row.nulls, host, out);
+	if (varies)
+		uc_store(out->data + start, PackedSize(out, start + UC_VARYING_INPUT_HEADER), 4);
+}
 
 /* Sets a group's results among the columns of the scan. */
-void FinishRiders(Riders *riders, const uint8 *state, TupleTableSlot *slot);
+void FinishRiders(Riders *riders, uint8 *state, TupleTableSlot *slot);
 
 #endif

@@ -10,28 +10,12 @@
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
-typedef struct SketchOutput
-{
-	SketchInput *input;
-	AggregateKind kind;
-	int column; /* of the scan */
-} SketchOutput;
-
 /* index_bits and minhash_bits, as given. */
 typedef struct Bits
 {
 	int32 values[2];
 	bool nulls[2];
 } Bits;
-
-static SketchInput *
-FindInput(Sketches *sketches, const Aggref *aggref)
-{
-	for (int i = 0; i < sketches->input_count; i++)
-		if (sketches->inputs[i].aggref->aggtransno == aggref->aggtransno)
-			return &sketches->inputs[i];
-	return NULL;
-}
 
 /*
  * These come from the Aggref. Among the plan's expressions, a parameter of the statement
@@ -43,38 +27,35 @@ InitBits(CustomScanState *node, const Aggref *aggref)
 	return ExecInitExprList(list_delete_first(get_tlist_exprs(aggref->args, false)), &node->ss.ps);
 }
 
-void
-InitSketches(Sketches *sketches, CustomScanState *node, int *columns_read)
+static SketchInput
+MakeInput(CustomScanState *node, const Transition *transition)
 {
-	const CustomScan *plan = (const CustomScan *) node->ss.ps.plan;
-	List *kinds = GetPlanList(plan, PLAN_AGGREGATE_KINDS);
+	SketchInput input = {.transition = transition,
+						 .id = transition->arguments[0],
+						 .filter = transition->filter,
+						 .bits = InitBits(node, transition->aggref),
+						 .role = ROLE_COUNTED};
+	ListCell *cell;
+
+	foreach (cell, transition->aggregates)
+		if (((const Aggregate *) lfirst(cell))->returns_sketch)
+			input.role = ROLE_ID;
+	input.has_witness = input.role == ROLE_ID && input.filter != NO_VALUE && input.bits != NIL;
+	return input;
+}
+
+void
+InitSketches(Sketches *sketches, CustomScanState *node, List *transitions)
+{
+	ListCell *cell;
 
 	*sketches = (Sketches){.context = CurrentMemoryContext,
-						   .inputs = palloc(list_length(kinds) * sizeof(SketchInput)),
-						   .outputs = palloc(list_length(kinds) * sizeof(SketchOutput))};
-	for (int i = 0; i < list_length(kinds); i++)
-	{
-		AggregateKind kind = list_nth_int(kinds, i);
-		int column = CountInputColumns(plan) + i;
-		const Aggref *aggref = (const Aggref *) GetScanColumn(plan, column);
-		SketchInput *input = FindInput(sketches, aggref);
-
-		if (kind == AGGREGATE_RIDER)
-			continue;
-		if (input == NULL)
-		{
-			input = &sketches->inputs[sketches->input_count++];
-			*input = (SketchInput){.aggref = aggref,
-								   .arguments = InitArguments(node, i, columns_read),
-								   .bits = InitBits(node, aggref),
-								   .role = ROLE_COUNTED};
-		}
-		if (kind == AGGREGATE_SKETCH)
-			input->role = ROLE_ID;
-		input->has_witness |=
-			kind == AGGREGATE_SKETCH && aggref->aggfilter != NULL && list_length(aggref->args) > 1;
-		sketches->outputs[sketches->output_count++] = (SketchOutput){input, kind, column};
-	}
+						   .bits_context = node->ss.ps.ps_ExprContext,
+						   .first_column = CountInputColumns((CustomScan *) node->ss.ps.plan),
+						   .inputs = palloc(list_length(transitions) * sizeof(SketchInput))};
+	foreach (cell, transitions)
+		if (((const Transition *) lfirst(cell))->kind == TRANSITION_SKETCH)
+			sketches->inputs[sketches->count++] = MakeInput(node, lfirst(cell));
 }
 
 /* They are constants or the statement's parameters, so no row is needed. */
@@ -90,15 +71,15 @@ EvalBits(const SketchInput *input, ExprContext *context)
 }
 
 void
-DescribeSketches(Sketches *sketches, ExprContext *context, UcGrouping *grouping)
+DescribeSketches(Sketches *sketches, UcGrouping *grouping)
 {
-	UcParams *params = palloc(2 * sizeof(UcParams) * sketches->input_count);
+	UcParams *params = palloc(2 * sizeof(UcParams) * sketches->count);
 	uint32 count = 0;
 
-	for (int i = 0; i < sketches->input_count; i++)
+	for (int i = 0; i < sketches->count; i++)
 	{
 		SketchInput *input = &sketches->inputs[i];
-		Bits bits = EvalBits(input, context);
+		Bits bits = EvalBits(input, sketches->bits_context);
 
 		/* Bad parameters are an error only once a row passes the filter. */
 		if (bits.nulls[0] || bits.nulls[1] || !uc_params_are_valid(bits.values[0], bits.values[1]))
@@ -110,6 +91,7 @@ DescribeSketches(Sketches *sketches, ExprContext *context, UcGrouping *grouping)
 	}
 	grouping->params = params;
 	grouping->sketch_count = count;
+	sketches->had_no_rows = false;
 	sketches->coupons_bytes = uc_coupons_bytes(grouping);
 }
 
@@ -117,14 +99,15 @@ DescribeSketches(Sketches *sketches, ExprContext *context, UcGrouping *grouping)
 static void
 ResolveEncoder(const Sketches *sketches, SketchInput *input)
 {
-	input->encoder = EncoderForExpr((Node *) linitial_node(TargetEntry, input->aggref->args)->expr,
-									input->role, sketches->context);
+	input->encoder =
+		EncoderForExpr((Node *) linitial_node(TargetEntry, input->transition->aggref->args)->expr,
+					   input->role, sketches->context);
 }
 
 void
-CheckSketchInput(const Sketches *sketches, SketchInput *input, ExprContext *row)
+CheckSketchInput(const Sketches *sketches, SketchInput *input)
 {
-	Bits bits = EvalBits(input, row);
+	Bits bits = EvalBits(input, sketches->bits_context);
 
 	ResolveEncoder(sketches, input);
 	CheckNotNull(bits.nulls[0], "index_bits");
@@ -138,8 +121,9 @@ FinishSketch(const Sketches *sketches, SketchInput *input, UcGroups *groups, uin
 {
 	UcView view;
 
-	if (input->has_witness &&
-		uc_column_skim(uc_groups_column(groups, input->sketch + 1), group).count == 0)
+	if (sketches->had_no_rows ||
+		(input->has_witness &&
+		 uc_column_skim(uc_groups_column(groups, input->sketch + 1), group).count == 0))
 		return DefaultEmptyDatum(UC_KIND_SKETCH);
 
 	/* In a parallel plan, all ids may have been read by other processes. */
@@ -149,21 +133,30 @@ FinishSketch(const Sketches *sketches, SketchInput *input, UcGroups *groups, uin
 	return ViewGetDatum(input->encoder.family, &view);
 }
 
+static inline Datum
+FinishCount(const SketchInput *input, UcGroups *groups, uint32 group)
+{
+	UcView view = uc_column_skim(uc_groups_column(groups, input->sketch), group);
+
+	return Int64GetDatum(uc_estimate(&view));
+}
+
 void
 FinishSketches(Sketches *sketches, UcGroups *groups, uint32 group, TupleTableSlot *slot)
 {
-	for (int i = 0; i < sketches->output_count; i++)
+	for (SketchInput *input = sketches->inputs; input < sketches->inputs + sketches->count; input++)
 	{
-		const SketchOutput *output = &sketches->outputs[i];
+		ListCell *cell;
 
-		slot->tts_isnull[output->column] = false;
-		if (output->kind == AGGREGATE_COUNT)
+		foreach (cell, input->transition->aggregates)
 		{
-			UcView view = uc_column_skim(uc_groups_column(groups, output->input->sketch), group);
+			const Aggregate *aggregate = lfirst(cell);
+			int column = sketches->first_column + aggregate->number;
 
-			slot->tts_values[output->column] = Int64GetDatum(uc_estimate(&view));
+			slot->tts_isnull[column] = false;
+			slot->tts_values[column] = aggregate->returns_sketch
+										   ? FinishSketch(sketches, input, groups, group)
+										   : FinishCount(input, groups, group);
 		}
-		else
-			slot->tts_values[output->column] = FinishSketch(sketches, output->input, groups, group);
 	}
 }

@@ -9,24 +9,29 @@
 
 #include "core/group/groups.h"
 #include "pg/node/aggregates.h"
-#include "pg/node/arguments.h"
+#include "pg/node/inputs.h"
 #include "pg/types/encode.h"
 
-/* Calls with the same arguments share one. */
+/* What the node keeps for a transition of TRANSITION_SKETCH. */
 typedef struct SketchInput
 {
-	const Aggref *aggref;
-	Arguments arguments;
+	const Transition *transition;
+	int id;		/* the index of that value in a row */
+	int filter; /* likewise, or NO_VALUE */
 	List *bits; /* an ExprState for each argument after the id */
 	UcParams params;
-	bool checked; /* the arguments; PostgreSQL's plan would not before a row needs them */
-	Role role;	  /* ROLE_COUNTED unless one of the calls returns the sketch */
+	Role role; /* ROLE_COUNTED unless one of the calls returns the sketch */
 	Encoder encoder;
 	uint32 sketch; /* its place in UcGrouping */
 
+	/* As in PostgreSQL's plan, a bad type or parameter is an error only once a row passes FILTER.
+	 */
+	bool checked;
+
 	/*
-	 * ucsketch_agg's empty result has the default parameters if FILTER let no row through.
-	 * To tell, every row that passes adds one same coupon to a second sketch.
+	 * An empty result of ucsketch_agg(id, bits) FILTER (...) has those bits if a row with a NULL
+	 * id passed the filter, and the default ones if no row did. The sketch cannot tell which, so
+	 * the group gets a second one, the *witness*, to which every row that passes adds a coupon.
 	 */
 	bool has_witness;
 } SketchInput;
@@ -37,44 +42,43 @@ typedef struct SketchInput
 typedef struct Sketches
 {
 	MemoryContext context;
-	int input_count;
+	ExprContext *bits_context;
+	int first_column; /* of the aggregates in the scan */
+	int count;
 	SketchInput *inputs;
-	int output_count;
-	struct SketchOutput *outputs;
 	size_t coupons_bytes;
+	bool had_no_rows; /* so the only groups are those of the empty grouping set */
 } Sketches;
 
-/* Takes all aggregates of the plan that are not riders. See InitArguments for "columns_read". */
-void InitSketches(Sketches *sketches, CustomScanState *node, int *columns_read);
+/* Takes the transitions of its kind. */
+void InitSketches(Sketches *sketches, CustomScanState *node, List *transitions);
 
 /* Evaluates the parameters, and describes the sketches in "grouping". */
-void DescribeSketches(Sketches *sketches, ExprContext *context, UcGrouping *grouping);
+void DescribeSketches(Sketches *sketches, UcGrouping *grouping);
 
 /* The slow path of AppendCoupons. */
-void CheckSketchInput(const Sketches *sketches, SketchInput *input, ExprContext *row);
+void CheckSketchInput(const Sketches *sketches, SketchInput *input);
 
 /* The functions from here on may allocate in the current memory context. */
 
 static pg_attribute_always_inline void
-AppendCoupons(Sketches *sketches, ExprContext *row, UcHost *host, UcBuffer *out)
+AppendCoupons(Sketches *sketches, Row row, UcHost *host, UcBuffer *out)
 {
 	uint8 *to = uc_buffer_reserve(host, out, sketches->coupons_bytes + sizeof(UcCoupon));
-	SketchInput *input = sketches->inputs;
+	SketchInput *end = sketches->inputs + sketches->count;
 
 	out->size += sketches->coupons_bytes;
-	do
+	for (SketchInput *input = sketches->inputs; input < end; input++)
 	{
 		unsigned width = input->params.width;
-		bool passes = PassesFilter(&input->arguments, row);
-		bool isnull = true;
-		Datum id = passes ? EvalArgument(input->arguments.values, row, &isnull) : (Datum) 0;
+		bool passes = input->filter == NO_VALUE || !row.nulls[input->filter];
 		UcCoupon coupon = 0;
 
 		if (unlikely(!input->checked && passes))
-			CheckSketchInput(sketches, input, row);
-		if (likely(!isnull))
+			CheckSketchInput(sketches, input);
+		if (likely(!row.nulls[input->id]))
 		{
-			UcHash hash = HashId(&input->encoder, id);
+			UcHash hash = HashId(&input->encoder, row.values[input->id]);
 
 			coupon = width == 2 ? uc_coupon_from_hash(hash, 2) : uc_coupon_from_hash(hash, width);
 		}
@@ -86,7 +90,7 @@ AppendCoupons(Sketches *sketches, ExprContext *row, UcHost *host, UcBuffer *out)
 			uc_store(to, passes ? WITNESS_COUPON : 0, WITNESS_WIDTH);
 			to += WITNESS_WIDTH;
 		}
-	} while (++input < sketches->inputs + sketches->input_count);
+	}
 }
 
 /* Sets a group's results among the columns of the scan. */

@@ -23,7 +23,6 @@ typedef struct Export
 	dsa_pointer next;
 	dsa_pointer memory; /* of the store, unless that is a file */
 	int file_number;
-	size_t runs_bytes;
 	uint8 runs[FLEXIBLE_ARRAY_MEMBER];
 } Export;
 
@@ -39,8 +38,8 @@ typedef struct Team
 
 	slock_t mutex; /* for the rest */
 	dsa_pointer exports;
-	int importers; /* members that have the exports open */
-	Usage usage;
+	int importers;		 /* members that have the exports open */
+	bool input_is_taken; /* there were rows, or a member has answered for there being none */
 } Team;
 
 Size
@@ -109,16 +108,19 @@ ResetTeam(Member *member, dsa_area *area)
 	team->exports = InvalidDsaPointer;
 	BarrierInit(&team->barrier, 0);
 	pg_atomic_write_u32(&team->next_pile, 0);
-
-	/* The files of the next scan take the place of these. */
-	team->usage.disk_bytes = member->reported_disk_bytes;
+	team->input_is_taken = false;
 }
 
-void
-AdoptTeamSetup(const Member *member, UcGrouperSetup *setup)
+uint64
+GetTeamSeed(const Member *member)
 {
-	setup->grouping.seed = member->team->seed;
-	setup->memory_bytes = member->team->memory_bytes;
+	return member->team->seed;
+}
+
+size_t
+GetTeamMemoryLimit(const Member *member)
+{
+	return member->team->memory_bytes;
 }
 
 bool
@@ -126,10 +128,10 @@ StartTeamInput(Member *member, dsa_area *area)
 {
 	member->area = area;
 	member->exported_memory = InvalidDsaPointer;
-	member->exporting = BarrierAttach(&member->team->barrier) == READING_INPUT;
-	if (!member->exporting)
-		BarrierDetach(&member->team->barrier);
-	return member->exporting;
+	if (BarrierAttach(&member->team->barrier) == READING_INPUT)
+		return true;
+	BarrierDetach(&member->team->barrier);
+	return false;
 }
 
 /* What fits in work_mem must not fail on temp_file_limit. Other nodes may need files too. */
@@ -166,15 +168,14 @@ FinishTeamInput(Member *member, UcSpan runs)
 
 		export->memory = member->exported_memory;
 		export->file_number = member->file_number;
-		export->runs_bytes = runs.size;
 		memcpy(export->runs, runs.data, runs.size);
 
 		SpinLockAcquire(&team->mutex);
 		export->next = team->exports;
 		team->exports = pointer;
+		team->input_is_taken = true;
 		SpinLockRelease(&team->mutex);
 	}
-	member->exporting = false;
 	BarrierArriveAndWait(&team->barrier, PG_WAIT_EXTENSION);
 	BarrierDetach(&team->barrier);
 }
@@ -203,7 +204,7 @@ ImportTeamPiles(Member *member, UcGrouper *grouper, DiskUse *use)
 				BufFileOpenFileSet(&team->files.fs, FileName(export->file_number), O_RDONLY, false),
 				use);
 		member->imported_stores = lappend(member->imported_stores, store);
-		uc_grouper_import(grouper, store, (UcSpan){export->runs, export->runs_bytes});
+		uc_grouper_import(grouper, store, export->runs);
 	}
 }
 
@@ -235,18 +236,15 @@ ClaimTeamPile(Member *member)
 	return pg_atomic_fetch_add_u32(&member->team->next_pile, 1);
 }
 
-Usage
-ReportUsage(Member *member, Usage own)
+bool
+ClaimEmptyInput(Member *member)
 {
 	Team *team = member->team;
-	Usage all;
+	bool was_taken;
 
 	SpinLockAcquire(&team->mutex);
-	team->usage.memory_bytes = Max(team->usage.memory_bytes, own.memory_bytes);
-	team->usage.disk_bytes += own.disk_bytes - member->reported_disk_bytes;
-	all = team->usage;
+	was_taken = team->input_is_taken;
+	team->input_is_taken = true;
 	SpinLockRelease(&team->mutex);
-
-	member->reported_disk_bytes = own.disk_bytes;
-	return all;
+	return !was_taken;
 }

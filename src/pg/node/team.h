@@ -20,23 +20,14 @@
 #include "core/group/grouper.h"
 #include "pg/node/stores.h"
 
-/* For EXPLAIN ANALYZE. */
-typedef struct Usage
-{
-	uint64 memory_bytes; /* the most that any process held */
-	uint64 disk_bytes;	 /* the most that each had in files, added up */
-} Usage;
-
 /* One process's part in a team. It is all zeros where there is no team. */
 typedef struct Member
 {
 	struct Team *team; /* in shared memory */
 	dsa_area *area;
-	bool exporting;
 	int file_number;
 	dsa_pointer exported_memory;
 	List *imported_stores;
-	uint64 reported_disk_bytes;
 } Member;
 
 Size TeamBytes(void);
@@ -57,21 +48,15 @@ InTeam(const Member *member)
 	return member->team != NULL;
 }
 
-void AdoptTeamSetup(const Member *member, UcGrouperSetup *setup);
+uint64 GetTeamSeed(const Member *member);
+size_t GetTeamMemoryLimit(const Member *member);
 
 /* Returns false if the others have read all the input already. Otherwise, export next. */
 bool StartTeamInput(Member *member, dsa_area *area);
 
-/* Between that and the export, a grouper's store must come from here. */
-static inline bool
-IsExporting(const Member *member)
-{
-	return member->exporting;
-}
-
 UcStore *OpenExportStore(Member *member, size_t size, DiskUse *use);
 
-/* Publishes what uc_grouper_export returned, after its store is closed. Waits for the rest. */
+/* Publishes the runs of uc_grouper_export, or none if it had no rows. Waits for the rest. */
 void FinishTeamInput(Member *member, UcSpan runs);
 
 /* Gives a grouper the piles of all members, or none if the others have finished them. */
@@ -82,7 +67,7 @@ void ReleaseTeamPiles(Member *member, bool all_claimed);
 
 uint32 ClaimTeamPile(Member *member);
 
-/* Adds this process's use so far to the team's, and returns that. */
-Usage ReportUsage(Member *member, Usage own);
+/* Returns true to just one member, and only if none of them has had any row. */
+bool ClaimEmptyInput(Member *member);
 
 #endif

@@ -1,0 +1,421 @@
+/*
+ * Preparing the calls of transition, combine, serial and final functions, and making them.
+ */
+#include "pg/node/calls.h"
+
+#include "catalog/pg_type_d.h"
+#include "executor/executor.h"
+#include "parser/parse_agg.h"
+#include "utils/datum.h"
+#include "utils/expandeddatum.h"
+#include "utils/lsyscache.h"
+
+typedef struct State
+{
+	Datum value;
+	bool isnull;
+	bool changed; /* it is no longer the initial value */
+	bool started; /* it has been given that */
+} State;
+
+/* The states of a group: that of its rows, and if it combines, that of its saved parts. */
+enum
+{
+	OF_ROWS,
+	OF_PARTS
+};
+
+typedef struct Final
+{
+	AggStatePerAggData about;
+	int number;			   /* of the aggregate */
+	FunctionCallInfo call; /* or NULL */
+} Final;
+
+/* Setting up. */
+
+AggState *
+MakeCaller(CustomScanState *node, List *transitions)
+{
+	AggState *caller = makeNode(AggState);
+	Agg *plan = makeNode(Agg);
+
+	/* This strategy promises least: several groups and memories at a time, in any order. */
+	caller->aggstrategy = plan->aggstrategy = AGG_MIXED;
+	caller->aggsplit = plan->aggsplit = AGGSPLIT_SIMPLE;
+	caller->ss.ps.plan = &plan->plan;
+	caller->ss.ps.state = node->ss.ps.state;
+	caller->ss.ps.ps_ExprContext = node->ss.ps.ps_ExprContext;
+	caller->tmpcontext = CreateExprContext(node->ss.ps.state);
+
+	/* Riders that need no memory leave this as it is. */
+	caller->curaggcontext = caller->tmpcontext;
+	caller->aggcontexts = &caller->curaggcontext;
+	caller->maxsets = 1;
+	caller->pertrans = palloc0(list_length(transitions) * sizeof(AggStatePerTransData));
+	return caller;
+}
+
+/* "call" tells a polymorphic function its types. All arguments start as NULL. */
+static FunctionCallInfo
+PrepareCall(const Called *called, Expr *call)
+{
+	const FuncExpr *expr = castNode(FuncExpr, call);
+	int count = list_length(expr->args);
+	FunctionCallInfo fcinfo = palloc0(SizeForFunctionCallInfo(count));
+	FmgrInfo *function = palloc(sizeof(FmgrInfo));
+
+	fmgr_info(expr->funcid, function);
+	fmgr_info_set_expr((Node *) call, function);
+	InitFunctionCallInfoData(*fcinfo, function, count, expr->inputcollid, (Node *) called->caller,
+							 NULL);
+	for (int i = 0; i < count; i++)
+		fcinfo->args[i].isnull = true;
+	return fcinfo;
+}
+
+static NullableDatum
+ReadInitialState(const Transition *transition)
+{
+	Oid input;
+	Oid input_param;
+
+	if (transition->initial_state == NULL)
+		return (NullableDatum){.isnull = true};
+	getTypeInputInfo(transition->aggref->aggtranstype, &input, &input_param);
+	return (NullableDatum){
+		.value = OidInputFunctionCall(input, transition->initial_state, input_param, -1)};
+}
+
+static void
+PrepareTransition(Called *called, Packing *input)
+{
+	const Transition *transition = called->transition;
+	Aggref *aggref = transition->aggref;
+	Oid types[FUNC_MAX_ARGS];
+	int count = get_aggregate_argtypes(aggref, types);
+	Expr *call;
+
+	build_aggregate_transfn_expr(types, count, 0, aggref->aggvariadic, aggref->aggtranstype,
+								 aggref->inputcollid, transition->function, InvalidOid, &call,
+								 NULL);
+	called->advance = PrepareCall(called, call);
+
+	if (transition->filter != NO_VALUE)
+		AddField(input, transition->filter, InvalidOid);
+	for (int i = 0; i < count; i++)
+		if (transition->arguments[i] != NO_VALUE)
+			AddField(input, transition->arguments[i], types[i]);
+		else
+		{
+			const Const *constant =
+				castNode(Const, list_nth_node(TargetEntry, aggref->args, i)->expr);
+
+			called->advance->args[i + 1] =
+				(NullableDatum){constant->constvalue, constant->constisnull};
+		}
+}
+
+static void
+PrepareCombining(Called *called)
+{
+	const Transition *transition = called->transition;
+	Oid type = transition->aggref->aggtranstype;
+	Expr *call;
+
+	build_aggregate_transfn_expr(&type, 1, 0, false, type, transition->aggref->inputcollid,
+								 transition->combine, InvalidOid, &call, NULL);
+	called->combine = PrepareCall(called, call);
+	AddField(&called->saved, 0, type == INTERNALOID ? BYTEAOID : type);
+	if (type != INTERNALOID)
+		return;
+
+	build_aggregate_serialfn_expr(transition->serialize, &call);
+	called->serialize = PrepareCall(called, call);
+
+	/* Its second argument is only there for the sake of its type. */
+	build_aggregate_deserialfn_expr(transition->deserialize, &call);
+	called->deserialize = PrepareCall(called, call);
+	called->deserialize->args[1].isnull = false;
+}
+
+static Final *
+PrepareFinal(const Called *called, const Aggregate *aggregate)
+{
+	Aggref *aggref = aggregate->aggref;
+	Final *final = palloc0(sizeof(Final));
+	Oid types[FUNC_MAX_ARGS];
+	int count = get_aggregate_argtypes(aggref, types);
+	Expr *call;
+
+	final->about.aggref = aggref;
+	final->about.transno = (int) (called->about - called->caller->pertrans);
+	final->about.resulttypeLen = get_typlen(aggref->aggtype);
+	final->number = aggregate->number;
+	if (OidIsValid(aggregate->final))
+	{
+		build_aggregate_finalfn_expr(types, aggregate->final_extra ? count + 1 : 1,
+									 aggref->aggtranstype, aggref->aggtype, aggref->inputcollid,
+									 aggregate->final, &call);
+		final->call = PrepareCall(called, call);
+	}
+	return final;
+}
+
+Called
+MakeCalled(const Transition *transition, AggState *caller, bool combines, Packing *input,
+		   size_t *state_bytes)
+{
+	AggStatePerTrans about = &caller->pertrans[caller->numtrans++];
+	Called called = {.transition = transition,
+					 .caller = caller,
+					 .about = about,
+					 .offset = *state_bytes,
+					 .initial = ReadInitialState(transition)};
+	ListCell *cell;
+
+	about->aggref = transition->aggref;
+	about->aggshared = list_length(transition->aggregates) > 1;
+	about->aggtranstype = transition->aggref->aggtranstype;
+	get_typlenbyval(about->aggtranstype, &about->transtypeLen, &about->transtypeByVal);
+
+	PrepareTransition(&called, input);
+	if (combines)
+		PrepareCombining(&called);
+	foreach (cell, transition->aggregates)
+		called.finals = lappend(called.finals, PrepareFinal(&called, lfirst(cell)));
+	*state_bytes += TYPEALIGN(8, (combines ? 2 : 1) * sizeof(State));
+	return called;
+}
+
+/* A library's function could keep a pointer in a state of any type. */
+bool
+NeedsMemory(const Called *called)
+{
+	return !called->about->transtypeByVal || called->about->aggtranstype == INTERNALOID ||
+		   called->transition->is_from_library;
+}
+
+/* Changing a state. */
+
+static inline State *
+GetStates(const Called *called, uint8 *state)
+{
+	return (State *) (state + called->offset);
+}
+
+static inline NullableDatum
+Invoke(FunctionCallInfo fcinfo, Datum first, bool isnull)
+{
+	Datum result;
+
+	fcinfo->args[0].value = first;
+	fcinfo->args[0].isnull = isnull;
+	fcinfo->isnull = false;
+	result = FunctionCallInvoke(fcinfo);
+	return (NullableDatum){fcinfo->isnull ? (Datum) 0 : result, fcinfo->isnull};
+}
+
+static inline MemoryContext
+GroupMemory(const Called *called)
+{
+	return called->caller->curaggcontext->ecxt_per_tuple_memory;
+}
+
+static Datum
+CopyToGroup(const Called *called, Datum value)
+{
+	MemoryContext caller = MemoryContextSwitchTo(GroupMemory(called));
+
+	value = datumCopy(value, called->about->transtypeByVal, called->about->transtypeLen);
+	MemoryContextSwitchTo(caller);
+	return value;
+}
+
+static void
+StartState(const Called *called, State *state)
+{
+	state->started = true;
+	state->isnull = called->initial.isnull;
+	if (!state->isnull)
+		state->value = CopyToGroup(called, called->initial.value);
+}
+
+void
+StartCalled(const Called *called, uint8 *state)
+{
+	StartState(called, GetStates(called, state) + OF_ROWS);
+}
+
+/* Frees a state that is passed by reference, and returns the next in the group's memory. */
+static pg_noinline Datum
+ReplaceValue(const Called *called, const State *state, NullableDatum next)
+{
+	int length = called->about->transtypeLen;
+	bool is_in_place =
+		DatumIsReadWriteExpandedObject(next.value, next.isnull, length) &&
+		MemoryContextGetParent(DatumGetEOHP(next.value)->eoh_context) == GroupMemory(called);
+
+	if (!next.isnull && !is_in_place)
+		next.value = CopyToGroup(called, next.value);
+	if (DatumIsReadWriteExpandedObject(state->value, state->isnull, length))
+		DeleteExpandedObject(state->value);
+	else if (!state->isnull)
+		pfree(DatumGetPointer(state->value));
+	return next.value;
+}
+
+/*
+ * Calls a transition or combine function whose further arguments have been set, and are not
+ * NULL if it is strict. A strict function is not called for a NULL state either: if that is
+ * still the initial one, the argument takes its place, and otherwise it stays NULL.
+ */
+static inline void
+Step(const Called *called, FunctionCallInfo fcinfo, State *state)
+{
+	NullableDatum next;
+
+	if (state->isnull && fcinfo->flinfo->fn_strict)
+	{
+		if (state->changed)
+			return;
+		next = (NullableDatum){.value = CopyToGroup(called, fcinfo->args[1].value)};
+	}
+	else
+	{
+		next = Invoke(fcinfo, state->value, state->isnull);
+		if (!called->about->transtypeByVal && next.value != state->value)
+			next.value = ReplaceValue(called, state, next);
+	}
+	state->value = next.value;
+	state->isnull = next.isnull;
+	state->changed = true;
+}
+
+void
+AdvanceCalled(const Called *called, uint8 *state, const Datum *values, const bool *nulls)
+{
+	const Transition *transition = called->transition;
+	FunctionCallInfo fcinfo = called->advance;
+
+	if (transition->filter != NO_VALUE && nulls[transition->filter])
+		return;
+	for (int i = 1; i < fcinfo->nargs; i++)
+	{
+		int index = transition->arguments[i - 1];
+
+		if (index != NO_VALUE)
+		{
+			fcinfo->args[i].value = values[index];
+			fcinfo->args[i].isnull = nulls[index];
+		}
+		if (fcinfo->args[i].isnull && fcinfo->flinfo->fn_strict)
+			return;
+	}
+	called->caller->curpertrans = called->about;
+	Step(called, fcinfo, GetStates(called, state) + OF_ROWS);
+}
+
+/* Combining. */
+
+/* Calls a serial, deserial or final function, if there is one. */
+static NullableDatum
+Convert(FunctionCallInfo fcinfo, NullableDatum value)
+{
+	if (fcinfo == NULL || (value.isnull && fcinfo->flinfo->fn_strict))
+		return value;
+	return Invoke(fcinfo, value.value, value.isnull);
+}
+
+static NullableDatum
+ReadState(const Called *called, const State *state)
+{
+	return (NullableDatum){
+		MakeExpandedObjectReadOnly(state->value, state->isnull, called->about->transtypeLen),
+		state->isnull};
+}
+
+static void
+AddPart(const Called *called, State *parts, NullableDatum saved)
+{
+	if (!parts->started)
+		StartState(called, parts);
+	called->combine->args[1] = Convert(called->deserialize, saved);
+	if (!called->combine->args[1].isnull || !called->combine->flinfo->fn_strict)
+		Step(called, called->combine, parts);
+}
+
+/* The state that stands for all that the group has had. It can take no more rows after this. */
+static State *
+GetWholeState(const Called *called, uint8 *state)
+{
+	State *states = GetStates(called, state);
+
+	called->caller->curpertrans = called->about;
+	if (called->combine == NULL || !states[OF_PARTS].started)
+		return &states[OF_ROWS];
+	if (states[OF_ROWS].changed)
+		AddPart(called, &states[OF_PARTS],
+				Convert(called->serialize, ReadState(called, &states[OF_ROWS])));
+	states[OF_ROWS].changed = false;
+	return &states[OF_PARTS];
+}
+
+/*
+ * A strict combine function skips a part that is NULL, but a NULL that it has returned stays
+ * to the end. So what is saved starts with a byte that tells the two apart.
+ */
+void
+SaveCalled(const Called *called, uint8 *state, UcHost *host, UcBuffer *out)
+{
+	const State *whole = GetWholeState(called, state);
+	NullableDatum saved = Convert(called->serialize, ReadState(called, whole));
+
+	*(uint8 *) uc_buffer_extend(host, out, 1) = whole == GetStates(called, state) + OF_PARTS &&
+												whole->isnull && whole->changed &&
+												called->combine->flinfo->fn_strict;
+	Pack(&called->saved, &saved.value, &saved.isnull, host, out);
+}
+
+const uint8 *
+MergeCalled(const Called *called, uint8 *state, const uint8 *saved)
+{
+	State *parts = GetStates(called, state) + OF_PARTS;
+	NullableDatum part;
+	const uint8 *end = Unpack(&called->saved, saved + 1, &part.value, &part.isnull);
+
+	called->caller->curpertrans = called->about;
+	AddPart(called, parts, part);
+	if (*saved != 0)
+	{
+		parts->value = (Datum) 0;
+		parts->isnull = parts->changed = true;
+	}
+	return end;
+}
+
+void
+FinishCalled(const Called *called, uint8 *state, Datum *values, bool *nulls)
+{
+	const State *whole = GetWholeState(called, state);
+	ListCell *cell;
+
+	foreach (cell, called->finals)
+	{
+		Final *final = lfirst(cell);
+		NullableDatum result = ReadState(called, whole);
+
+		/* Any further arguments are NULL. */
+		called->caller->curperagg = &final->about;
+		if (final->call != NULL && final->call->flinfo->fn_strict && final->call->nargs > 1)
+			result.isnull = true;
+		else
+			result = Convert(final->call, result);
+		called->caller->curperagg = NULL;
+
+		/* The output may use a result twice, so it must not be changed in place. */
+		values[final->number] =
+			MakeExpandedObjectReadOnly(result.value, result.isnull, final->about.resulttypeLen);
+		nulls[final->number] = result.isnull;
+	}
+}

@@ -1,0 +1,200 @@
+/*
+ * Adding integers, and making the results that PostgreSQL would.
+ */
+#include "pg/node/sums.h"
+
+#include "utils/fmgroids.h"
+#include "utils/fmgrprotos.h"
+#include "utils/lsyscache.h"
+#include "utils/numeric.h"
+
+/*
+ * A state has only the words that it needs. Like PostgreSQL's, a sum of smallint or int has
+ * 64 bits, which would take billions of rows to overflow, and one of bigint has 128.
+ */
+typedef struct SumState
+{
+	int64 count;
+	uint64 low;
+	int64 high;
+} SumState;
+
+static bool
+IsCount(const Aggref *aggref)
+{
+	return aggref->aggfnoid == F_COUNT_ || aggref->aggfnoid == F_COUNT_ANY;
+}
+
+static bool
+IsAverage(const Aggref *aggref)
+{
+	return aggref->aggfnoid == F_AVG_INT2 || aggref->aggfnoid == F_AVG_INT4 ||
+		   aggref->aggfnoid == F_AVG_INT8;
+}
+
+bool
+IsSum(const Aggref *aggref)
+{
+	return IsCount(aggref) || IsAverage(aggref) || aggref->aggfnoid == F_SUM_INT2 ||
+		   aggref->aggfnoid == F_SUM_INT4 || aggref->aggfnoid == F_SUM_INT8;
+}
+
+static size_t
+StateBytes(const Sum *sum)
+{
+	if (sum->length == 0)
+		return offsetof(SumState, low);
+	return sum->length < 8 ? offsetof(SumState, high) : sizeof(SumState);
+}
+
+Sum
+MakeSum(const Transition *transition, Packing *input, size_t *state_bytes)
+{
+	const Aggref *aggref = transition->aggref;
+	Oid type = IsCount(aggref) ? InvalidOid : linitial_oid(aggref->aggargtypes);
+	Sum sum = {.transition = transition,
+			   .value = aggref->args != NIL ? transition->arguments[0] : transition->filter,
+			   .length = OidIsValid(type) ? get_typlen(type) : 0,
+			   .offset = *state_bytes};
+
+	if (sum.value != NO_VALUE)
+		AddField(input, sum.value, type);
+	*state_bytes += StateBytes(&sum);
+	return sum;
+}
+
+void
+PlaceSum(Sum *sum, const Packing *input)
+{
+	if (sum->value != NO_VALUE)
+		sum->place = FindField(input, sum->value);
+}
+
+static inline void
+AddWide(SumState *state, uint64 low, int64 high)
+{
+	state->low += low;
+	state->high += high + (state->low < low);
+}
+
+/* A value that is NULL was packed as zeros. */
+static pg_attribute_always_inline void
+AdvanceOfLength(FieldPlace place, const uint8 *const *inputs, const uint32 *groups, uint32 count,
+				uint8 *states, size_t stride, int length)
+{
+	for (uint32 i = 0; i < count; i++)
+	{
+		SumState *state = (SumState *) (states + groups[i] * stride);
+		uint64 bits = length > 0 ? uc_load(inputs[i] + place.offset, length) : 0;
+
+		state->count += (inputs[i][place.null_offset] & place.null_mask) == 0;
+		if (length == 8)
+			AddWide(state, bits, -(int64) (bits >> 63));
+		else if (length > 0)
+			state->low += (uint64) (int64) (length == 4 ? (int32) bits : (int16) bits);
+	}
+}
+
+void
+AdvanceSum(const Sum *sum, const uint8 *const *inputs, const uint32 *groups, uint32 count,
+		   uint8 *states, size_t stride)
+{
+	states += sum->offset;
+	if (sum->length == 0)
+		AdvanceOfLength(sum->place, inputs, groups, count, states, stride, 0);
+	else if (sum->length == 2)
+		AdvanceOfLength(sum->place, inputs, groups, count, states, stride, 2);
+	else if (sum->length == 4)
+		AdvanceOfLength(sum->place, inputs, groups, count, states, stride, 4);
+	else
+		AdvanceOfLength(sum->place, inputs, groups, count, states, stride, 8);
+}
+
+void
+SaveSum(const Sum *sum, const uint8 *state, UcHost *host, UcBuffer *out)
+{
+	uc_buffer_append(host, out, state + sum->offset, StateBytes(sum));
+}
+
+/* Returns a copy that has all the words. */
+static inline SumState
+LoadState(const Sum *sum, const uint8 *bytes)
+{
+	SumState state = {0};
+
+	memcpy(&state.count, bytes, sizeof(state.count));
+	if (sum->length > 0)
+		memcpy(&state.low, bytes + offsetof(SumState, low), sizeof(state.low));
+	state.high = -(int64) (state.low >> 63);
+	if (sum->length == 8)
+		memcpy(&state.high, bytes + offsetof(SumState, high), sizeof(state.high));
+	return state;
+}
+
+const uint8 *
+MergeSum(const Sum *sum, uint8 *state, const uint8 *saved)
+{
+	SumState total = LoadState(sum, state + sum->offset);
+	SumState other = LoadState(sum, saved);
+
+	total.count += other.count;
+	AddWide(&total, other.low, other.high);
+	memcpy(state + sum->offset, &total, StateBytes(sum));
+	return saved + StateBytes(sum);
+}
+
+static Datum
+IntegerGetNumeric(int64 value)
+{
+	return NumericGetDatum(int64_to_numeric(value));
+}
+
+static bool
+FitsInBigint(SumState state)
+{
+	return state.high == -(int64) (state.low >> 63);
+}
+
+/* A wider total is put together from pieces of 32 bits. */
+static Datum
+TotalGetNumeric(SumState state)
+{
+	Datum total;
+
+	if (FitsInBigint(state))
+		return IntegerGetNumeric((int64) state.low);
+	total = IntegerGetNumeric(state.high);
+	for (int shift = 32; shift >= 0; shift -= 32)
+		total = DirectFunctionCall2(
+			numeric_add,
+			DirectFunctionCall2(numeric_mul, total, IntegerGetNumeric(INT64CONST(1) << 32)),
+			IntegerGetNumeric((uint32) (state.low >> shift)));
+	return total;
+}
+
+static Datum
+GetResult(const Sum *sum, const Aggref *aggref, SumState state)
+{
+	if (IsAverage(aggref))
+		return DirectFunctionCall2(numeric_div, TotalGetNumeric(state),
+								   IntegerGetNumeric(state.count));
+	return sum->length == 8 ? TotalGetNumeric(state) : Int64GetDatum((int64) state.low);
+}
+
+void
+FinishSum(const Sum *sum, const uint8 *state, Datum *values, bool *nulls)
+{
+	SumState total = LoadState(sum, state + sum->offset);
+	ListCell *cell;
+
+	foreach (cell, sum->transition->aggregates)
+	{
+		const Aggregate *aggregate = lfirst(cell);
+
+		nulls[aggregate->number] = sum->length > 0 && total.count == 0;
+		if (sum->length == 0)
+			values[aggregate->number] = Int64GetDatum(total.count);
+		else if (total.count > 0)
+			values[aggregate->number] = GetResult(sum, aggregate->aggref, total);
+	}
+}
