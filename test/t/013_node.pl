@@ -1,133 +1,16 @@
 # The plan node gives the rows of PostgreSQL's own plans: in memory, spilled and in parallel.
-#
-# UCMAP_QUICK=1 runs a few queries of each kind, for Valgrind. UCMAP_SEED picks other queries.
 use strict;
 use warnings;
 
 use Digest::MD5 qw(md5_hex);
-use JSON::PP;
-use List::Util qw(any sum0);
-use NodeQueries qw(schema_sql seed_queries make_query key_count);
+use NodeCompare qw(start_comparing create_database compare thin settings_of is_quick serial_modes parallel_modes);
+use NodeQueries qw(make_query key_count);
 use Test::More;
-use UcmapTest qw(start_node);
 
-my $quick = $ENV{UCMAP_QUICK};
-my $rows = $quick ? 2500 : 4000;
-my $node = start_node('main');
-
-seed_queries($ENV{UCMAP_SEED} // 1);
-$node->safe_psql('postgres', 'CREATE ROLE reader');
-
-# Operators are made dear, so that the node wins whatever its input costs.
-my $common = 'SET cpu_operator_cost = 1; SET hash_mem_multiplier = 1; SET ROLE reader;';
-my $small = 'SET work_mem = 64;';
-my $serial = 'SET max_parallel_workers_per_gather = 0;';
-my $parallel = 'SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0;'
-  . 'SET min_parallel_index_scan_size = 0; SET max_parallel_workers_per_gather = 2;';
-my $no_leader = 'SET parallel_leader_participation = off;';
-my $by_partition = 'SET enable_partitionwise_aggregate = on;';
-
-# Each mode has its settings, and what EXPLAIN ANALYZE must show for a query to count as run in it.
-my %modes = (
-	'off' => ["$serial SET ucmap.enable_aggregate = off; SET enable_sort = off; SET work_mem = '1GB';"],
-	'in memory' => [ "$serial SET work_mem = '256MB';", sub { !$_->{disk} } ],
-	'spilled' => [ "$serial $small", sub { $_->{disk} } ],
-	'parallel' => [ "$parallel SET work_mem = '256MB';", sub { $_->{workers} && !$_->{disk} } ],
-	'parallel and spilled' => [ "$parallel $small", sub { $_->{workers} && $_->{disk} } ],
-	'without the leader' => [ "$parallel $no_leader $small", sub { $_->{workers} && $_->{loops} > 1 } ],
-	'without workers' => [ "$parallel $small SET max_parallel_workers = 0;", sub { $_->{aware} && !$_->{workers} } ],
-	'by partition' => [ "$serial $small $by_partition", sub { $_->{parent} eq 'Append' } ],
-	'under Parallel Append' => [ "$parallel $small $by_partition", sub { $_->{parent} eq 'Parallel Append' } ]);
-my @serial_modes = ('in memory', 'spilled');
-my @parallel_modes = ('parallel', 'parallel and spilled', 'without the leader', 'without workers');
-
-# What EXPLAIN ANALYZE says of each UcmapAggregate in a plan that has run.
-sub nodes_in
-{
-	my ($plan, $parent, $workers) = @_;
-	my $name = ($plan->{'Parallel Aware'} ? 'Parallel ' : '') . $plan->{'Node Type'};
-	my @found = map { nodes_in($_, $name, $plan->{'Workers Launched'} // $workers) } @{ $plan->{Plans} // [] };
-
-	return @found unless ($plan->{'Custom Plan Provider'} // '') eq 'UcmapAggregate' && $plan->{'Actual Loops'};
-	return @found,
-	  {
-		aware => $plan->{'Parallel Aware'},
-		workers => $plan->{'Parallel Aware'} && $workers,
-		disk => $plan->{'Disk Usage'},
-		loops => $plan->{'Actual Loops'},
-		parent => $parent
-	  };
-}
-
-# Runs queries in one session. Returns for each a digest of its rows, and its nodes.
-sub run_queries
-{
-	my ($database, $mode, $setup, @queries) = @_;
-
-	# The rows come from the very run that is explained.
-	my $script = join '', map {
-		"EXPLAIN (ANALYZE, VERBOSE, TIMING OFF, FORMAT JSON) CREATE TABLE result AS $_;\n"
-		  . "SELECT count(*), md5(string_agg(result::text, ',' ORDER BY result::text COLLATE \"C\")) FROM result;\n"
-		  . "DROP TABLE result;\n"
-	} @queries;
-	my (undef, $output, $errors) =
-	  $node->psql($database, "$common $modes{$mode}[0] $setup\n$script", on_error_stop => 0);
-	my @results;
-
-	die "in mode '$mode': $errors" if $errors ne '';
-	push @results, { rows => $2, nodes => [ nodes_in(JSON::PP->new->decode("$1")->[0]{Plan}, '', 0) ] }
-	  while $output =~ /^(\[$ .*? ^\])\n (\d+\|\w*)$/gmsx;
-	die "cannot read the output in mode $mode" unless @results == @queries;
-	return @results;
-}
-
-# Compares the rows in each mode with those of PostgreSQL. At least "share" of the queries must
-# really run in the mode, by default all. "check" is a further test of the node.
-sub compare
-{
-	my ($title, $queries, %options) = @_;
-	my @where = ($options{database} // 'utf8');
-	my @expected = run_queries(@where, 'off', $options{setup} // '', @$queries);
-
-	is(sum0(map { scalar @{ $_->{nodes} } } @expected), 0, "$title: the node can be turned off");
-	for my $mode (@{ $options{modes} })
-	{
-		my @found = run_queries(@where, $mode, $options{setup} // '', @$queries);
-		my $check = $options{check} // sub { 1 };
-		my @wrong = grep { $found[$_]{rows} ne $expected[$_]{rows} } 0 .. $#found;
-		my @missed = grep { !any { $modes{$mode}[1]->() && $check->() } @{ $found[$_]{nodes} } } 0 .. $#found;
-		my $ran = @found - @missed;
-
-		is(scalar @wrong, 0, "$title, $mode: the same rows")
-		  or diag map { "$queries->[$_]\n  gave $found[$_]{rows}, not $expected[$_]{rows}\n" } @wrong;
-		cmp_ok($ran, '>=', ($options{share} // 1) * @found, "$title, $mode: $ran of ${\ scalar @found} ran so")
-		  or diag map { "not so: $queries->[$_]\n" } @missed;
-	}
-	return;
-}
-
-sub create_database
-{
-	my ($encoding, @letters) = @_;
-	my $name = lc $encoding;
-	my $has_icu = $encoding ne 'SQL_ASCII'
-	  && $node->safe_psql('postgres', q{SELECT count(*) FROM pg_collation WHERE collname = 'und-x-icu'});
-	my $schema = schema_sql($rows, $has_icu, '61', '42', @letters);
-
-	$node->safe_psql('postgres', "CREATE DATABASE $name ENCODING '$encoding' TEMPLATE template0");
-	$node->safe_psql($name, "CREATE EXTENSION ucmap; GRANT CREATE ON SCHEMA public TO reader; $schema");
-	return $name;
-}
-
-# Every so many of a list, if the run is to be quick.
-sub thin
-{
-	my ($step, @list) = @_;
-
-	return [ @list[ grep { !$quick || $_ % $step == 0 } 0 .. $#list ] ];
-}
-
-create_database('UTF8', 'c3a9', 'e6bca2', 'f09f9880');
+my $node = start_comparing();
+my $quick = is_quick();
+my @serial_modes = serial_modes();
+my @parallel_modes = parallel_modes();
 
 # Generated queries. Some have no rows or few groups, and so nothing to spill.
 
@@ -195,6 +78,10 @@ compare(
 	'volatile arguments',
 	[   "SELECT k_text, ucsketch_agg(random()) AS a, ucsketch_agg(random()) AS b, sum(random())
 		 FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1",
+		"SELECT k_text, max(random()) AS a, ucsketch_agg(random()) AS b, array_agg(random()) FILTER (WHERE random() < 0.5) AS c
+		 FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1 ORDER BY c, b",
+		"SELECT k_text, ucsketch_agg(random()) AS a, max(random()) AS b
+		 FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1 ORDER BY b",
 		"SELECT floor(random() * 9000), $ids FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1, k_text"
 	],
 	modes => \@serial_modes);
@@ -215,6 +102,30 @@ compare(
 		'SELECT x, (SELECT true FROM t GROUP BY k_text HAVING ucsketch_count(id) = x * x LIMIT 1) FROM few'),
 	modes => \@serial_modes,
 	check => sub { $_->{loops} == 6 });
+
+# The input is read once if nothing but the output depends on the parameter, and else each time.
+my $grouped = "SELECT k_text, $ids, array_agg(i) AS seen, count(*) FILTER (WHERE random() < 0.5) AS lucky FROM t GROUP BY 1";
+my $seeded = '(SELECT * FROM few WHERE (SELECT setseed(0.5)) IS NOT NULL OFFSET 0) AS few';
+
+compare(
+	'groups that are kept',
+	thin(
+		2,
+		"SELECT * FROM $seeded LEFT JOIN ($grouped) AS g ON ids > x",
+		"SELECT * FROM $seeded, LATERAL ($grouped HAVING sum(i) % 6 = x OFFSET 0) AS g",
+		"SELECT * FROM $seeded, LATERAL (SELECT k_int4 + x AS k, $ids, avg(id) FROM t GROUP BY ROLLUP (k_int4) OFFSET 0) AS g",
+		"SELECT x, (SELECT true FROM t GROUP BY k_text HAVING ucsketch_count(id) = x * x LIMIT 1) FROM few"),
+	setup => 'SET enable_material = off;',
+	modes => ['in memory'],
+	check => sub { $_->{loops} == 6 && $_->{input_loops} == 1 });
+compare(
+	'groups that are made anew',
+	[   map { "SELECT * FROM few, LATERAL (SELECT k_text, $ids, $_ FROM t GROUP BY 1 OFFSET 0) AS g" } 'sum(i + x)',
+		'count(*) FILTER (WHERE i % 6 IN (SELECT f.x FROM few AS f WHERE f.x < few.x))',
+		'max((SELECT count(*) FROM few AS f WHERE f.x < few.x AND f.x <> i % 6))'
+	],
+	modes => ['in memory'],
+	check => sub { $_->{input_loops} == 6 });
 
 # The second query stops each scan early.
 compare(
@@ -249,11 +160,11 @@ compare(
 for my $mode ('in memory', 'spilled', 'parallel and spilled')
 {
 	my $query = "SELECT k_text, $ids, count(*) FROM t GROUP BY 1";
-	my $digest = sub { md5_hex(join "\n", sort split /\n/, $node->safe_psql('utf8', "$common @_")) };
-	my $settings = "$modes{$mode}[0] SET cursor_tuple_fraction = 1;";
-	my $expected = $digest->($modes{off}[0], $query);
+	my $digest = sub { md5_hex(join "\n", sort split /\n/, $node->safe_psql('utf8', "@_")) };
+	my $settings = settings_of($mode) . 'SET cursor_tuple_fraction = 1;';
+	my $expected = $digest->(settings_of('off'), $query);
 
-	like($node->safe_psql('utf8', "$common $settings EXPLAIN DECLARE c SCROLL CURSOR FOR $query"),
+	like($node->safe_psql('utf8', "$settings EXPLAIN DECLARE c SCROLL CURSOR FOR $query"),
 		qr/UcmapAggregate/, "a cursor uses the node, $mode");
 	is($digest->($settings, "BEGIN; DECLARE c $_"), $expected, "$mode: " . s/\Q$query\E/.../r)
 	  for @{ thin(3,
@@ -269,9 +180,19 @@ $node->safe_psql('utf8', 'CREATE TABLE big AS SELECT i, i % 140000 AS k FROM gen
 compare(
 	'many groups',
 	[   "SELECT sum(hashtext(g::text)), count(*) FROM (SELECT k, ucsketch_count(i), sum(i) FROM big GROUP BY 1) AS g",
-		"SELECT sum(hashtext(g::text)), count(*) FROM (SELECT k::text, ucsketch_count(i) FROM big GROUP BY 1) AS g"
+		"SELECT sum(hashtext(g::text)), count(*)
+		 FROM (SELECT k::text, ucsketch_count(i), avg(i::numeric), max(i::text) FROM big GROUP BY 1) AS g"
 	],
 	modes => [ @serial_modes, 'parallel', 'parallel and spilled' ]) unless $quick;
+
+# That many would be split for the sake of the cache, but are wanted again.
+compare(
+	'many groups that are kept',
+	[   "SELECT x, count(ids) FROM few LEFT JOIN (SELECT k, ucsketch_count(i) AS ids FROM big GROUP BY 1) AS g ON k % 1000 < x GROUP BY x"
+	],
+	setup => 'SET enable_material = off;',
+	modes => ['in memory'],
+	check => sub { $_->{loops} == 6 && $_->{input_loops} == 1 }) unless $quick;
 
 # Other encodings.
 for my $encoding ([ 'EUC_JP', 'e6bca2', 'efbdb1', 'e4b882' ], [ 'LATIN1', 'c3a9', 'c3bf' ], [ 'SQL_ASCII', 'c3a9' ])

@@ -36,10 +36,13 @@ sub explain_node
 sql(q{
 	CREATE TABLE t AS SELECT i FROM generate_series(1, 200000) AS i;
 	CREATE TABLE medium AS SELECT i FROM generate_series(1, 60000) AS i;
+	CREATE TABLE docs (doc int PRIMARY KEY, body text);
+	INSERT INTO docs SELECT doc, (SELECT string_agg(md5(doc || '.' || n), '') FROM generate_series(1, 58) AS n)
+	FROM generate_series(1, 2100) AS doc;
 	CREATE TABLE small AS SELECT i FROM generate_series(1, 20000) AS i;
 	ANALYZE});
 
-# Memory. A buffer that has just doubled, or one batch of rows, may go beyond work_mem.
+# Memory. Under a very low limit, what the node needs to work at all takes it beyond that.
 
 my $counters = join ', ', map { "count(*) FILTER (WHERE i % $_ = 0)" } 1 .. 20;
 my %workloads = (
@@ -47,7 +50,7 @@ my %workloads = (
 	'long keys' => 'ucsketch_count(i) FROM small GROUP BY repeat(i::text, 100)',
 	'dense sketches' => 'ucsketch_agg(i, 6, 30) FROM t GROUP BY i % 4000',
 	'large states' => "ucsketch_count(i), $counters FROM small GROUP BY i",
-	'large arguments' => 'ucsketch_count(i), count(repeat(i::text, 100)) FROM small GROUP BY i');
+	'large arguments' => 'ucsketch_count(i), max(repeat(i::text, 100)) FROM small GROUP BY i');
 
 for my $name (sort keys %workloads)
 {
@@ -70,8 +73,84 @@ sql(q{
 	    RETURN (SELECT sum(total_bytes) FROM pg_backend_memory_contexts
 	            WHERE name ~ '^(UcmapAggregate|ExecutorState|ExprContext)');
 	END $$});
+
+# Under the default limit, neither figure passes it by more than a tenth.
+my $eight_megabytes = "SET work_mem = '8MB';";
+my $sketches = join ', ', map { "ucsketch_count(i + $_)" } 2 .. 30;
+my $counts = join ', ', map { "count(*) FILTER (WHERE i % $_ = 0)" } 1 .. 200;
+my $maxima = join ', ', map { "max(i + $_)" } 1 .. 200;
+my %heavy = (
+	'3 kB keys' => q{FROM small GROUP BY rpad(i::text, 3000, 'x')},
+	'30 sketches' => ", $sketches FROM medium GROUP BY i",
+	'30 growing sketches' => ", $sketches FROM t GROUP BY i % 400",
+	'200 counts' => ", $counts FROM small GROUP BY i",
+	'200 maxima' => ", $maxima FROM small GROUP BY i",
+	'arrays' => ', array_agg(i) FROM medium GROUP BY i',
+	'numeric sums' => ', sum(i::numeric), stddev(i::numeric) FROM t GROUP BY i % 70000',
+	'expanded states' => ', collect(i) FROM medium GROUP BY i',
+	'a cube' => ', sum(i::numeric) FROM medium GROUP BY CUBE (i, i % 7, i % 3001, i % 2)');
+
+sql(q{CREATE AGGREGATE collect(int4)
+      (SFUNC = array_append, STYPE = int4[], INITCOND = '{}', COMBINEFUNC = array_cat, PARALLEL = SAFE)});
+for my $name (sort keys %heavy)
 {
-	my $grouping = 'SELECT ucsketch_count(ROW(i, scan)) AS ids, max(i) FROM small WHERE i < 3000 GROUP BY i::numeric';
+	for my $settings ($serial, $parallel)
+	{
+		my $found = explain_node("$settings $eight_megabytes", "SELECT ucsketch_count(i) $heavy{$name}");
+		my $used = $found->{'Peak Memory Usage'};
+
+		ok($used > 1024 && $used <= 1.1 * 8192, "$name take $used of 8192 kB" . ($found->{'Parallel Aware'} ? ' in parallel' : ''));
+	}
+}
+sql(q{
+	CREATE FUNCTION in_node(unused bigint) RETURNS numeric LANGUAGE plpgsql AS $$
+	BEGIN
+	    RETURN (SELECT sum(total_bytes) / 1024 FROM pg_backend_memory_contexts
+	            WHERE name ~ '^(UcmapAggregate|expanded array)');
+	END $$});
+for my $name ('3 kB keys', 'arrays', 'numeric sums', 'expanded states')
+{
+	my $query = "SELECT CASE WHEN min(i) % 500 = 1 THEN in_node(ucsketch_count(i)) END AS kb $heavy{$name}";
+	my $most = (sort { $b <=> $a } map { int } sql("$serial $eight_megabytes $query") =~ /^([\d.]+)/gm)[0];
+
+	ok($most > 2048 && $most <= 1.1 * 8192, "$name: the server has allocated at most $most kB while returning rows");
+}
+
+# Expanded arrays are contexts of their own, and go with their row.
+sql(q{
+	CREATE TABLE arrays AS SELECT i, array_fill(i, '{20000}') AS a FROM generate_series(1, 60) AS i;
+	CREATE FUNCTION count_expanded() RETURNS int8 LANGUAGE plpgsql AS $$
+	BEGIN
+	    RETURN (SELECT count(*) FROM pg_backend_memory_contexts WHERE name = 'expanded array');
+	END $$;
+	CREATE FUNCTION most_expanded(most int8, a int4[]) RETURNS int8 LANGUAGE plpgsql AS $$
+	BEGIN
+	    RETURN greatest(most, count_expanded());
+	END $$;
+	CREATE AGGREGATE most_expanded(int4[]) (SFUNC = most_expanded, STYPE = int8);
+	ANALYZE arrays});
+for my $count ('max(count_expanded()) FILTER (WHERE cardinality(array_append(a, i)) > 0)', 'most_expanded(array_append(a, i))')
+{
+	my $query = "SELECT $count, ucsketch_count(i) FROM arrays GROUP BY i % 2";
+
+	explain_node($serial, $query, 'COSTS');
+	like(sql("$serial $query"), qr/\A[0-3]\|30\n[0-3]\|30\z/, "expanded arrays do not pile up in $count");
+}
+
+# A node that is not parallel itself, in a worker.
+{
+	my $force = sql(q{SELECT name FROM pg_settings WHERE name IN ('force_parallel_mode', 'debug_parallel_query')});
+	my $settings = "SET $force = on; SET hash_mem_multiplier = 1; SET work_mem = 256; SET min_parallel_table_scan_size = '1GB';";
+	my $query = 'SELECT ucsketch_count(i) FROM medium GROUP BY i';
+	my $in_worker = explain_node($settings, $query, 'ANALYZE, VERBOSE');
+	my $alone = explain_node("$settings SET $force = off;", $query);
+
+	ok($in_worker->{Workers} && !$in_worker->{'Parallel Aware'}, 'a serial node runs in a worker');
+	cmp_ok(abs($in_worker->{$_} / $alone->{$_} - 1), '<', 0.2, "EXPLAIN has its $_") for 'Peak Memory Usage', 'Disk Usage';
+}
+
+{
+	my $grouping = 'SELECT ucsketch_count(ROW(i, scan)) AS ids, max(i::text) FROM small WHERE i < 3000 GROUP BY i::numeric';
 	my $query = "SELECT (SELECT CASE WHEN scan IN (2, 200) THEN allocated(ids) END FROM ($grouping) AS g LIMIT 1)
 	             FROM generate_series(1, 200) AS scan";
 	my $settings = "$serial SET work_mem = 64; SET cpu_operator_cost = 1;";
@@ -94,6 +173,18 @@ for my $groups (3, 300, 750)
 		sql("$limits SET ucmap.enable_aggregate = off; EXPLAIN ANALYZE $query");
 		is($found->{'Disk Usage'}, 0, "$groups groups need no file" . ($found->{'Parallel Aware'} ? ' in parallel' : ''));
 	}
+}
+
+for my $query (
+	'SELECT body, ucsketch_count(i) FROM docs JOIN medium ON doc = i % 2100 + 1 GROUP BY doc',
+	'SELECT ucsketch_count(i, 16) FROM (SELECT generate_series(1, 800000) AS i) AS s GROUP BY i % 25',
+	'SELECT ucsketch_count(i), sum(i::numeric), min(i::text) FROM t GROUP BY i % 8000',
+	'SELECT ucsketch_count(i), avg(i) FROM t JOIN docs ON doc = i % 2100 + 1 GROUP BY GROUPING SETS (doc, i > 9, ())')
+{
+	my $limits = "$serial $eight_megabytes SET temp_file_limit = 0; SET enable_sort = off; SET enable_hashjoin = off; SET enable_mergejoin = off;";
+
+	sql("$limits SET ucmap.enable_aggregate = off; EXPLAIN ANALYZE $query");
+	is(explain_node($limits, $query)->{'Disk Usage'}, 0, "no file is needed for $query");
 }
 
 # Queries that end badly.

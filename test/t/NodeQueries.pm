@@ -11,8 +11,9 @@ use strict;
 use warnings;
 
 use Exporter 'import';
+use Test::More;
 
-our @EXPORT_OK = qw(schema_sql seed_queries make_query key_count);
+our @EXPORT_OK = qw(schema_sql seed_queries make_query key_count riders);
 
 # The columns of the table "t". Each is computed from a skewed number n and the row's number i.
 # "canonical" gives equal keys one spelling. "id" marks those that can be ids, and "counted"
@@ -109,13 +110,33 @@ my %bits = (
 	ucsketch_agg => [ '', '', ', 4', ', 12', ', 6, 4', ', 7, 9', ', 6, 30', ', 7, 51' ]);
 my @filters = (('') x 5, map { " FILTER (WHERE $_)" } 'k_bool', 'i % 3 = 0', 'false', 'i IN (SELECT x FROM few)');
 
+# "%s" is the place for FILTER, if that is not at the end.
 my @riders = (
 	'count(*)', 'count(*)', 'count(k_long)', 'min(id)', 'max(k_date)', 'sum(k_int2)', 'sum(k_int4)',
 	'sum(k_money)', 'bool_and(k_bool)', 'bit_xor(i)', 'max(k_enum)', 'min(k_stamp)', 'max(k_oid)',
 	'regr_count(i, k_int4)', 'strict_sum(k_int4)', 'lax_sum(k_int4)', 'total_length(k_long)',
 	'total_length(k_text)', 'total_size(grown(i))', 'sum_as_text(k_int4)', 'type_of(k_uuid)',
-	'latest_letter(k_empty COLLATE "C")');
-my @riders_in_order = ('sum(1 / (i + 0.1)::float8)', 'sum(k_float4)', 'chain(i)', 'first_of(id)', 'until_seven(i)');
+	'latest_letter(k_empty COLLATE "C")',
+
+	# Sums in line, also beyond 64 bits, and one that shares its state with a user's aggregate.
+	'sum(k_int8)', 'avg(k_int2)', 'avg(k_int4)', 'avg(k_int8)', 'sum(1)', 'count(NULL)',
+	'sum(hashint8extended(i, 0))', 'avg(hashint8extended(i, 0) >> abs(i) - i / 64 * 64)',
+	'sum(k_int8)%s - own_avg(k_int8)%s',
+
+	# States that are passed by reference, or internal.
+	'sum(k_numeric)', 'avg(k_numeric)', 'sum(k_interval)', 'avg(k_time)', 'stddev(k_int4)', 'var_pop(k_numeric)',
+	'min(k_text)', 'max(k_long)', 'trim_scale(min(k_numeric)%s)', 'max(k_inet)', 'min(k_array)', 'avg(i::float8)',
+	'range_agg(k_range)', 'bit_or(i::bit(20))', 'sorted(array_agg(k_int4)%s)', q{length(string_agg(k_long, ', ')%s)},
+	'sorted(collect(k_int4)%s)', 'jsonb_array_length(jsonb_agg(k_pair)%s)', 'hll_add_agg(hll_hash_bigint(id), 6)',
+
+	# Ours.
+	'ucmap_agg(k_int4, id)', 'ucmap_agg(k_pair, k_text, 8)', 'ucsketch_union_agg(ucsketch_add(NULL, id))',
+	'ucmap_union_agg(ucmap_add(NULL, k_int2, id))', 'ucmap_collect(k_long, ucsketch_add(NULL, id))',
+	'ucsketch_agg(id, (SELECT 7))', 'ucsketch_count(k_range, (SELECT 9))');
+my @riders_in_order = (
+	'sum(1 / (i + 0.1)::float8)', 'sum(k_float4)', 'chain(i)', 'first_of(id)', 'until_seven(i)',
+	'stddev(k_float8)', 'max(k_numeric)', 'array_agg(k_long)', 'array_agg(grown(i))', q{string_agg(k_text, k_empty)},
+	'jsonb_agg(k_jsonb)', 'json_object_agg(i, k_pair)%s::text', 'collect(i)', 'first_counted(k_int8)');
 
 # Where the rows come from. Each has the columns of "t", under that name.
 my @sources = (
@@ -155,22 +176,55 @@ sub make_call
 	return "$name(" . pick(@ids, $name eq 'ucsketch_count' ? @counted : ()) . pick(@{ $bits{$name} }) . ')' . pick(@filters);
 }
 
-# A query whose first key is number "key", if that is given. With "many", it has many groups.
+sub with_filter
+{
+	my ($rider, $filter) = @_;
+
+	return $rider =~ /%s/ ? $rider =~ s/%s/$filter/gr : $rider . $filter;
+}
+
+# Every rider that may be used, once with a filter and once without.
+sub riders
+{
+	my ($in_order) = @_;
+
+	return map { (with_filter($_, ''), with_filter($_, ' FILTER (WHERE i % 3 > 0)')) } @riders, $in_order ? @riders_in_order : ();
+}
+
+# Some grouping sets of up to three keys, each of which is in at least one.
+sub make_sets
+{
+	my ($one, $two, $three) = @_;
+
+	return pick("ROLLUP ($one)", "GROUPING SETS (($one), ($one), ())", "DISTINCT CUBE ($one), ROLLUP ($one)") unless $two;
+	return pick("ROLLUP ($one, $two)", "CUBE ($one, $two)", "$one, ROLLUP ($two)", "GROUPING SETS ($one, $two)",
+		"ROLLUP (($one, $two))") unless $three;
+	return pick("CUBE ($one, $two, $three)", "ROLLUP ($one), ROLLUP ($two, $three)",
+		"GROUPING SETS (ROLLUP ($one, $two), GROUPING SETS (($three, $one), ()))");
+}
+
+# A query whose first key is number "key", if that is given. With "many", it has many groups,
+# and with "sets", grouping sets.
 sub make_query
 {
 	my (%options) = @_;
-	my @group = ($keys[ $options{key} // rand @keys ], map { pick(@keys) } 1 .. pick(0, 0, 0, 1, 1, 2, 9));
+	my @group = ($keys[ $options{key} // rand @keys ], map { pick(@keys) } 1 .. ($options{sets} ? pick(0, 1, 1) : pick(0, 0, 0, 1, 1, 2, 9)));
 	my @aggregates = make_call('ucsketch_count');
 	my $source = $options{source} // pick(@sources, $options{in_order} ? () : @sources_in_any_order);
 	my (@output, $number);
 
 	push @group, { name => 'k_int4' } if $options{many} && $group[0]{few};
 	push @aggregates, make_call(pick('ucsketch_agg', 'ucsketch_agg', 'ucsketch_count')) for 1 .. pick(0, 1, 1, 3);
-	push @aggregates, pick(@riders, $options{in_order} ? (@riders_in_order) x 2 : ()) . pick(@filters)
+	push @aggregates, with_filter(pick(@riders, $options{in_order} ? (@riders_in_order) x 2 : ()), pick(@filters))
 	  for 1 .. pick(0, 0, 1, 2, 5);
+
+	# With grouping sets, PostgreSQL's own node lets PL/pgSQL free an expanded argument once for each set.
+	s/total_size\(grown\(i\)\)/total_size(ARRAY[0, i])/ for $options{sets} ? @aggregates : ();
 
 	# DISTINCT or a type that cannot be sorted would leave PostgreSQL no HashAggregate, or no plan.
 	s/DISTINCT // for $options{in_order} || grep({ $_->{name} =~ /xid/ } @group) ? @aggregates : ();
+
+	my @names = map { $_->{name} } @group;
 
 	for my $key (@group)
 	{
@@ -178,27 +232,35 @@ sub make_query
 
 		push @output, sprintf($spelling, $key->{name}) . ' AS g' . ++$number;
 	}
+	push @output, "GROUPING($names[0], $names[-1]) AS level" if $options{sets} || rand() < 0.1;
 	$number = 0;
 	push @output, map { "$_ AS a" . ++$number } @aggregates;
 
 	return $shapes{ pick(('plain') x 6, sort keys %shapes) }->(
 		sprintf 'SELECT %s FROM %s GROUP BY %s%s',
 		join(', ', @output), $source,
-		join(', ', map { $_->{name} } @group),
+		$options{sets} ? make_sets(@names) : join(', ', @names),
 		pick(('') x 4, ' HAVING count(*) <> 2', ' HAVING ucsketch_count(id) <> 3 OR max(i) % 2 = 0'));
 }
 
 # "letters" are some of the database's encoding, as UTF-8 in hexadecimal.
 sub schema_sql
 {
-	my ($rows, $has_icu, @letters) = @_;
+	my ($options, @letters) = @_;
+	my $rows = $options->{rows};
 	my $letters = join ', ', map { "convert_from('\\x$_', 'UTF8')" } @letters;
-	my $collation = $has_icu ? q{(PROVIDER = icu, LOCALE = 'und-u-ks-level2', DETERMINISTIC = false)} : 'FROM "C"';
+	my $collation = $options->{icu} ? q{(PROVIDER = icu, LOCALE = 'und-u-ks-level2', DETERMINISTIC = false)} : 'FROM "C"';
 	my $null_every = 20;
 	my $values = join ",\n",
 	  map { 'CASE WHEN i % ' . ++$null_every . " > 0 THEN $_->{value} END AS $_->{name}" } @columns;
 
-	return qq{
+	if (!$options->{hll})
+	{
+		note 'postgresql-hll is not installed, so it is no rider';
+		@riders = grep { !/^hll/ } @riders;
+	}
+
+	return ($options->{hll} ? 'CREATE EXTENSION hll;' : '') . qq{
 	CREATE EXTENSION citext;
 	CREATE COLLATION blind $collation;
 	CREATE TYPE mood AS ENUM ('sad', 'ok', 'glad');
@@ -249,6 +311,15 @@ sub schema_sql
 	CREATE FUNCTION former(int8, int8) RETURNS int8 IMMUTABLE STRICT RETURN \$1;
 	CREATE FUNCTION unless_seven(int4, int4) RETURNS int4 IMMUTABLE STRICT RETURN nullif(\$2 % 10, 7);
 
+	CREATE FUNCTION sorted(int4[]) RETURNS int4[] IMMUTABLE STRICT PARALLEL SAFE
+	    RETURN ARRAY(SELECT unnest(\$1) ORDER BY 1);
+	CREATE FUNCTION own_avg_final(internal) RETURNS numeric LANGUAGE internal IMMUTABLE PARALLEL SAFE AS 'numeric_poly_avg';
+
+	CREATE AGGREGATE own_avg(int8) (SFUNC = int8_avg_accum, STYPE = internal, FINALFUNC = own_avg_final, PARALLEL = SAFE,
+	    COMBINEFUNC = int8_avg_combine, SERIALFUNC = int8_avg_serialize, DESERIALFUNC = int8_avg_deserialize);
+	CREATE AGGREGATE collect(int4)
+	    (SFUNC = array_append, STYPE = int4[], INITCOND = '{}', COMBINEFUNC = array_cat, PARALLEL = SAFE);
+	CREATE AGGREGATE first_counted(int8) (SFUNC = int8inc_any, STYPE = int8);
 	CREATE AGGREGATE strict_sum(int4) (SFUNC = int4pl, STYPE = int4, COMBINEFUNC = int4pl, PARALLEL = SAFE);
 	CREATE AGGREGATE lax_sum(int8) (SFUNC = lax_add, STYPE = int8, COMBINEFUNC = lax_unite, PARALLEL = SAFE);
 	CREATE AGGREGATE total_length(text)

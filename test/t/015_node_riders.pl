@@ -1,0 +1,102 @@
+# Every kind of aggregate rides in the plan node, with the results of PostgreSQL's own plans.
+use strict;
+use warnings;
+
+use NodeCompare qw(start_comparing compare thin settings_of serial_modes parallel_modes);
+use NodeQueries qw(riders);
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = start_comparing();
+
+# Each query has a few of the riders, beside a count.
+sub queries_of
+{
+	my ($keys, @riders) = @_;
+	my @queries;
+
+	while (my @some = splice @riders, 0, 6)
+	{
+		my $number = 0;
+
+		push @queries, sprintf 'SELECT %s, ucsketch_count(id), %s FROM t GROUP BY %s',
+		  $keys =~ s/ROLLUP \((.*)\)/$1/r, join(', ', map { "$_ AS a" . ++$number } @some), $keys;
+	}
+	return thin(4, @queries);
+}
+
+compare('riders in order', queries_of('k_int4', riders(1)), modes => [ serial_modes() ]);
+compare('riders of few groups', queries_of('k_enum', riders(1)), modes => ['in memory']);
+compare('riders in any order', queries_of('k_int8', riders(0)), modes => [ 'parallel', 'parallel and spilled' ]);
+
+# If states cannot be combined, few groups are not worth handing over all rows.
+compare('combined riders', queries_of('k_enum', riders(0)), modes => ['parallel'], share => 0.6);
+like($node->safe_psql('utf8', settings_of('parallel') . 'EXPLAIN SELECT ucsketch_count(id), jsonb_agg(i) FROM t GROUP BY k_enum'),
+	qr/^Custom Scan \(UcmapAggregate\)/, 'few groups that cannot be combined are made in one process');
+
+compare(
+	'only unions',
+	[   'SELECT k_int4, ucsketch_union_agg(ucsketch_add(NULL, id)) FROM t GROUP BY 1',
+		'SELECT k_text, ucsketch_union_agg(ucsketch_add(ucsketch_empty(8 + i % 3), id), true), count(*) FROM t GROUP BY 1'
+	],
+	modes => [ serial_modes(), parallel_modes() ]);
+
+# Each of these aggregates gives away whether two parts have met. The first has parts that are
+# never NULL and a union that always is. The second cannot be combined, and must not be hidden
+# by a later one that can.
+$node->safe_psql(
+	'utf8', q{
+	CREATE FUNCTION neither(int4, int4) RETURNS int4 IMMUTABLE STRICT PARALLEL SAFE RETURN NULL::int4;
+	CREATE AGGREGATE spoiled(int4) (SFUNC = int4larger, STYPE = int4, COMBINEFUNC = neither, PARALLEL = SAFE);
+	CREATE AGGREGATE whole_sum(int4) (SFUNC = int4pl, STYPE = int4, PARALLEL = SAFE)});
+compare(
+	'a rider that cannot be combined',
+	['SELECT k_int4, whole_sum(i), ucsketch_count(id), count(*) FROM t GROUP BY 1'],
+	modes => [ parallel_modes() ]);
+
+# One process sheds its groups again and again, so each has many parts whatever the timing.
+{
+	my $query = 'SELECT k, ucsketch_agg(i, 14), spoiled(i) AS s, max(nullif(i, i)) AS none, min(i) AS least
+	             FROM (SELECT i % 40 AS k, i * 1000 + n AS i FROM t, generate_series(1, 100) AS n) AS u GROUP BY k';
+	my $settings = settings_of('without workers');
+
+	like($node->safe_psql('utf8', "$settings EXPLAIN $query"), qr/Parallel Custom Scan/, 'parts: the plan');
+	is($node->safe_psql('utf8', "$settings SELECT count(s) < 20, count(none), count(least), count(DISTINCT ucsketch_agg) FROM ($query) AS g"),
+		't|0|40|40', 'a NULL from a strict combine function stays, and a part that is NULL is skipped');
+}
+
+# An aggregate in C that asks its caller all that it may.
+{
+	my $library = PostgreSQL::Test::Utils::tempdir() . '/probe.so';
+	my ($headers) = run_command([ 'pg_config', '--includedir-server' ]);
+
+	# The headers have stayed with the installation that this one is a copy of.
+	$headers =~ s/^\Q$ENV{TESTDIR}\E//;
+	system_or_bail('cc', '-shared', '-fPIC', '-D_GNU_SOURCE', "-I$headers", '-o', $library, 'test/aggregate_probe.c');
+	$node->safe_psql(
+		'utf8', qq{
+		CREATE FUNCTION probe_step(internal, int4) RETURNS internal LANGUAGE c AS '$library';
+		CREATE FUNCTION probe_report(internal) RETURNS text LANGUAGE c AS '$library';
+		CREATE FUNCTION probe_again(internal) RETURNS text LANGUAGE c AS '$library', 'probe_report';
+		CREATE FUNCTION probe_open_states() RETURNS int8 LANGUAGE c AS '$library';
+		CREATE AGGREGATE probe(int4) (SFUNC = probe_step, STYPE = internal, FINALFUNC = probe_report);
+		CREATE AGGREGATE twin(int4) (SFUNC = probe_step, STYPE = internal, FINALFUNC = probe_again)});
+
+	my $query = 'SELECT k_int4, ucsketch_count(id), probe(i) AS a, twin(i) AS b, twin(k_int2) AS c FROM t GROUP BY ROLLUP (1)';
+
+	compare('an aggregate in C', [$query], modes => [ serial_modes() ]);
+	is($node->safe_psql('utf8', settings_of('spilled') . "SELECT a, b, c FROM ($query) AS g WHERE a ~ ' 4000 '"),
+		'probe 4000 shared|twin 4000 shared|twin 4000 alone', 'it is told its Aggref, and whether its state is shared')
+	  unless $ENV{UCMAP_QUICK};
+
+	my ($groups, $most, $left) = split /\W+/,
+	  $node->safe_psql('utf8', settings_of('spilled') . qq{
+		SELECT count(a), max(open) FROM (SELECT probe(i) AS a, probe_open_states() AS open, ucsketch_count(id) AS ids FROM t GROUP BY i) AS g
+		WHERE ids >= 0;
+		SELECT probe_open_states()});
+
+	ok($most > 0 && $most < $groups / 3, "its callbacks run as piles are finished: $most of $groups states at a time");
+	is($left, 0, 'and all have run at the end');
+}
+
+done_testing();
