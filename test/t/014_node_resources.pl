@@ -253,13 +253,12 @@ for my $place (sort keys %places)
 		'SELECT ucsketch_count(i) FROM medium GROUP BY i', $full, 100);
 }
 
-# The input takes 2 MB. Most of it has one key, whose pile is split again into a further file.
-# Workers each write about half of the input at first, and one of them then writes that pile.
+# All rows together take 1.7 MB. Their keys have the same hash, so most of them go from their
+# one pile into a further file, and from there into another.
 {
-	my $query = "SELECT ucsketch_count(i), $counters FROM t GROUP BY CASE WHEN i % 5 = 0 THEN i END";
+	my $query = 'SELECT ucsketch_count(i) FROM small WHERE i <= 2000 GROUP BY array_fill(i % 400 * 4294967297, ARRAY[100])';
 
-	ends_cleanly('a full disk alone, returning', $serial, $query, $full, 3000);
-	ends_cleanly('a full disk in a worker, returning', $workers_only, $query, $full, 1500);
+	ends_cleanly("a full disk $_, returning", $places{$_}, $query, $full, 2000) for 'alone', 'in a worker';
 }
 
 # A query that stops early, or that goes on after the node has ended.
