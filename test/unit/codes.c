@@ -135,6 +135,16 @@ vectors_merge_every_pair_of_registers(void **state)
 }
 
 static void
+adding_a_level_is_merging_its_register(void **state)
+{
+	for (unsigned value = 0; value <= UINT8_MAX; value++)
+		for (unsigned level = 0; level <= UC_MAX_LEVEL && uc_register_is_valid((uint8_t) value);
+			 level++)
+			assert_int_equal(uc_register_add((uint8_t) value, level),
+							 uc_register_merge((uint8_t) value, uc_register_of_level(level)));
+}
+
+static void
 histograms_agree_with_a_loop(void **state)
 {
 	uint64_t random = 0;
@@ -315,6 +325,7 @@ run_code_tests(void)
 		UNIT_TEST(folding_never_raises_the_sparse_limit),
 		UNIT_TEST(register_is_the_top_three_levels),
 		UNIT_TEST(vectors_merge_every_pair_of_registers),
+		UNIT_TEST(adding_a_level_is_merging_its_register),
 		UNIT_TEST(histograms_agree_with_a_loop),
 		UNIT_TEST(match_agrees_with_a_loop),
 		UNIT_TEST(codes_read_back),

@@ -7,6 +7,17 @@
 
 #include "core/base/vector.h"
 
+/* clang-format off */
+const uint8_t uc_flags_gained[2 * UC_BYTE_VALUES] = {
+	[UC_BYTE_VALUES - 8] =
+	1, 1, 1, 1, /* two ranks below the level, which becomes the highest */
+	2, 2, 3, 3, /* one rank below; its flag 2 moves down */
+	0, 0, 0, 0, /* the level is its highest already */
+	2, 2, 2, 2, /* one rank above */
+	1, 1, 1, 1, /* two ranks above */
+};
+/* clang-format on */
+
 /*
  * uc_register_merge of 16 pairs. The higher register of a pair keeps its rank, and the lower
  * one adds to its flags:
@@ -74,14 +85,16 @@ merge_folding(UcParams params, uint8_t *dense, UcParams from_params, const uint8
 
 	for (uint32_t address = 0; address < uc_dense_registers(from_params); address++)
 	{
-		UcHash hash = {.bits = (uint64_t) address << address_shift};
+		UcHash hash = {(uint64_t) address << address_shift, uc_register_rank(from[address]) - 1};
+		uint8_t *value = &dense[uc_dense_address(params, hash)];
 
 		if (from[address] == 0)
 			continue;
 		if (params.minhash_bits > 0)
 			hash.bits |= uc_dense_minhash(from_params, from, address)
 						 << (address_shift - from_params.minhash_bits);
-		uc_dense_offer(params, dense, hash, from[address]);
+		uc_dense_offer_minhash(params, dense, hash);
+		*value = uc_register_merge(*value, from[address]);
 	}
 }
 

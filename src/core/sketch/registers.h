@@ -67,6 +67,19 @@ uc_register_merge(uint8_t a, uint8_t b)
 	return (uint8_t) (rank << 2 | ((levels >> rank) & 3));
 }
 
+/* The flags that a register gains from a level, by its distance from that level's register. */
+extern const uint8_t uc_flags_gained[2 * UC_BYTE_VALUES];
+
+/* uc_register_merge with the register of one level, but faster. */
+static inline uint8_t
+uc_register_add(uint8_t value, unsigned level)
+{
+	size_t added = uc_register_of_level(level);
+	unsigned flags = uc_flags_gained[UC_BYTE_VALUES + value - added];
+
+	return (uint8_t) (uc_max(value, added) | (flags & -(unsigned) (value != 0)));
+}
+
 /* No level above the highest possible, and no flag for one below level 0. */
 static inline bool
 uc_register_is_valid(uint8_t value)
@@ -94,28 +107,34 @@ uc_dense_set_minhash(UcParams params, uint8_t *dense, uint32_t address, uint64_t
 	uc_store(dense + uc_dense_minhash_offset(params, address), minhash, params.minhash_width);
 }
 
-/* Merges a non-empty register into the one that the bit string addresses. */
-UC_ALWAYS_INLINE void
-uc_dense_offer(UcParams params, uint8_t *dense, UcHash hash, uint8_t value)
+/* Whether an id's minhash would replace that of its register. */
+UC_ALWAYS_INLINE bool
+uc_minhash_wins(UcParams params, const uint8_t *dense, UcHash hash)
 {
 	uint32_t address = uc_dense_address(params, hash);
-	uint8_t old = dense[address];
+	unsigned rank = uc_register_rank(dense[address]);
 
-	dense[address] = uc_register_merge(old, value);
-	if (params.minhash_bits > 0 && uc_register_rank(value) >= uc_register_rank(old))
-	{
-		uint64_t minhash = uc_minhash_of(params, hash);
+	return params.minhash_bits > 0 && hash.level + 1 >= rank &&
+		   (hash.level + 1 > rank ||
+			uc_minhash_of(params, hash) < uc_dense_minhash(params, dense, address));
+}
 
-		if (uc_register_rank(value) > uc_register_rank(old) ||
-			minhash < uc_dense_minhash(params, dense, address))
-			uc_dense_set_minhash(params, dense, address, minhash);
-	}
+/* Offers an id's minhash to its register, before the register itself takes the id. */
+UC_ALWAYS_INLINE void
+uc_dense_offer_minhash(UcParams params, uint8_t *dense, UcHash hash)
+{
+	if (uc_minhash_wins(params, dense, hash))
+		uc_dense_set_minhash(params, dense, uc_dense_address(params, hash),
+							 uc_minhash_of(params, hash));
 }
 
 UC_ALWAYS_INLINE void
 uc_dense_add(UcParams params, uint8_t *dense, UcHash hash)
 {
-	uc_dense_offer(params, dense, hash, uc_register_of_level(hash.level));
+	uint32_t address = uc_dense_address(params, hash);
+
+	uc_dense_offer_minhash(params, dense, hash);
+	dense[address] = uc_register_add(dense[address], hash.level);
 }
 
 /* Unites "from" into "dense", folding it if it has more bits. */

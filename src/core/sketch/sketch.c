@@ -54,19 +54,28 @@ promote(UcSketch *sketch, unsigned to_class)
 	sketch->scratch = old;
 }
 
+/* For a sketch that is not tracked. A constant width saves a division and several branches. */
+UC_ALWAYS_INLINE void
+add_coupon(UcSketch *sketch, UcCoupon coupon, unsigned width)
+{
+	while (!uc_form_add(sketch->params, sketch->size_class, sketch->form.data, coupon, width))
+		promote(sketch, uc_form_next_class(sketch->params, sketch->size_class, sketch->form.data));
+}
+
 void
 uc_sketch_add(UcSketch *sketch, UcCoupon coupon)
 {
-	UcParams params = sketch->params;
+	unsigned width = sketch->params.width;
 
 	if (sketch->tracker != NULL)
-	{
-		uc_tracker_add(sketch->tracker, params, sketch->form.data,
-					   uc_coupon_to_hash(coupon, params.width));
-		return;
-	}
-	while (!uc_form_add(params, sketch->size_class, sketch->form.data, coupon, params.width))
-		promote(sketch, uc_form_next_class(params, sketch->size_class, sketch->form.data));
+		uc_tracker_add(sketch->tracker, sketch->params, sketch->form.data,
+					   uc_coupon_to_hash(coupon, width));
+	else if (width == 2)
+		add_coupon(sketch, coupon, 2);
+	else if (width == 4)
+		add_coupon(sketch, coupon, 4);
+	else
+		add_coupon(sketch, coupon, 8);
 }
 
 void

@@ -19,18 +19,13 @@ bool
 uc_view_covers(const UcView *view, UcHash hash)
 {
 	UcParams params = view->params;
-	uint32_t address = uc_dense_address(params, hash);
-	uint8_t offered = uc_register_of_level(hash.level);
 	uint8_t value;
 
 	if (view->dense == NULL)
 		return has_coupon(view, uc_coupon_from_hash(hash, params.width));
-
-	value = view->dense[address];
-	if (uc_register_merge(value, offered) != value)
-		return false;
-	return params.minhash_bits == 0 || uc_register_rank(offered) < uc_register_rank(value) ||
-		   uc_minhash_of(params, hash) >= uc_dense_minhash(params, view->dense, address);
+	value = view->dense[uc_dense_address(params, hash)];
+	return uc_register_add(value, hash.level) == value &&
+		   !uc_minhash_wins(params, view->dense, hash);
 }
 
 bool
