@@ -95,11 +95,6 @@ INSERT INTO mixed VALUES
     ('some', ucmap_empty(4)), ('some', NULL), ('some', one(1)), ('some', ucmap_empty(14));
 -- Nothing is folded, and families are not mixed.
 INSERT INTO mixed SELECT 'bits', ucmap_add(ucmap_empty(10 + n % 2), n, n) FROM generate_series(1, 6) AS n;
--- A first row without parameters or families does not make the later ones alike.
-INSERT INTO mixed VALUES
-    ('null first', NULL), ('null first', one(1)), ('null first', one(2)), ('null first', ucmap_add(ucmap_empty(12), 3, 3)),
-    ('empty first', ucmap_empty(12)), ('empty first', one(1)), ('empty first', ucmap_empty(12)),
-    ('empty first', ucmap_add(ucmap_empty(12), 2, 2)), ('empty first', one(3));
 SELECT * FROM compact('mixed', true, 'kind');
 INSERT INTO mixed SELECT 'keys', CASE n % 2 WHEN 0 THEN one(n) ELSE ucmap_add(NULL, n::text, n) END FROM generate_series(1, 6) AS n;
 INSERT INTO mixed SELECT 'ids', CASE n % 2 WHEN 0 THEN one(n) ELSE ucmap_add(NULL, n, n::text) END FROM generate_series(1, 6) AS n;
@@ -108,6 +103,15 @@ INSERT INTO mixed SELECT 'shapes', CASE n % 2 WHEN 0 THEN ucmap_add(NULL, ROW(n)
 FROM generate_series(1, 6) AS n;
 SELECT ucmap_compact('mixed');
 SELECT kind, ucmap_key_count(map) AS keys, (ucmap_info(map)).index_bits FROM mixed ORDER BY 1, 2, 3;
+
+-- A first row without parameters or families does not make the later ones alike. These tables
+-- have no labels, so that their rows are listed in this order.
+CREATE TABLE null_first (map ucmap);
+INSERT INTO null_first VALUES (NULL), (one(1)), (one(2)), (ucmap_add(ucmap_empty(12), 3, 3));
+SELECT * FROM compact('null_first');
+CREATE TABLE empty_first (map ucmap);
+INSERT INTO empty_first VALUES (ucmap_empty(12)), (one(1)), (ucmap_empty(12)), (ucmap_add(NULL, 'a'::text, 2)), (one(3));
+SELECT ucmap_compact('empty_first', true);
 
 -- Defaults and sequences are not used, generated columns are computed, and domains are checked.
 CREATE DOMAIN small_map AS ucmap CHECK (ucmap_key_count(VALUE) <= 5);

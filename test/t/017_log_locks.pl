@@ -175,4 +175,23 @@ for my $partition (qw(log_0 log_1))
 make_partitioned_log(q{CALL other('ALTER TABLE log ATTACH PARTITION late FOR VALUES IN (-1)')});
 is(outcome($compact_days), '8 5|13', 'a partition that is attached meanwhile is left for the next call');
 
+# Here the call has found the partitions, and is waiting to lock one, before it lists the rows.
+make_partitioned_log('NULL');
+$node->safe_psql(
+	'postgres', q{
+	CREATE PROCEDURE attach_when_waited_for() LANGUAGE plpgsql AS $$
+	BEGIN
+	    FOR try IN 1..10000 LOOP
+	        EXIT WHEN EXISTS (SELECT FROM pg_locks WHERE NOT granted);
+	        PERFORM pg_sleep(0.01);
+	    END LOOP;
+	    ALTER TABLE log ATTACH PARTITION late FOR VALUES IN (-1);
+	END $$});
+is( outcome(
+		"SELECT dblink_connect('attacher', \$\$$server\$\$), dblink_exec('attacher', 'BEGIN; LOCK log_1'),
+		        dblink_send_query('attacher', 'CALL attach_when_waited_for(); COMMIT') \\gset
+		 $compact_days"),
+	'8 5|13',
+	'so is one that is attached before the rows are listed, since it has not been checked');
+
 done_testing();
