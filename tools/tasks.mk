@@ -57,6 +57,11 @@ valgrind: built ## run the regression and plan node tests with the server under 
 	@tools/test-valgrind
 	$(foreach test,$(wildcard test/t/013_node.pl),@UCMAP_QUICK=1 tools/test-valgrind $(test))
 
+test-asserts: deps ## test on a PostgreSQL built with assertions, and with its caches discarded
+	$(DEPS) test asserts
+	$(PROGRAMS) tests
+	@tools/test-asserts
+
 test-trixie: built ## test on PostgreSQL 17, in a scratch Debian 13 (needs root or sudo)
 	$(DEPS) chroot
 	@tools/test-debian trixie
@@ -65,9 +70,13 @@ test-forky: built ## test on PostgreSQL 18 and TimescaleDB, in a scratch Debian 
 	$(DEPS) chroot
 	@tools/test-debian forky
 
-test-debian: built ## both of those, and then pg_upgrade from 17 to 18
+test-sid: built ## test on PostgreSQL 19, in a scratch Debian unstable (likewise)
 	$(DEPS) chroot
-	@tools/test-debian trixie forky
+	@tools/test-debian sid
+
+test-debian: built ## all three of those, and pg_upgrade from each to the next
+	$(DEPS) chroot
+	@tools/test-debian trixie forky sid
 
 test-cross: ## check the engine on emulated AArch64 and big-endian s390x
 	$(DEPS) cross
