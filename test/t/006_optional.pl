@@ -1,4 +1,4 @@
-# What depends on how the server was built: citext, ICU collations and lz4.
+# What not every server has: citext, ICU collations, lz4 and IGNORE NULLS.
 use strict;
 use warnings;
 
@@ -115,6 +115,15 @@ SKIP:
 			FROM packed}),
 		'lz4|lz4|t|1|t|t',
 		'maps, keys and ids compressed with lz4');
+}
+
+SKIP:
+{
+	skip 'the server has no IGNORE NULLS', 2 if $node->safe_psql('postgres', 'SHOW server_version_num') < 190000;
+
+	# Under IGNORE NULLS, reading ahead would pair the key of one row with the id of another.
+	refused("ucmap_running(plain, NULL::int) $_ NULLS OVER ()", qr/ucmap_running does not allow RESPECT\/IGNORE NULLS/)
+	  for qw(IGNORE RESPECT);
 }
 
 done_testing();
