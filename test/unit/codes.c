@@ -225,6 +225,39 @@ codes_read_back(void **state)
 	}
 }
 
+static void
+gaps_read_back(void **state)
+{
+	enum
+	{
+		WORDS = 300
+	};
+	uint64_t random = 0;
+
+	for (unsigned k = 0; k < 64; k++)
+	{
+		uint8_t bytes[WORDS * UC_MAX_CODE_BYTES + UC_WRITER_SLACK];
+		uint64_t words[WORDS] = {k};
+		uint64_t found[WORDS] = {k};
+		UcBitWriter writer = {.next = bytes};
+		UcBitReader reader = {.host = host_of(state)};
+
+		/* Most gaps have about k bits, and every fifth has any number. */
+		for (unsigned i = 1; i < WORDS; i++)
+		{
+			unsigned bits = i % 5 == 0 ? i / 5 : (unsigned) uc_min(k + i % 4, 63);
+			uint64_t gap = test_random(&random) & uc_low_mask(bits);
+
+			uc_put_golomb(&writer, gap, k);
+			words[i] = words[i - 1] + gap + 1;
+		}
+		reader.stream = (UcSpan){bytes, (size_t) (uc_bits_end(&writer) - bytes)};
+		uc_get_gaps(&reader, k, found, WORDS);
+		assert_memory_equal(found, words, sizeof(words));
+		assert_int_equal(reader.position, 8 * (size_t) (writer.next - bytes) + writer.pending_bits);
+	}
+}
+
 /* Checks that a series of numbers reads back, and that the reader stops just after it. */
 static void
 check_rice_series(UcHost *host, unsigned k, const uint8_t *numbers, size_t count, uint64_t after)
@@ -329,6 +362,7 @@ run_code_tests(void)
 		UNIT_TEST(histograms_agree_with_a_loop),
 		UNIT_TEST(match_agrees_with_a_loop),
 		UNIT_TEST(codes_read_back),
+		UNIT_TEST(gaps_read_back),
 		UNIT_TEST(series_of_rice_codes_read_back),
 		UNIT_TEST(sort_agrees_with_qsort),
 		UNIT_TEST(narrow_tags_are_reversible),

@@ -177,4 +177,39 @@ uc_get_golomb(UcBitReader *reader, unsigned k)
 	return rest + (uc_low_mask(zeros) << k);
 }
 
+/*
+ * Given words[0], reads the gaps to the other words in Exp-Golomb(k), as by uc_get_golomb. A
+ * load takes longer than a code, so each load serves as many codes as usually fit in it.
+ */
+static inline void
+uc_get_gaps(UcBitReader *reader, unsigned k, uint64_t *words, size_t count)
+{
+	size_t codes_per_load = UC_STEP_BITS / (k + 4);
+	uint64_t last = words[0];
+
+	for (size_t i = 1; i < count;)
+	{
+		uint64_t loaded = uc_peek_bits(reader);
+		unsigned used = 0;
+
+		for (size_t end = uc_min(count, i + codes_per_load); i < end; i++)
+		{
+			unsigned zeros = uc_lowest_bit(loaded | UINT64_C(1) << UC_STEP_BITS);
+			unsigned bits = 2 * zeros + 1 + k;
+			uint64_t mask;
+
+			if (uc_unlikely(used + bits > UC_STEP_BITS))
+				break;
+			mask = uc_low_mask(zeros + k);
+			words[i] = last += (loaded >> (zeros + 1) & mask) + mask - uc_low_mask(k) + 1;
+			loaded >>= bits;
+			used += bits;
+		}
+		if (uc_likely(used > 0))
+			uc_skip_bits(reader, used);
+		else
+			words[i++] = last += uc_get_golomb(reader, k) + 1;
+	}
+}
+
 #endif

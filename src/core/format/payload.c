@@ -59,8 +59,7 @@ read_gapped(UcHost *host, unsigned width, uint32_t count, UcSpan payload, UcBuff
 	k = payload.data[0];
 	coupons = uc_buffer_reserve(host, scratch, count * sizeof(UcCoupon));
 	coupons[0] = uc_load(payload.data + 1, width);
-	for (uint32_t i = 1; i < count; i++)
-		coupons[i] = coupons[i - 1] + uc_get_golomb(&reader, k) + 1;
+	uc_get_gaps(&reader, k, coupons, count);
 	return coupons;
 }
 
