@@ -41,6 +41,32 @@ compare(
 	],
 	modes => [ serial_modes(), parallel_modes() ]);
 
+# The sums that the node does in line, on numbers of every length, and groups of every size. A
+# numeric's text does not show all of its stored form, so its digits are compared too.
+$node->safe_psql(
+	'utf8', q{
+	CREATE TABLE amounts AS
+	SELECT k, i AS id, n, (n % 2147483648)::int4 AS m, round(n / 10.0 ^ (k % 11), k % 11) AS free,
+	       (n % 10 ^ 14::numeric / 100)::numeric(14, 2) AS price, (n % 10 ^ 16::numeric / 10 ^ 8::numeric)::numeric(16, 8) AS rate,
+	       n::numeric(19, 0) AS whole, n::numeric(19, -3) AS thousands,
+	       CASE WHEN i % 97 = 0 THEN (ARRAY['NaN', 'Infinity', '-Infinity', '1e300', '1e-70', '0.00'])[i / 97 % 6 + 1]::numeric
+	            ELSE round(n % 100000 / 7.0, i % 6) END AS odd
+	FROM generate_series(1, 20000) AS i,
+	     LATERAL (SELECT abs(hashint4(i)) % (1 << i % 13) AS k) AS k,
+	     LATERAL (SELECT CASE k % 9 WHEN 0 THEN 9999999999999999 - i % 2 WHEN 1 THEN 9999 + i % 2
+	                                ELSE nullif(hashint8extended(i, 0) >> k % 64, 1) END AS n) AS n;
+	GRANT SELECT ON amounts TO reader;
+	ANALYZE amounts});
+compare(
+	'sums in line',
+	thin(
+		3,
+		map {
+			"SELECT k, ucsketch_count(id), sum($_), avg($_), numeric_send(sum($_)) AS s, numeric_send(avg($_)) AS a
+			 FROM amounts GROUP BY k"
+		} qw(n m free price rate whole thousands odd)),
+	modes => [ serial_modes(), 'parallel and spilled' ]);
+
 # Each of these aggregates gives away whether two parts have met. The first has parts that are
 # never NULL and a union that always is. The second cannot be combined, and must not be hidden
 # by a later one that can.

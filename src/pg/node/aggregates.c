@@ -15,6 +15,7 @@
 #include "utils/syscache.h"
 
 #include "pg/functions/sketch_agg.h"
+#include "pg/node/numeric_sums.h"
 #include "pg/node/sums.h"
 
 static HeapTuple
@@ -103,7 +104,9 @@ DescribeAggregate(Aggref *aggref, int number)
 							 .owner = GetFunctionOwner(aggref->aggfnoid),
 							 .final = form->aggfinalfn,
 							 .final_extra = form->aggfinalextra};
-	*transition = (Transition){.kind = IsSum(aggref) ? TRANSITION_SUM : TRANSITION_CALLED,
+	*transition = (Transition){.kind = IsSum(aggref)		  ? TRANSITION_SUM
+									   : IsNumericSum(aggref) ? TRANSITION_NUMERIC_SUM
+															  : TRANSITION_CALLED,
 							   .aggregates = list_make1(aggregate),
 							   .aggref = aggref,
 							   .function = form->aggtransfn,

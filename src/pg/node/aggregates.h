@@ -13,9 +13,10 @@
 
 typedef enum TransitionKind
 {
-	TRANSITION_SKETCH, /* ucsketch_count and ucsketch_agg, which the grouper does itself */
-	TRANSITION_SUM,	   /* a rider that the node computes in line: see sums.h */
-	TRANSITION_CALLED  /* any other rider, by calls of its own functions */
+	TRANSITION_SKETCH,		/* ucsketch_count and ucsketch_agg, which the grouper does itself */
+	TRANSITION_SUM,			/* a rider that the node computes in line: see sums.h */
+	TRANSITION_NUMERIC_SUM, /* likewise: see numeric_sums.h */
+	TRANSITION_CALLED		/* any other rider, by calls of its own functions */
 } TransitionKind;
 
 typedef struct Aggregate

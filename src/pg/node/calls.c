@@ -5,10 +5,27 @@
 
 #include "catalog/pg_type_d.h"
 #include "executor/executor.h"
+#include "executor/nodeAgg.h"
 #include "parser/parse_agg.h"
 #include "utils/datum.h"
 #include "utils/expandeddatum.h"
 #include "utils/lsyscache.h"
+
+typedef struct Called
+{
+	Rider base;
+	AggStatePerTrans about;
+	NullableDatum initial;
+
+	FunctionCallInfo advance;
+	List *finals; /* of Final, one for each aggregate */
+
+	/* These are NULL unless it combines. The last two are only for a state of type internal. */
+	FunctionCallInfo combine;
+	FunctionCallInfo serialize;
+	FunctionCallInfo deserialize;
+	Packing saved;
+} Called;
 
 typedef struct State
 {
@@ -67,8 +84,8 @@ PrepareCall(const Called *called, Expr *call)
 
 	fmgr_info(expr->funcid, function);
 	fmgr_info_set_expr((Node *) call, function);
-	InitFunctionCallInfoData(*fcinfo, function, count, expr->inputcollid, (Node *) called->caller,
-							 NULL);
+	InitFunctionCallInfoData(*fcinfo, function, count, expr->inputcollid,
+							 (Node *) called->base.caller, NULL);
 	for (int i = 0; i < count; i++)
 		fcinfo->args[i].isnull = true;
 	return fcinfo;
@@ -90,7 +107,7 @@ ReadInitialState(const Transition *transition)
 static void
 PrepareTransition(Called *called, Packing *input)
 {
-	const Transition *transition = called->transition;
+	const Transition *transition = called->base.transition;
 	Aggref *aggref = transition->aggref;
 	Oid types[FUNC_MAX_ARGS];
 	int count = get_aggregate_argtypes(aggref, types);
@@ -119,7 +136,7 @@ PrepareTransition(Called *called, Packing *input)
 static void
 PrepareCombining(Called *called)
 {
-	const Transition *transition = called->transition;
+	const Transition *transition = called->base.transition;
 	Oid type = transition->aggref->aggtranstype;
 	Expr *call;
 
@@ -149,7 +166,7 @@ PrepareFinal(const Called *called, const Aggregate *aggregate)
 	Expr *call;
 
 	final->about.aggref = aggref;
-	final->about.transno = (int) (called->about - called->caller->pertrans);
+	final->about.transno = (int) (called->about - called->base.caller->pertrans);
 	final->about.resulttypeLen = get_typlen(aggref->aggtype);
 	final->number = aggregate->number;
 	if (OidIsValid(aggregate->final))
@@ -162,46 +179,12 @@ PrepareFinal(const Called *called, const Aggregate *aggregate)
 	return final;
 }
 
-Called
-MakeCalled(const Transition *transition, AggState *caller, bool combines, Packing *input,
-		   size_t *state_bytes)
-{
-	AggStatePerTrans about = &caller->pertrans[caller->numtrans++];
-	Called called = {.transition = transition,
-					 .caller = caller,
-					 .about = about,
-					 .offset = *state_bytes,
-					 .initial = ReadInitialState(transition)};
-	ListCell *cell;
-
-	about->aggref = transition->aggref;
-	about->aggshared = list_length(transition->aggregates) > 1;
-	about->aggtranstype = transition->aggref->aggtranstype;
-	get_typlenbyval(about->aggtranstype, &about->transtypeLen, &about->transtypeByVal);
-
-	PrepareTransition(&called, input);
-	if (combines)
-		PrepareCombining(&called);
-	foreach (cell, transition->aggregates)
-		called.finals = lappend(called.finals, PrepareFinal(&called, lfirst(cell)));
-	*state_bytes += TYPEALIGN(8, (combines ? 2 : 1) * sizeof(State));
-	return called;
-}
-
-/* A library's function could keep a pointer in a state of any type. */
-bool
-NeedsMemory(const Called *called)
-{
-	return !called->about->transtypeByVal || called->about->aggtranstype == INTERNALOID ||
-		   called->transition->is_from_library;
-}
-
 /* Changing a state. */
 
 static inline State *
 GetStates(const Called *called, uint8 *state)
 {
-	return (State *) (state + called->offset);
+	return (State *) (state + called->base.offset);
 }
 
 static inline NullableDatum
@@ -216,16 +199,10 @@ Invoke(FunctionCallInfo fcinfo, Datum first, bool isnull)
 	return (NullableDatum){fcinfo->isnull ? (Datum) 0 : result, fcinfo->isnull};
 }
 
-static inline MemoryContext
-GroupMemory(const Called *called)
-{
-	return called->caller->curaggcontext->ecxt_per_tuple_memory;
-}
-
 static Datum
 CopyToGroup(const Called *called, Datum value)
 {
-	MemoryContext caller = MemoryContextSwitchTo(GroupMemory(called));
+	MemoryContext caller = MemoryContextSwitchTo(GroupMemory(&called->base));
 
 	value = datumCopy(value, called->about->transtypeByVal, called->about->transtypeLen);
 	MemoryContextSwitchTo(caller);
@@ -241,9 +218,11 @@ StartState(const Called *called, State *state)
 		state->value = CopyToGroup(called, called->initial.value);
 }
 
-void
-StartCalled(const Called *called, uint8 *state)
+static void
+StartCalled(const Rider *rider, uint8 *state)
 {
+	const Called *called = (const Called *) rider;
+
 	StartState(called, GetStates(called, state) + OF_ROWS);
 }
 
@@ -254,7 +233,7 @@ ReplaceValue(const Called *called, const State *state, NullableDatum next)
 	int length = called->about->transtypeLen;
 	bool is_in_place =
 		DatumIsReadWriteExpandedObject(next.value, next.isnull, length) &&
-		MemoryContextGetParent(DatumGetEOHP(next.value)->eoh_context) == GroupMemory(called);
+		MemoryContextGetParent(DatumGetEOHP(next.value)->eoh_context) == GroupMemory(&called->base);
 
 	if (!next.isnull && !is_in_place)
 		next.value = CopyToGroup(called, next.value);
@@ -292,10 +271,11 @@ Step(const Called *called, FunctionCallInfo fcinfo, State *state)
 	state->changed = true;
 }
 
-void
-AdvanceCalled(const Called *called, uint8 *state, const Datum *values, const bool *nulls)
+static void
+AdvanceCalled(const Rider *rider, uint8 *state, const Datum *values, const bool *nulls)
 {
-	const Transition *transition = called->transition;
+	const Called *called = (const Called *) rider;
+	const Transition *transition = called->base.transition;
 	FunctionCallInfo fcinfo = called->advance;
 
 	if (transition->filter != NO_VALUE && nulls[transition->filter])
@@ -312,7 +292,7 @@ AdvanceCalled(const Called *called, uint8 *state, const Datum *values, const boo
 		if (fcinfo->args[i].isnull && fcinfo->flinfo->fn_strict)
 			return;
 	}
-	called->caller->curpertrans = called->about;
+	called->base.caller->curpertrans = called->about;
 	Step(called, fcinfo, GetStates(called, state) + OF_ROWS);
 }
 
@@ -351,7 +331,7 @@ GetWholeState(const Called *called, uint8 *state)
 {
 	State *states = GetStates(called, state);
 
-	called->caller->curpertrans = called->about;
+	called->base.caller->curpertrans = called->about;
 	if (called->combine == NULL || !states[OF_PARTS].started)
 		return &states[OF_ROWS];
 	if (states[OF_ROWS].changed)
@@ -365,9 +345,10 @@ GetWholeState(const Called *called, uint8 *state)
  * A strict combine function skips a part that is NULL, but a NULL that it has returned stays
  * to the end. So what is saved starts with a byte that tells the two apart.
  */
-void
-SaveCalled(const Called *called, uint8 *state, UcHost *host, UcBuffer *out)
+static void
+SaveCalled(const Rider *rider, uint8 *state, UcHost *host, UcBuffer *out)
 {
+	const Called *called = (const Called *) rider;
 	const State *whole = GetWholeState(called, state);
 	NullableDatum saved = Convert(called->serialize, ReadState(called, whole));
 
@@ -377,14 +358,15 @@ SaveCalled(const Called *called, uint8 *state, UcHost *host, UcBuffer *out)
 	Pack(&called->saved, &saved.value, &saved.isnull, host, out);
 }
 
-const uint8 *
-MergeCalled(const Called *called, uint8 *state, const uint8 *saved)
+static const uint8 *
+MergeCalled(const Rider *rider, uint8 *state, const uint8 *saved)
 {
+	const Called *called = (const Called *) rider;
 	State *parts = GetStates(called, state) + OF_PARTS;
-	NullableDatum part;
+	NullableDatum part = {.isnull = true};
 	const uint8 *end = Unpack(&called->saved, saved + 1, &part.value, &part.isnull);
 
-	called->caller->curpertrans = called->about;
+	called->base.caller->curpertrans = called->about;
 	AddPart(called, parts, part);
 	if (*saved != 0)
 	{
@@ -394,9 +376,10 @@ MergeCalled(const Called *called, uint8 *state, const uint8 *saved)
 	return end;
 }
 
-void
-FinishCalled(const Called *called, uint8 *state, Datum *values, bool *nulls)
+static void
+FinishCalled(const Rider *rider, uint8 *state, Datum *values, bool *nulls)
 {
+	const Called *called = (const Called *) rider;
 	const State *whole = GetWholeState(called, state);
 	ListCell *cell;
 
@@ -406,16 +389,49 @@ FinishCalled(const Called *called, uint8 *state, Datum *values, bool *nulls)
 		NullableDatum result = ReadState(called, whole);
 
 		/* Any further arguments are NULL. */
-		called->caller->curperagg = &final->about;
+		called->base.caller->curperagg = &final->about;
 		if (final->call != NULL && final->call->flinfo->fn_strict && final->call->nargs > 1)
 			result.isnull = true;
 		else
 			result = Convert(final->call, result);
-		called->caller->curperagg = NULL;
+		called->base.caller->curperagg = NULL;
 
 		/* The output may use a result twice, so it must not be changed in place. */
 		values[final->number] =
 			MakeExpandedObjectReadOnly(result.value, result.isnull, final->about.resulttypeLen);
 		nulls[final->number] = result.isnull;
 	}
+}
+
+Rider *
+MakeCalled(const Transition *transition, RiderSetup *setup)
+{
+	static const RiderMethods methods = {.start = StartCalled,
+										 .advance_row = AdvanceCalled,
+										 .save = SaveCalled,
+										 .merge = MergeCalled,
+										 .finish = FinishCalled};
+	AggStatePerTrans about = &setup->caller->pertrans[setup->caller->numtrans++];
+	Called *called = palloc(sizeof(Called));
+	ListCell *cell;
+
+	*called = (Called){
+		.base = BeginRider(&methods, transition, setup, (setup->combines ? 2 : 1) * sizeof(State)),
+		.about = about,
+		.initial = ReadInitialState(transition)};
+	about->aggref = transition->aggref;
+	about->aggshared = list_length(transition->aggregates) > 1;
+	about->aggtranstype = transition->aggref->aggtranstype;
+	get_typlenbyval(about->aggtranstype, &about->transtypeLen, &about->transtypeByVal);
+
+	/* A library's function could keep a pointer in a state of any type. */
+	setup->needs_memory |=
+		!about->transtypeByVal || about->aggtranstype == INTERNALOID || transition->is_from_library;
+
+	PrepareTransition(called, &setup->input);
+	if (setup->combines)
+		PrepareCombining(called);
+	foreach (cell, transition->aggregates)
+		called->finals = lappend(called->finals, PrepareFinal(called, lfirst(cell)));
+	return &called->base;
 }

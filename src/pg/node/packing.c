@@ -107,50 +107,11 @@ PackField(const Packing *packing, int number, Datum value, bool isnull, UcHost *
 	return (uint8 *) memcpy(to, bytes, size) + size;
 }
 
-/* Narrow values are widened as when they are read from a table. */
-static inline Datum
-UnpackValue(const uint8 *bytes, int length)
-{
-	switch (length)
-	{
-		case 0:
-			return (Datum) 0;
-		case 1:
-			return CharGetDatum((char) *bytes);
-		case 2:
-			return Int16GetDatum((int16) uc_load(bytes, 2));
-		case 4:
-			return Int32GetDatum((int32) uc_load(bytes, 4));
-		default:
-			return (Datum) uc_load(bytes, 8);
-	}
-}
-
 const uint8 *
-Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls)
+UnpackField(Field field, const uint8 *from, Datum *value)
 {
-	const uint8 *from = bytes + packing->null_bytes;
+	size_t size = FieldBytes(field, from);
 
-	for (int i = 0; i < packing->count; i++)
-	{
-		Field field = packing->fields[i];
-		bool isnull = (bytes[i / 8] >> i % 8) & 1;
-		size_t size = Max(field.length, 0);
-
-		nulls[field.index] = isnull;
-		if (field.by_value)
-			values[field.index] = UnpackValue(from, field.length);
-		else if (isnull)
-			values[field.index] = (Datum) 0;
-		else
-		{
-			bool needs_alignment = field.length != VARLENA_LENGTH || !VARATT_IS_1B(from);
-
-			size = FieldBytes(field, from);
-			values[field.index] =
-				PointerGetDatum(needs_alignment ? memcpy(palloc(size), from, size) : from);
-		}
-		from += size;
-	}
-	return from;
+	*value = PointerGetDatum(memcpy(palloc(size), from, size));
+	return from + size;
 }

@@ -114,7 +114,54 @@ PackedSize(const UcBuffer *out, size_t start)
 	return (uint32) (out->size - start);
 }
 
+/* Narrow values are widened as when they are read from a table. */
+static inline Datum
+UnpackValue(const uint8 *bytes, int length)
+{
+	switch (length)
+	{
+		case 0:
+			return (Datum) 0;
+		case 1:
+			return CharGetDatum((char) *bytes);
+		case 2:
+			return Int16GetDatum((int16) uc_load(bytes, 2));
+		case 4:
+			return Int32GetDatum((int32) uc_load(bytes, 4));
+		default:
+			return (Datum) uc_load(bytes, 8);
+	}
+}
+
+/* The slow path of Unpack: copies a field that must be aligned. Returns where the next is. */
+const uint8 *UnpackField(Field field, const uint8 *from, Datum *value);
+
 /* The datums point into the bytes, or into the current memory context. Returns the bytes' end. */
-const uint8 *Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls);
+static inline const uint8 *
+Unpack(const Packing *packing, const uint8 *bytes, Datum *values, bool *nulls)
+{
+	const uint8 *from = bytes + packing->null_bytes;
+
+	for (unsigned i = 0; i < (unsigned) packing->count; i++)
+	{
+		Field field = packing->fields[i];
+		bool isnull = (bytes[i / 8] >> i % 8) & 1;
+
+		nulls[field.index] = isnull;
+		if (field.by_value || isnull)
+		{
+			values[field.index] = field.by_value ? UnpackValue(from, field.length) : (Datum) 0;
+			from += Max(field.length, 0);
+		}
+		else if (field.length == VARLENA_LENGTH && IsShortVarlena(PointerGetDatum(from)))
+		{
+			values[field.index] = PointerGetDatum(from);
+			from += VARSIZE_1B(from);
+		}
+		else
+			from = UnpackField(field, from, &values[field.index]);
+	}
+	return from;
+}
 
 #endif

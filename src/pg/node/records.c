@@ -158,7 +158,7 @@ StoreGroup(Records *records, uint32 set, UcGroups *groups, uint32 group)
 	ExecClearTuple(slot);
 	UnpackKey(&records->keys.sets[set], uc_groups_key(groups, group), slot);
 	FinishSketches(&records->sketches, groups, group, slot);
-	if (records->riders.state_bytes > 0)
+	if (records->riders.all != NIL)
 		FinishRiders(&records->riders, uc_groups_state(groups, group), slot);
 	ExecStoreVirtualTuple(slot);
 	MemoryContextSwitchTo(caller);

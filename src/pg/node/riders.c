@@ -7,52 +7,64 @@
 #include "port/pg_bitutils.h"
 #include "utils/memutils.h"
 
+#include "pg/node/calls.h"
+#include "pg/node/numeric_sums.h"
 #include "pg/node/plan.h"
+#include "pg/node/sums.h"
+
+/* The C library would give larger blocks back to the system after each pile, and fault them in
+ * anew. */
+#define MAX_BLOCK_BYTES 65536
 
 /* For how often memory is measured, a new group counts as this many rows. */
 #define WORK_PER_GROUP 64
+
+static void
+AddRider(Riders *riders, const Transition *transition)
+{
+	Rider *rider = transition->kind == TRANSITION_SUM ? MakeSum(transition, &riders->setup)
+				   : transition->kind == TRANSITION_NUMERIC_SUM
+					   ? MakeNumericSum(transition, &riders->setup)
+					   : MakeCalled(transition, &riders->setup);
+
+	riders->all = lappend(riders->all, rider);
+	if (rider->methods->advance_batch != NULL)
+		riders->by_batch = lappend(riders->by_batch, rider);
+	else
+		riders->by_row = lappend(riders->by_row, rider);
+}
 
 void
 InitRiders(Riders *riders, CustomScanState *node, List *transitions)
 {
 	const CustomScan *plan = (const CustomScan *) node->ss.ps.plan;
-	bool needs_memory = false;
+	RiderSetup *setup = &riders->setup;
 	int value_count = 0;
 	ListCell *cell;
 
-	*riders = (Riders){.sums = palloc(list_length(transitions) * sizeof(Sum)),
-					   .called = palloc(list_length(transitions) * sizeof(Called)),
+	*riders = (Riders){.setup.combines = PlanHasFlag(plan, PLAN_COMBINES),
 					   .first_column = CountInputColumns(plan)};
 	foreach (cell, transitions)
-	{
-		const Transition *transition = lfirst(cell);
-
-		if (transition->kind == TRANSITION_SUM)
-			riders->sums[riders->sum_count++] =
-				MakeSum(transition, &riders->input, &riders->state_bytes);
-		else if (transition->kind == TRANSITION_CALLED)
+		if (((const Transition *) lfirst(cell))->kind != TRANSITION_SKETCH)
 		{
-			if (riders->caller == NULL)
-				riders->caller = MakeCaller(node, transitions);
-			riders->called[riders->called_count] =
-				MakeCalled(transition, riders->caller, PlanHasFlag(plan, PLAN_COMBINES),
-						   &riders->input, &riders->state_bytes);
-			needs_memory |= NeedsMemory(&riders->called[riders->called_count++]);
+			if (setup->caller == NULL)
+				setup->caller = MakeCaller(node, transitions);
+			AddRider(riders, lfirst(cell));
 		}
-	}
 
-	for (int i = 0; i < riders->sum_count; i++)
-		PlaceSum(&riders->sums[i], &riders->input);
-	for (int i = 0; i < riders->input.count; i++)
-		value_count = Max(value_count, riders->input.fields[i].index + 1);
+	foreach (cell, riders->all)
+		if (((Rider *) lfirst(cell))->methods->place != NULL)
+			((Rider *) lfirst(cell))->methods->place(lfirst(cell), &setup->input);
+	for (int i = 0; i < setup->input.count; i++)
+		value_count = Max(value_count, setup->input.fields[i].index + 1);
 	riders->values = palloc(value_count * sizeof(Datum));
 	riders->nulls = palloc(value_count * sizeof(bool));
 
-	if (needs_memory)
+	if (setup->needs_memory)
 	{
 		riders->memories =
 			AllocSetContextCreate(CurrentMemoryContext, NODE_NAME " riders", ALLOCSET_SMALL_SIZES);
-		riders->state_bytes += sizeof(uint64);
+		setup->state_bytes += sizeof(uint64);
 	}
 }
 
@@ -110,7 +122,7 @@ MeasureMemories(void *context)
 static inline ExprContext **
 MemoryOfGroup(const Riders *riders, uint8 *state)
 {
-	return (ExprContext **) (state + riders->state_bytes - sizeof(uint64));
+	return (ExprContext **) (state + riders->setup.state_bytes - sizeof(uint64));
 }
 
 /* This comes before any function is called for a group. */
@@ -118,44 +130,63 @@ static inline void
 EnterGroup(const Riders *riders, uint8 *state)
 {
 	if (riders->memories != NULL)
-		riders->caller->curaggcontext = *MemoryOfGroup(riders, state);
+		riders->setup.caller->curaggcontext = *MemoryOfGroup(riders, state);
 }
 
 /* What the grouper calls. */
 
 static MemoryContext
-CallMemory(const Riders *riders)
+EnterCalls(const Riders *riders)
 {
-	return riders->caller != NULL ? riders->caller->tmpcontext->ecxt_per_tuple_memory
-								  : CurrentMemoryContext;
+	return MemoryContextSwitchTo(riders->setup.caller->tmpcontext->ecxt_per_tuple_memory);
 }
 
 static void
 LeaveCalls(Riders *riders, MemoryContext caller, int64 work)
 {
 	MemoryContextSwitchTo(caller);
+	ResetExprContext(riders->setup.caller->tmpcontext);
 	riders->work_until_measuring -= work;
-	if (riders->caller != NULL)
-		ResetExprContext(riders->caller->tmpcontext);
+	CHECK_FOR_INTERRUPTS();
 }
 
 static void
 StartStates(void *context, uint8_t *states, uint32_t count, UcRiderMemory *memory)
 {
 	Riders *riders = context;
+	size_t stride = riders->setup.state_bytes;
+	ListCell *cell;
 
-	memset(states, 0, count * riders->state_bytes);
-	for (uint8 *state = states;
-		 riders->called_count > 0 && state < states + count * riders->state_bytes;
-		 state += riders->state_bytes)
+	memset(states, 0, count * stride);
+	for (uint32 i = 0; memory != NULL && i < count; i++)
+		*MemoryOfGroup(riders, states + i * stride) = (ExprContext *) memory;
+	EnterGroup(riders, states);
+
+	foreach (cell, riders->all)
 	{
-		if (memory != NULL)
-			*MemoryOfGroup(riders, state) = (ExprContext *) memory;
-		EnterGroup(riders, state);
-		for (int i = 0; i < riders->called_count; i++)
-			StartCalled(&riders->called[i], state);
+		const Rider *rider = lfirst(cell);
+
+		for (uint32 i = 0; rider->methods->start != NULL && i < count; i++)
+			rider->methods->start(rider, states + i * stride);
 	}
 	riders->work_until_measuring -= (int64) count * WORK_PER_GROUP;
+}
+
+static inline void
+AdvanceByRow(Riders *riders, const uint8 *input, uint8 *state)
+{
+	ListCell *cell;
+
+	Unpack(&riders->setup.input, input, riders->values, riders->nulls);
+	EnterGroup(riders, state);
+	foreach (cell, riders->by_row)
+	{
+		const Rider *rider = lfirst(cell);
+
+		rider->methods->advance_row(rider, state, riders->values, riders->nulls);
+	}
+	LimitGarbage(CurrentMemoryContext);
+	CHECK_FOR_INTERRUPTS();
 }
 
 static void
@@ -163,23 +194,18 @@ AdvanceStates(void *context, const uint8_t *const *inputs, const uint32_t *group
 			  uint8_t *states)
 {
 	Riders *riders = context;
-	MemoryContext memory = CallMemory(riders);
-	MemoryContext caller = MemoryContextSwitchTo(memory);
+	size_t stride = riders->setup.state_bytes;
+	MemoryContext caller = EnterCalls(riders);
+	ListCell *cell;
 
-	for (int i = 0; i < riders->sum_count; i++)
-		AdvanceSum(&riders->sums[i], inputs, groups, count, states, riders->state_bytes);
-
-	for (uint32 row = 0; riders->called_count > 0 && row < count; row++)
+	foreach (cell, riders->by_batch)
 	{
-		uint8 *state = states + groups[row] * riders->state_bytes;
+		const Rider *rider = lfirst(cell);
 
-		Unpack(&riders->input, inputs[row], riders->values, riders->nulls);
-		EnterGroup(riders, state);
-		for (int i = 0; i < riders->called_count; i++)
-			AdvanceCalled(&riders->called[i], state, riders->values, riders->nulls);
-		LimitGarbage(memory);
-		CHECK_FOR_INTERRUPTS();
+		rider->methods->advance_batch(rider, inputs, groups, count, states, stride);
 	}
+	for (uint32 row = 0; riders->by_row != NIL && row < count; row++)
+		AdvanceByRow(riders, inputs[row], states + groups[row] * stride);
 	LeaveCalls(riders, caller, count);
 }
 
@@ -187,37 +213,33 @@ static void
 SaveState(void *context, uint8_t *state, UcHost *host, UcBuffer *out)
 {
 	Riders *riders = context;
-	MemoryContext caller = MemoryContextSwitchTo(CallMemory(riders));
+	MemoryContext caller = EnterCalls(riders);
+	ListCell *cell;
 
 	EnterGroup(riders, state);
-	for (int i = 0; i < riders->sum_count; i++)
-		SaveSum(&riders->sums[i], state, host, out);
-	for (int i = 0; i < riders->called_count; i++)
-		SaveCalled(&riders->called[i], state, host, out);
+	foreach (cell, riders->all)
+		((const Rider *) lfirst(cell))->methods->save(lfirst(cell), state, host, out);
 	LeaveCalls(riders, caller, 1);
-	CHECK_FOR_INTERRUPTS();
 }
 
 static void
 MergeState(void *context, uint8_t *state, const uint8_t *saved)
 {
 	Riders *riders = context;
-	MemoryContext caller = MemoryContextSwitchTo(CallMemory(riders));
+	MemoryContext caller = EnterCalls(riders);
+	ListCell *cell;
 
 	EnterGroup(riders, state);
-	for (int i = 0; i < riders->sum_count; i++)
-		saved = MergeSum(&riders->sums[i], state, saved);
-	for (int i = 0; i < riders->called_count; i++)
-		saved = MergeCalled(&riders->called[i], state, saved);
+	foreach (cell, riders->all)
+		saved = ((const Rider *) lfirst(cell))->methods->merge(lfirst(cell), state, saved);
 	LeaveCalls(riders, caller, WORK_PER_GROUP);
-	CHECK_FOR_INTERRUPTS();
 }
 
 UcRiders
 DescribeRiders(Riders *riders, size_t memory_bytes, bool combines)
 {
-	UcRiders described = {.input_bytes = PackingBytes(&riders->input),
-						  .state_bytes = riders->state_bytes,
+	UcRiders described = {.input_bytes = PackingBytes(&riders->setup.input),
+						  .state_bytes = riders->setup.state_bytes,
 						  .start = StartStates,
 						  .advance = AdvanceStates,
 						  .context = riders};
@@ -226,12 +248,12 @@ DescribeRiders(Riders *riders, size_t memory_bytes, bool combines)
 	{
 		/* A context grows by whole blocks, so they must be small beside the limit. */
 		riders->block_bytes = pg_prevpower2_32(
-			Max(Min(memory_bytes / 64, ALLOCSET_DEFAULT_MAXSIZE), ALLOCSET_DEFAULT_INITSIZE));
+			Max(Min(memory_bytes / 64, MAX_BLOCK_BYTES), ALLOCSET_DEFAULT_INITSIZE));
 		described.open_memory = OpenMemory;
 		described.close_memory = CloseMemory;
 		described.measure = MeasureMemories;
 	}
-	if (combines && riders->state_bytes > 0)
+	if (combines && riders->setup.state_bytes > 0)
 	{
 		described.save = SaveState;
 		described.merge = MergeState;
@@ -242,16 +264,12 @@ DescribeRiders(Riders *riders, size_t memory_bytes, bool combines)
 void
 FinishRiders(Riders *riders, uint8 *state, TupleTableSlot *slot)
 {
-	Datum *values = slot->tts_values + riders->first_column;
-	bool *nulls = slot->tts_isnull + riders->first_column;
+	ListCell *cell;
 
-	for (int i = 0; i < riders->sum_count; i++)
-		FinishSum(&riders->sums[i], state, values, nulls);
-	if (riders->called_count == 0)
-		return;
-
-	ResetExprContext(riders->caller->tmpcontext);
 	EnterGroup(riders, state);
-	for (int i = 0; i < riders->called_count; i++)
-		FinishCalled(&riders->called[i], state, values, nulls);
+	foreach (cell, riders->all)
+		((const Rider *) lfirst(cell))
+			->methods->finish(lfirst(cell), state, slot->tts_values + riders->first_column,
+							  slot->tts_isnull + riders->first_column);
+	LimitGarbage(riders->setup.caller->tmpcontext->ecxt_per_tuple_memory);
 }

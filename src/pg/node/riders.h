@@ -13,23 +13,18 @@
 
 #include "pg/host/compat.h"
 
-#include "pg/node/calls.h"
 #include "pg/node/inputs.h"
-#include "pg/node/sums.h"
+#include "pg/node/rider.h"
 
 typedef struct Riders
 {
-	int sum_count;
-	Sum *sums;
-	int called_count;
-	Called *called;
-	AggState *caller; /* if any are called */
+	RiderSetup setup;
+	List *all;		/* of Rider */
+	List *by_batch; /* those that advance so, and the others */
+	List *by_row;
 	int first_column; /* of the aggregates in the scan */
-
-	Packing input;
-	Datum *values; /* of one row, unpacked */
+	Datum *values;	  /* of one row, unpacked */
 	bool *nulls;
-	size_t state_bytes;
 
 	/* The parent of all rider memories, or NULL if none is needed. */
 	MemoryContext memories;
@@ -51,14 +46,14 @@ UcRiders DescribeRiders(Riders *riders, size_t memory_bytes, bool combines);
 static pg_attribute_always_inline void
 AppendRiderInput(const Riders *riders, Row row, UcHost *host, UcBuffer *out)
 {
-	bool varies = PackingBytes(&riders->input) == UC_VARYING;
+	bool varies = PackingBytes(&riders->setup.input) == UC_VARYING;
 	size_t start = out->size;
 
-	if (riders->input.count == 0)
+	if (riders->setup.input.count == 0)
 		return;
 	if (varies)
 		uc_buffer_extend(host, out, UC_VARYING_INPUT_HEADER);
-	Pack(&riders->input, row.values, row.nulls, host, out);
+	Pack(&riders->setup.input, row.values, row.nulls, host, out);
 	if (varies)
 		uc_store(out->data + start, PackedSize(out, start + UC_VARYING_INPUT_HEADER), 4);
 }

@@ -6,7 +6,16 @@
 #include "utils/fmgroids.h"
 #include "utils/fmgrprotos.h"
 #include "utils/lsyscache.h"
-#include "utils/numeric.h"
+
+#include "pg/node/amounts.h"
+
+typedef struct Sum
+{
+	Rider base;
+	int value;		  /* the index of the value that is summed or counted, or NO_VALUE for rows */
+	int length;		  /* of that value, or 0 if it is only counted */
+	FieldPlace place; /* of that value in the riders' input */
+} Sum;
 
 /*
  * A state has only the words that it needs. Like PostgreSQL's, a sum of smallint or int has
@@ -40,32 +49,18 @@ IsSum(const Aggref *aggref)
 }
 
 static size_t
-StateBytes(const Sum *sum)
+StateBytes(int length)
 {
-	if (sum->length == 0)
+	if (length == 0)
 		return offsetof(SumState, low);
-	return sum->length < 8 ? offsetof(SumState, high) : sizeof(SumState);
+	return length < 8 ? offsetof(SumState, high) : sizeof(SumState);
 }
 
-Sum
-MakeSum(const Transition *transition, Packing *input, size_t *state_bytes)
+static void
+PlaceSum(Rider *rider, const Packing *input)
 {
-	const Aggref *aggref = transition->aggref;
-	Oid type = IsCount(aggref) ? InvalidOid : linitial_oid(aggref->aggargtypes);
-	Sum sum = {.transition = transition,
-			   .value = aggref->args != NIL ? transition->arguments[0] : transition->filter,
-			   .length = OidIsValid(type) ? get_typlen(type) : 0,
-			   .offset = *state_bytes};
+	Sum *sum = (Sum *) rider;
 
-	if (sum.value != NO_VALUE)
-		AddField(input, sum.value, type);
-	*state_bytes += StateBytes(&sum);
-	return sum;
-}
-
-void
-PlaceSum(Sum *sum, const Packing *input)
-{
 	if (sum->value != NO_VALUE)
 		sum->place = FindField(input, sum->value);
 }
@@ -95,11 +90,13 @@ AdvanceOfLength(FieldPlace place, const uint8 *const *inputs, const uint32 *grou
 	}
 }
 
-void
-AdvanceSum(const Sum *sum, const uint8 *const *inputs, const uint32 *groups, uint32 count,
+static void
+AdvanceSum(const Rider *rider, const uint8 *const *inputs, const uint32 *groups, uint32 count,
 		   uint8 *states, size_t stride)
 {
-	states += sum->offset;
+	const Sum *sum = (const Sum *) rider;
+
+	states += rider->offset;
 	if (sum->length == 0)
 		AdvanceOfLength(sum->place, inputs, groups, count, states, stride, 0);
 	else if (sum->length == 2)
@@ -110,10 +107,12 @@ AdvanceSum(const Sum *sum, const uint8 *const *inputs, const uint32 *groups, uin
 		AdvanceOfLength(sum->place, inputs, groups, count, states, stride, 8);
 }
 
-void
-SaveSum(const Sum *sum, const uint8 *state, UcHost *host, UcBuffer *out)
+static void
+SaveSum(const Rider *rider, uint8 *state, UcHost *host, UcBuffer *out)
 {
-	uc_buffer_append(host, out, state + sum->offset, StateBytes(sum));
+	const Sum *sum = (const Sum *) rider;
+
+	uc_buffer_append(host, out, state + rider->offset, StateBytes(sum->length));
 }
 
 /* Returns a copy that has all the words. */
@@ -131,22 +130,23 @@ LoadState(const Sum *sum, const uint8 *bytes)
 	return state;
 }
 
-const uint8 *
-MergeSum(const Sum *sum, uint8 *state, const uint8 *saved)
+static const uint8 *
+MergeSum(const Rider *rider, uint8 *state, const uint8 *saved)
 {
-	SumState total = LoadState(sum, state + sum->offset);
+	const Sum *sum = (const Sum *) rider;
+	SumState total = LoadState(sum, state + rider->offset);
 	SumState other = LoadState(sum, saved);
 
 	total.count += other.count;
 	AddWide(&total, other.low, other.high);
-	memcpy(state + sum->offset, &total, StateBytes(sum));
-	return saved + StateBytes(sum);
+	memcpy(state + rider->offset, &total, StateBytes(sum->length));
+	return saved + StateBytes(sum->length);
 }
 
 static Datum
 IntegerGetNumeric(int64 value)
 {
-	return NumericGetDatum(int64_to_numeric(value));
+	return AmountGetNumeric(WholeAmount(value));
 }
 
 static bool
@@ -175,19 +175,22 @@ TotalGetNumeric(SumState state)
 static Datum
 GetResult(const Sum *sum, const Aggref *aggref, SumState state)
 {
+	if (IsAverage(aggref) && FitsInBigint(state))
+		return DivideAmount(WholeAmount((int64) state.low), state.count);
 	if (IsAverage(aggref))
 		return DirectFunctionCall2(numeric_div, TotalGetNumeric(state),
 								   IntegerGetNumeric(state.count));
 	return sum->length == 8 ? TotalGetNumeric(state) : Int64GetDatum((int64) state.low);
 }
 
-void
-FinishSum(const Sum *sum, const uint8 *state, Datum *values, bool *nulls)
+static void
+FinishSum(const Rider *rider, uint8 *state, Datum *values, bool *nulls)
 {
-	SumState total = LoadState(sum, state + sum->offset);
+	const Sum *sum = (const Sum *) rider;
+	SumState total = LoadState(sum, state + rider->offset);
 	ListCell *cell;
 
-	foreach (cell, sum->transition->aggregates)
+	foreach (cell, rider->transition->aggregates)
 	{
 		const Aggregate *aggregate = lfirst(cell);
 
@@ -197,4 +200,25 @@ FinishSum(const Sum *sum, const uint8 *state, Datum *values, bool *nulls)
 		else if (total.count > 0)
 			values[aggregate->number] = GetResult(sum, aggregate->aggref, total);
 	}
+}
+
+Rider *
+MakeSum(const Transition *transition, RiderSetup *setup)
+{
+	static const RiderMethods methods = {.place = PlaceSum,
+										 .advance_batch = AdvanceSum,
+										 .save = SaveSum,
+										 .merge = MergeSum,
+										 .finish = FinishSum};
+	const Aggref *aggref = transition->aggref;
+	Oid type = IsCount(aggref) ? InvalidOid : linitial_oid(aggref->aggargtypes);
+	int length = OidIsValid(type) ? get_typlen(type) : 0;
+	Sum *sum = palloc(sizeof(Sum));
+
+	*sum = (Sum){.base = BeginRider(&methods, transition, setup, StateBytes(length)),
+				 .value = aggref->args != NIL ? transition->arguments[0] : transition->filter,
+				 .length = length};
+	if (sum->value != NO_VALUE)
+		AddField(&setup->input, sum->value, type);
+	return &sum->base;
 }
