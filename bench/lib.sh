@@ -34,6 +34,25 @@ race() { # TEST METHOD QUERY [METHOD QUERY]...
 	sql -c "CALL race(\$\$$1\$\$, ${ROUNDS:-3} $entries)"
 }
 
+# Times ClickHouse and DuckDB on a copy of a table: see bench/peers/count.js. They come from
+# npm, and only for some platforms.
+race_peers() { # TABLE RUNS TEST QUERY [TEST QUERY]...
+	local peer
+	mkdir -p build/peers
+	cp bench/peers/* build/peers/
+	(cd build/peers && npm install --silent --no-package-lock --no-audit --no-fund) || true
+	sql -c "\\copy $1 TO '$SANDBOX/rows.csv' (FORMAT csv)"
+	for peer in ClickHouse DuckDB; do
+		echo "  $peer"
+		if node build/peers/count.js "$peer" "$1" "$SANDBOX/rows.csv" "${@:2}" >"$SANDBOX/peer.csv"; then
+			sql -c "\\copy samples (test, method, value) FROM '$SANDBOX/peer.csv' (FORMAT csv)"
+		else
+			echo "  $peer does not run here, so it is left out."
+		fi
+	done
+	rm "$SANDBOX/rows.csv"
+}
+
 # VALUE is an SQL expression, usually of m(test, method) and ratio(test, method, method).
 target() { # WHAT VALUE '<='|'>=' NUMBER
 	sql -c "INSERT INTO targets VALUES (\$\$$1\$\$, $2, '$3', $4)"

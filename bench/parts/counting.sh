@@ -26,20 +26,10 @@ error_of() {
 record 'error of large counts, %' ucsketch_count "$(error_of 'ucsketch_count(id)')"
 record 'error of large counts, %' hll "$(error_of "hll_cardinality($(hll_of_ids))")"
 
-# ClickHouse and DuckDB come from npm, and only for some platforms.
-mkdir -p build/peers
-cp bench/peers/* build/peers/
-(cd build/peers && npm install --silent --no-package-lock --no-audit --no-fund) || true
-sql -c "\\copy events TO '$SANDBOX/events.csv' (FORMAT csv)"
-for peer in ClickHouse DuckDB; do
-	echo "  $peer"
-	if node build/peers/count.js "$peer" "$SANDBOX/events.csv" $((3 * ${ROUNDS:-3})) >"$SANDBOX/peer.csv"; then
-		sql -c "\\copy samples (test, method, value) FROM '$SANDBOX/peer.csv' (FORMAT csv)"
-	else
-		echo "  $peer does not run here, so it is left out."
-	fi
-done
-rm "$SANDBOX/events.csv"
+# A sum, because their optimizers may skip an aggregate that is only counted.
+race_peers events $((3 * ${ROUNDS:-3})) 'int keys' 'SELECT sum(v) FROM (SELECT COUNTED AS v FROM events GROUP BY key) AS g' \
+	'error of large counts, %' 'SELECT 100 * sqrt(avg(pow(v / n - 1, 2)))
+		FROM (SELECT COUNTED AS v, count(DISTINCT id) AS n FROM events GROUP BY key) AS g WHERE n >= 1000'
 target 'GROUP BY, speed over ClickHouse' "ratio('int keys', 'ClickHouse', 'ucsketch_count')" '>=' 1
 
 declare -A expressions=(

@@ -1,55 +1,75 @@
-// Times a column store, in this process and on one thread, at the query that the benchmark
+// Times a column store, in this process and on one thread, at queries that the benchmark
 // gives PostgreSQL. Prints rows for the table of samples as CSV.
 //
-//     node count.js ClickHouse|DuckDB EVENTS.csv RUNS
+//     node count.js ClickHouse|DuckDB TABLE ROWS.csv RUNS [TEST QUERY]...
+//
+// COUNTED in a query stands for the store's estimate of distinct ids. A test whose name has
+// a "%" is run once, and its sample is the query's value instead of its time.
 'use strict';
+
+// Each column's name, and its type in the two stores.
+const events = [['key', 'Int32', 'INTEGER'], ['id', 'Int64', 'BIGINT']];
+const tables = {
+  events,
+  wide: [
+    ...events,
+    ['bytes', 'Int64', 'BIGINT'],
+    ['ms', 'Int32', 'INTEGER'],
+    ['price', 'Decimal(8, 2)', 'DECIMAL(8, 2)'],
+    ['url', 'String', 'VARCHAR'],
+    ['day', 'Int32', 'INTEGER'],
+    ['at', 'DateTime64', 'TIMESTAMP'],
+  ],
+};
 
 // Each loads the rows into a table in memory, and returns its estimator and a way to get
 // the first value of a query.
 const peers = {
-  async ClickHouse(file) {
+  async ClickHouse(table, file) {
     const { Session } = require('chdb');
     const session = new Session();
-    const value = async (query) => Number(session.query(query, 'CSV'));
+    const value = async (query) => Number(session.query(query, 'CSV').split(',')[0]);
+    const columns = tables[table].map(([name, type]) => `${name} ${type}`).join(', ');
 
     await value('SET max_threads = 1');
-    await value(`CREATE TABLE events ENGINE = Memory
-      AS SELECT * FROM file('${file}', CSV, 'key Int32, id Int64')`);
+    await value(`CREATE TABLE ${table} ENGINE = Memory AS SELECT * FROM file('${file}', CSV, '${columns}')`);
     return { estimate: 'uniq(id)', value, close: () => session.cleanup() };
   },
 
-  async DuckDB(file) {
+  async DuckDB(table, file) {
     const { DuckDBInstance } = require('@duckdb/node-api');
     const connection = await (await DuckDBInstance.create(':memory:', { threads: '1' })).connect();
     const value = async (query) => Number((await connection.runAndReadAll(query)).getRows()[0][0]);
+    const columns = tables[table].map(([name, , type]) => `'${name}': '${type}'`).join(', ');
 
-    await value(`CREATE TABLE events
-      AS FROM read_csv('${file}', header = false, columns = {key: 'INTEGER', id: 'BIGINT'})`);
+    await value(`CREATE TABLE ${table} AS FROM read_csv('${file}', header = false, columns = {${columns}})`);
     return { estimate: 'approx_count_distinct(id)', value, close: () => connection.closeSync() };
   },
 };
 
-async function main(name, file, runs) {
-  const { estimate, value, close } = await peers[name](file);
+async function main(name, table, file, runs, ...tests) {
+  const { estimate, value, close } = await peers[name](table, file);
 
-  // A sum, because an optimizer may skip an aggregate that is only counted.
-  const query = `SELECT sum(v) FROM (SELECT ${estimate} AS v FROM events GROUP BY key) AS g`;
+  for (let i = 0; i < tests.length; i += 2) {
+    const query = tests[i + 1].replace('COUNTED', estimate);
+    const print = (sample) => console.log(`"${tests[i]}",${name},${sample}`);
+    const first = await value(query);
 
-  await value(query);
-  for (let run = 0; run < runs; run++) {
-    const started = performance.now();
+    if (tests[i].includes('%')) {
+      print(first);
+      continue;
+    }
+    for (let run = 0; run < Number(runs); run++) {
+      const started = performance.now();
 
-    await value(query);
-    console.log(`int keys,${name},${(performance.now() - started) / 1000}`);
+      await value(query);
+      print((performance.now() - started) / 1000);
+    }
   }
-
-  const error = await value(`SELECT 100 * sqrt(avg(pow(v / n - 1, 2)))
-    FROM (SELECT ${estimate} AS v, count(DISTINCT id) AS n FROM events GROUP BY key) AS g WHERE n >= 1000`);
-  console.log(`"error of large counts, %",${name},${error}`);
   close();
 }
 
-main(process.argv[2], process.argv[3], Number(process.argv[4])).catch((error) => {
+main(...process.argv.slice(2)).catch((error) => {
   console.error(error.message);
   process.exitCode = 1;
 });
