@@ -61,6 +61,7 @@ StartRows(FunctionCallInfo fcinfo, OpenRows open)
 	return rows;
 }
 
+/* In FROM the executor would store all rows itself, one call for each, and take a fifth longer. */
 static void
 StoreAll(ReturnSetInfo *result, Rows *rows, NextRow next)
 {
