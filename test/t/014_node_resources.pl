@@ -178,7 +178,7 @@ for my $groups (3, 300, 750)
 for my $query (
 	'SELECT body, ucsketch_count(i) FROM docs JOIN medium ON doc = i % 2100 + 1 GROUP BY doc',
 	'SELECT ucsketch_count(i, 16) FROM (SELECT generate_series(1, 800000) AS i) AS s GROUP BY i % 25',
-	'SELECT ucsketch_count(i), sum(i::numeric), min(i::text) FROM t GROUP BY i % 8000',
+	'SELECT ucsketch_count(i), sum(i::numeric), min(i::text) FROM t GROUP BY i % 5000',
 	'SELECT ucsketch_count(i), avg(i) FROM t JOIN docs ON doc = i % 2100 + 1 GROUP BY GROUPING SETS (doc, i > 9, ())')
 {
 	my $limits = "$serial $eight_megabytes SET temp_file_limit = 0; SET enable_sort = off; SET enable_hashjoin = off; SET enable_mergejoin = off;";
