@@ -4,7 +4,7 @@
 #include "meter.h"
 
 #include "core/format/writer.h"
-#include "core/table/pool.h"
+#include "core/memory/pool.h"
 
 #define KEYS 400000
 

@@ -11,7 +11,7 @@
 
 #include "core/group/budget.h"
 #include "core/group/rows.h"
-#include "core/table/pool.h"
+#include "core/memory/pool.h"
 
 /* What all columns of a grouper share. */
 typedef struct UcWorkspace

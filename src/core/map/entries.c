@@ -4,7 +4,7 @@
  */
 #include "core/map/entries.h"
 
-#include "core/table/sort_keys.h"
+#include "core/memory/sort_wide.h"
 
 /* Pages of up to 16 MB, which the host can map with few page faults. */
 #define OFFSET_BITS 22

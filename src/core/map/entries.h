@@ -9,8 +9,8 @@
 
 #include "core/format/writer.h"
 #include "core/map/key_layout.h"
+#include "core/memory/arena.h"
 #include "core/sketch/view.h"
-#include "core/table/arena.h"
 
 typedef struct UcEntries
 {

@@ -6,7 +6,7 @@
 #ifndef UC_BACKLOG_H
 #define UC_BACKLOG_H
 
-#include "core/table/pool.h"
+#include "core/memory/pool.h"
 
 /* The buckets of this many rows take 16 kB, so they stay in the level 1 cache. */
 #define UC_BACKLOG_ROWS 256

@@ -6,7 +6,7 @@
  * page of slots, so the allocator can give a new chunk the memory of a page or chunk that
  * has just been freed.
  */
-#include "core/table/sort_keys.h"
+#include "core/table/sort_narrow.h"
 
 #include "core/base/sort.h"
 

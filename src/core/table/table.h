@@ -18,7 +18,7 @@
 
 #include "core/base/secret.h"
 #include "core/key/narrow.h"
-#include "core/table/arena.h"
+#include "core/memory/arena.h"
 #include "core/table/slots.h"
 
 typedef struct UcQueued

@@ -4,7 +4,7 @@
 #include "core/table/write_map.h"
 
 #include "core/format/writer.h"
-#include "core/table/sort_keys.h"
+#include "core/table/sort_narrow.h"
 
 /*
  * Neighbours in key order lie far apart in memory. So while one burst of this many keys is

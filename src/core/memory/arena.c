@@ -1,7 +1,7 @@
 /*
  * Appending to the arena and walking it.
  */
-#include "core/table/arena.h"
+#include "core/memory/arena.h"
 
 #define FIRST_PAGE_BYTES 128
 

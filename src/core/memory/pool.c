@@ -1,7 +1,7 @@
 /*
  * Allocating forms by size class, and moving sketches between classes.
  */
-#include "core/table/pool.h"
+#include "core/memory/pool.h"
 
 /* A full page of the smallest class has as many entries as a reference can name. */
 #define PAGE_BYTES ((size_t) 8 << UC_HANDLE_ENTRY_BITS)

@@ -11,7 +11,7 @@
 #define UC_ARENA_H
 
 #include "core/key/key.h"
-#include "core/table/pool.h"
+#include "core/memory/pool.h"
 
 typedef struct UcArena
 {

@@ -5,7 +5,7 @@
  * tie become a range of their own, which is sorted likewise. Every byte of a key is looked at
  * a few times at most, however long the shared prefixes are and in whatever order the keys came.
  */
-#include "core/table/sort_keys.h"
+#include "core/memory/sort_wide.h"
 
 #include "core/base/sort.h"
 
