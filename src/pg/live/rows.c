@@ -39,7 +39,8 @@ struct Rows
 	 */
 	Snapshot snapshot;
 	Portal listing;
-	SPITupleTable *next; /* the listed row that is not yet handed out, or NULL at the end */
+	SPITupleTable *listed; /* the rows that were last fetched from it, or NULL at the end */
+	uint64 next;		   /* the first of those that is not yet handed out */
 
 	/* The XOR of the hashes of the places at which the snapshot should now see rows. */
 	uint64 census;
@@ -76,9 +77,9 @@ GetField(const SPITupleTable *result, uint64 row, int number)
 }
 
 static ItemPointerData
-GetPlace(const SPITupleTable *result)
+GetPlace(const SPITupleTable *result, uint64 row)
 {
-	return *(ItemPointer) DatumGetPointer(GetField(result, 0, FIELD_PLACE).value);
+	return *(ItemPointer) DatumGetPointer(GetField(result, row, FIELD_PLACE).value);
 }
 
 static Oid
@@ -111,7 +112,7 @@ HaveSameBytes(Form_pg_attribute column, NullableDatum a, NullableDatum b)
 }
 
 static bool
-HasGroupLabels(const Rows *rows, const SPITupleTable *result)
+HasGroupLabels(const Rows *rows, const SPITupleTable *result, uint64 row)
 {
 	ListCell *cell;
 
@@ -119,7 +120,7 @@ HasGroupLabels(const Rows *rows, const SPITupleTable *result)
 	{
 		int i = foreach_current_index(cell);
 
-		if (!HaveSameBytes(lfirst(cell), rows->labels[i], GetField(result, 0, FIELD_LABELS + i)))
+		if (!HaveSameBytes(lfirst(cell), rows->labels[i], GetField(result, row, FIELD_LABELS + i)))
 			return false;
 	}
 	return true;
@@ -134,20 +135,30 @@ TogglePlace(Rows *rows, const ItemPointerData *place)
 
 /* Listing. */
 
+/* After each fetch the executor walks its whole plan, so a fetch takes a row for each partition. */
+static void
+FetchListed(Rows *rows)
+{
+	MemoryContext caller = CurrentMemoryContext;
+
+	SPI_freetuptable(rows->listed);
+	SPI_cursor_fetch(rows->listing, true, list_length(rows->log->tables));
+	rows->listed = SPI_processed > 0 ? SPI_tuptable : NULL;
+	rows->next = 0;
+	MemoryContextSwitchTo(caller);
+}
+
 /* A partition that was attached after the log had been checked is left out. */
 static void
 Advance(Rows *rows)
 {
-	MemoryContext caller = CurrentMemoryContext;
-
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
-		SPI_freetuptable(rows->next);
-		SPI_cursor_fetch(rows->listing, true, 1);
-		rows->next = SPI_processed > 0 ? SPI_tuptable : NULL;
-	} while (rows->next != NULL && !HasTable(rows->log->tables, GetLeaf(rows->next, 0)));
-	MemoryContextSwitchTo(caller);
+		if (rows->listed == NULL || ++rows->next == rows->listed->numvals)
+			FetchListed(rows);
+	} while (rows->listed != NULL &&
+			 !HasTable(rows->log->tables, GetLeaf(rows->listed, rows->next)));
 }
 
 Rows *
@@ -189,11 +200,11 @@ NextGroup(Rows *rows)
 	MemoryContext caller;
 	ListCell *cell;
 
-	if (rows->next == NULL)
+	if (rows->listed == NULL)
 		return false;
-	if (GetLeaf(rows->next, 0) != rows->leaf_oid)
+	if (GetLeaf(rows->listed, rows->next) != rows->leaf_oid)
 		LeaveLeaf(rows);
-	rows->leaf_oid = GetLeaf(rows->next, 0);
+	rows->leaf_oid = GetLeaf(rows->listed, rows->next);
 
 	MemoryContextReset(rows->group_context);
 	caller = MemoryContextSwitchTo(rows->group_context);
@@ -201,7 +212,7 @@ NextGroup(Rows *rows)
 	{
 		Form_pg_attribute column = lfirst(cell);
 		int i = foreach_current_index(cell);
-		NullableDatum label = GetField(rows->next, 0, FIELD_LABELS + i);
+		NullableDatum label = GetField(rows->listed, rows->next, FIELD_LABELS + i);
 
 		if (!label.isnull)
 			label.value = column->attlen == -1
@@ -219,13 +230,14 @@ NextRow(Rows *rows, Row *row)
 	int map_field = FIELD_LABELS + list_length(rows->log->labels);
 	MemoryContext caller;
 
-	if (rows->next == NULL || GetLeaf(rows->next, 0) != rows->leaf_oid ||
-		!HasGroupLabels(rows, rows->next))
+	if (rows->listed == NULL || GetLeaf(rows->listed, rows->next) != rows->leaf_oid ||
+		!HasGroupLabels(rows, rows->listed, rows->next))
 		return false;
 
-	/* What is fetched of the map is freed with the listed row. */
-	caller = MemoryContextSwitchTo(rows->next->tuptabcxt);
-	*row = DescribeRow(GetPlace(rows->next), GetField(rows->next, 0, map_field));
+	/* What is fetched of the map is freed with the listed rows. */
+	caller = MemoryContextSwitchTo(rows->listed->tuptabcxt);
+	*row = DescribeRow(GetPlace(rows->listed, rows->next),
+					   GetField(rows->listed, rows->next, map_field));
 	MemoryContextSwitchTo(caller);
 
 	TogglePlace(rows, &row->place);
@@ -362,11 +374,11 @@ InsertRow(Rows *rows, Datum carried, NullableDatum map)
 				CannotCompact(rows->log->table),
 				errdetail("The united row belongs in another partition than the old rows."),
 				errhint("Use a partition key that does not depend on the map."));
-	place = GetPlace(inserted);
+	place = GetPlace(inserted, 0);
 	TogglePlace(rows, &place);
 
 	FetchPlace(rows->leaf, place);
-	if (!HasGroupLabels(rows, inserted) ||
+	if (!HasGroupLabels(rows, inserted, 0) ||
 		!HaveSameBytes(rows->log->map, map, GetFetchedColumn(rows->leaf, rows->log->map)))
 		ReportInterference(rows, "The united row was changed as it was inserted.");
 	SPI_freetuptable(inserted);
