@@ -18,7 +18,8 @@ CREATE FUNCTION pg_temp.is_refused(function pg_proc) RETURNS boolean LANGUAGE pl
 BEGIN
     EXECUTE format('SELECT %s(%s) IS NULL', function.proname,
                    (SELECT string_agg(CASE type WHEN '"any"'::regtype THEN '1' WHEN 'int'::regtype THEN '10'
-                                                WHEN 'boolean'::regtype THEN 'true' ELSE 'NULL' END, ', ')
+                                                WHEN 'boolean'::regtype THEN 'true' WHEN 'ucsketch'::regtype THEN 'NULL::ucsketch'
+                                                ELSE 'NULL' END, ', ')
                     FROM unnest(function.proargtypes) AS type));
     RETURN false;
 EXCEPTION WHEN wrong_object_type OR undefined_function OR feature_not_supported THEN
