@@ -9,6 +9,16 @@ use Test::More;
 
 my $node = start_comparing();
 
+# The output of a query that must use the node, and of any statements after it.
+sub in_node
+{
+	my ($mode, $query, @more) = @_;
+	my $name = $mode eq 'spilled' ? 'Custom Scan' : 'Parallel Custom Scan';
+
+	die "the node is not used for $query" if $node->safe_psql('utf8', settings_of($mode) . "EXPLAIN $query") !~ /$name/;
+	return $node->safe_psql('utf8', settings_of($mode) . join ';', $query, @more);
+}
+
 # Each query has a few of the riders, beside a count.
 sub queries_of
 {
@@ -67,9 +77,8 @@ compare(
 		} qw(n m free price rate whole thousands odd)),
 	modes => [ serial_modes(), 'parallel and spilled' ]);
 
-# Each of these aggregates gives away whether two parts have met. The first has parts that are
-# never NULL and a union that always is. The second cannot be combined, and must not be hidden
-# by a later one that can.
+# The parts of the first aggregate are never NULL, and their union always is. The second cannot
+# be combined, and a later aggregate that can must not hide that.
 $node->safe_psql(
 	'utf8', q{
 	CREATE FUNCTION neither(int4, int4) RETURNS int4 IMMUTABLE STRICT PARALLEL SAFE RETURN NULL::int4;
@@ -84,11 +93,9 @@ compare(
 {
 	my $query = 'SELECT k, ucsketch_agg(i, 14), spoiled(i) AS s, max(nullif(i, i)) AS none, min(i) AS least
 	             FROM (SELECT i % 40 AS k, i * 1000 + n AS i FROM t, generate_series(1, 100) AS n) AS u GROUP BY k';
-	my $settings = settings_of('without workers');
 
-	like($node->safe_psql('utf8', "$settings EXPLAIN $query"), qr/Parallel Custom Scan/, 'parts: the plan');
-	is($node->safe_psql('utf8', "$settings SELECT count(s) < 20, count(none), count(least), count(DISTINCT ucsketch_agg) FROM ($query) AS g"),
-		't|0|40|40', 'a NULL from a strict combine function stays, and a part that is NULL is skipped');
+	is(in_node('without workers', "SELECT count(s), count(none), count(least), count(DISTINCT ucsketch_agg) FROM ($query) AS g"),
+		'0|0|40|40', 'a NULL from a strict combine function stays, and a part that is NULL is skipped');
 }
 
 # An aggregate in C that asks its caller all that it may.
@@ -108,18 +115,17 @@ compare(
 		CREATE AGGREGATE probe(int4) (SFUNC = probe_step, STYPE = internal, FINALFUNC = probe_report);
 		CREATE AGGREGATE twin(int4) (SFUNC = probe_step, STYPE = internal, FINALFUNC = probe_again)});
 
-	my $query = 'SELECT k_int4, ucsketch_count(id), probe(i) AS a, twin(i) AS b, twin(k_int2) AS c FROM t GROUP BY ROLLUP (1)';
+	my $query = 'SELECT k_int4, ucsketch_count(id) AS ids, probe(i) AS a, twin(i) AS b, twin(k_int2) AS c FROM t GROUP BY ROLLUP (1)';
 
 	compare('an aggregate in C', [$query], modes => [ serial_modes() ]);
-	is($node->safe_psql('utf8', settings_of('spilled') . "SELECT a, b, c FROM ($query) AS g WHERE a ~ ' 4000 '"),
-		'probe 4000 shared|twin 4000 shared|twin 4000 alone', 'it is told its Aggref, and whether its state is shared')
-	  unless $ENV{UCMAP_QUICK};
+	is(in_node('spilled', "SELECT a, b, c FROM ($query) AS g ORDER BY ids DESC LIMIT 1") =~ s/ \d+//gr,
+		'probe shared|twin shared|twin alone', 'it is told its Aggref, and whether its state is shared');
 
-	my ($groups, $most, $left) = split /\W+/,
-	  $node->safe_psql('utf8', settings_of('spilled') . qq{
-		SELECT count(a), max(open) FROM (SELECT probe(i) AS a, probe_open_states() AS open, ucsketch_count(id) AS ids FROM t GROUP BY i) AS g
-		WHERE ids >= 0;
-		SELECT probe_open_states()});
+	my ($groups, $most, $left) = split /\W+/, in_node(
+		'spilled',
+		'SELECT count(a), max(open) FROM (SELECT probe(i) AS a, probe_open_states() AS open FROM t
+		                                  GROUP BY -i HAVING ucsketch_count(id) >= 0) AS g',
+		'SELECT probe_open_states()');
 
 	ok($most > 0 && $most < $groups / 3, "its callbacks run as piles are finished: $most of $groups states at a time");
 	is($left, 0, 'and all have run at the end');

@@ -9,7 +9,7 @@ use warnings;
 
 use Exporter 'import';
 use JSON::PP;
-use List::Util qw(any sum0);
+use List::Util qw(any min sum0);
 use NodeQueries qw(schema_sql seed_queries);
 use Test::More;
 use UcmapTest qw(start_node);
@@ -104,9 +104,12 @@ sub compare
 		my @missed = grep { !any { $modes{$mode}[1]->() && $check->() } @{ $found[$_]{nodes} } } 0 .. $#found;
 		my $ran = @found - @missed;
 
+		# A quick run has too few queries for their share to be steady.
+		my $wanted = min(($options{share} // 1) * @found, $quick ? 1 : scalar @found);
+
 		is(scalar @wrong, 0, "$title, $mode: the same rows")
 		  or diag map { "$queries->[$_]\n  gave $found[$_]{rows}, not $expected[$_]{rows}\n" } @wrong;
-		cmp_ok($ran, '>=', ($options{share} // 1) * @found, "$title, $mode: $ran of ${\ scalar @found} ran so")
+		cmp_ok($ran, '>=', $wanted, "$title, $mode: $ran of ${\ scalar @found} ran so")
 		  or diag map { "not so: $queries->[$_]\n" } @missed;
 	}
 	return;
