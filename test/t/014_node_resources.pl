@@ -87,6 +87,7 @@ my %heavy = (
 	'200 maxima' => ", $maxima FROM small GROUP BY i",
 	'arrays' => ', array_agg(i) FROM medium GROUP BY i',
 	'numeric sums' => ', sum(i::numeric), stddev(i::numeric) FROM t GROUP BY i % 70000',
+	'growing strings' => q{, string_agg(repeat(i::text, 20), ',') FROM t GROUP BY i % 300, ROLLUP (i % 7)},
 	'expanded states' => ', collect(i) FROM medium GROUP BY i',
 	'a cube' => ', sum(i::numeric) FROM medium GROUP BY CUBE (i, i % 7, i % 3001, i % 2)');
 

@@ -37,6 +37,10 @@ sub queries_of
 
 compare('riders in order', queries_of('k_int4', riders(1)), modes => [ serial_modes() ]);
 compare('riders of few groups', queries_of('k_enum', riders(1)), modes => ['in memory']);
+compare(
+	'riders that gather more than the memory holds',
+	[ map { "SELECT k_int4 % 50 AS k, ucsketch_count(id), array_agg(i), string_agg(k_long, ','), sum(k_numeric) FROM t GROUP BY $_" } '1', 'ROLLUP (1)' ],
+	modes => ['spilled']);
 compare('riders in any order', queries_of('k_int8', riders(0)), modes => [ 'parallel', 'parallel and spilled' ]);
 
 # If states cannot be combined, few groups are not worth handing over all rows.

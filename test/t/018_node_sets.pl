@@ -56,6 +56,8 @@ compare(
 		"SELECT k_int4, $ids $rollup HAVING EXISTS (SELECT FROM few WHERE x = GROUPING(k_enum) + 5)",
 		"SELECT * FROM (SELECT k_enum, k_int4, GROUPING(k_int4) AS level, $ids $rollup) AS g WHERE level = 0 AND k_enum IS NULL",
 		"SELECT k_int4, GROUPING(k_int4), $ids FROM t GROUP BY k_int4",
+		"SELECT i, k_int4, GROUPING(k_int4), $ids FROM t GROUP BY i, k_int4, i % 2",
+		"SELECT k_int4, GROUPING(k_bool, k_int4), $ids FROM t WHERE k_bool = (SELECT true) GROUP BY k_bool, k_int4",
 
 		# Grouping columns in conditions, expressions and arguments, which see them before they are rolled up.
 		"SELECT k_enum, k_int4, $ids $rollup HAVING k_int4 IS NULL OR k_enum = 'ok'",
@@ -125,6 +127,8 @@ compare(
 		"SELECT k_int4 AS a, k_int4 AS b, GROUPING(k_int4), $ids FROM t GROUP BY GROUPING SETS (1, 2)",
 		"SELECT c, c || 'x' AS d, k_int4, $ids FROM (SELECT 'c'::text AS c, * FROM t) AS u GROUP BY CUBE (c, k_int4) HAVING c IS NOT NULL OR k_int4 > 5",
 		"SELECT * FROM few, LATERAL (SELECT x AS y, x + 1 AS z, k_enum, max(x + i), $ids FROM t GROUP BY ROLLUP (1, 3) OFFSET 0) AS g",
+		"SELECT k_int4 + 1 AS a, k_int4 + (1 + 0) AS b, $ids FROM t GROUP BY k_int4, ROLLUP (k_int4 + 1)",
+		"SELECT k_int4 + (1 + 0) AS b, $ids FROM t GROUP BY k_int4, ROLLUP (k_int4 + 1)",
 		"SELECT (SELECT 7) AS seven, k_enum, $ids FROM t GROUP BY CUBE (1, 2)",
 		"SELECT k_int4 AS a, CASE WHEN true THEN k_int4 END AS b, $ids FROM t GROUP BY GROUPING SETS (1, 2)"
 	],

@@ -172,7 +172,8 @@ uc_pass_begin(UcPass *pass, UcSplit *parent, uint32_t first_set, uint32_t set_co
 	bool is_export = parent == NULL && pass->setup.open_export != NULL;
 
 	/* States that cannot be saved cannot be exported, so only rows are. */
-	bool rows_only = is_export && riders->state_bytes > 0 && riders->save == NULL;
+	bool rows_only = (is_export && riders->state_bytes > 0 && riders->save == NULL) ||
+					 (parent == NULL && pass->setup.defers_groups);
 
 	for (uint32_t set = pass->first_set; set < pass->first_set + pass->set_count; set++)
 	{

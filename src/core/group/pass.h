@@ -37,6 +37,9 @@ typedef struct UcGrouperSetup
 	/* Split only for want of memory, so that the groups can be read twice if they fit. */
 	bool may_rewind;
 
+	/* Deal all rows of the input, so that groups are only ever made one pile at a time. */
+	bool defers_groups;
+
 	UcStore *(*open_store)(void *context);
 
 	/*

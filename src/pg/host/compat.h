@@ -1,5 +1,5 @@
 /*
- * Everything that differs between the supported PostgreSQL versions, 15 to 18.
+ * Everything that differs between the supported PostgreSQL versions, 15 to 19.
  * Every file includes this first, in place of postgres.h.
  */
 #ifndef UCMAP_COMPAT_H
@@ -97,7 +97,7 @@ typedef uint8 Base64Byte;
 typedef char Base64Byte;
 #endif
 
-/* From 19 on, a window function must say whether it takes IGNORE NULLS. This has not been run. */
+/* From 19 on, a window function must say whether it takes IGNORE NULLS. */
 #if PG_VERSION_NUM < 190000
 #define WinCheckAndInitializeNullTreatment(window, allow, fcinfo) ((void) 0)
 #endif

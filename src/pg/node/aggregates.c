@@ -4,13 +4,16 @@
 #include "pg/node/aggregates.h"
 
 #include "access/htup_details.h"
+#include "access/transam.h"
 #include "catalog/objectaccess.h"
 #include "catalog/pg_aggregate.h"
 #include "catalog/pg_language.h"
 #include "catalog/pg_proc.h"
+#include "catalog/pg_type_d.h"
 #include "miscadmin.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -84,6 +87,16 @@ HasFixedParams(const Aggref *aggref)
 	return true;
 }
 
+/* PostgreSQL declares the size of each of its internal states that has one. */
+static bool
+Gathers(Form_pg_aggregate form)
+{
+	if (form->aggtranstype == INTERNALOID)
+		return form->aggfnoid < FirstGenbkiObjectId && form->aggtransspace <= 0;
+	return form->aggtransfn == F_ARRAY_APPEND || form->aggtransfn == F_ARRAY_CAT ||
+		   form->aggtransfn == F_TEXTCAT;
+}
+
 /* Describes an aggregate as if it had a transition to itself. */
 static Transition *
 DescribeAggregate(Aggref *aggref, int number)
@@ -114,6 +127,7 @@ DescribeAggregate(Aggref *aggref, int number)
 							   .serialize = form->aggserialfn,
 							   .deserialize = form->aggdeserialfn,
 							   .initial_state = isnull ? NULL : TextDatumGetCString(initial)};
+	transition->gathers = aggref->args != NIL && Gathers(form);
 	ReleaseSysCache(tuple);
 
 	transition->is_from_library = LibrarySymbol(transition->function) != NULL;

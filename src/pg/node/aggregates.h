@@ -46,6 +46,7 @@ typedef struct Transition
 
 	bool is_from_library; /* its function is in a loadable library, ours or another */
 	bool is_ours;		  /* it is one for whose sake the node is used */
+	bool gathers;		  /* its state is known to grow with every row, as that of array_agg does */
 	bool ignores_repeats; /* DISTINCT changes nothing for it */
 
 	/* InitInputs sets these: where a row has the result of FILTER, and each argument. */

@@ -92,6 +92,7 @@ MakeSetup(NodeState *node)
 		.set_count = node->records.keys.set_count,
 		.memory_bytes = limit,
 		.may_rewind = node->expects_rewind && !in_team,
+		.defers_groups = PlanHasFlag(GetPlan(node), PLAN_DEFERS_GROUPS) && !node->expects_rewind,
 		.open_store = OpenStore,
 		.open_export = in_team ? OpenExport : NULL,
 		.claim_pile = in_team ? ClaimPile : NULL,

@@ -256,12 +256,16 @@ EvalGroupingCall(const GroupingFunc *call, const SetKey *key)
 void
 StoreSetColumns(const SetKey *key, const CustomScan *plan, TupleTableSlot *slot)
 {
+	/* A plain GROUP BY rolls nothing up, not even the keys that the planner found redundant. */
+	bool has_sets = GetPlanList(plan, PLAN_SETS) != NIL;
+
 	for (int column = 0; column < list_length(plan->custom_scan_tlist); column++)
 	{
 		const Node *expr = GetScanColumn(plan, column);
 
 		slot->tts_isnull[column] = !IsA(expr, GroupingFunc);
 		if (IsA(expr, GroupingFunc))
-			slot->tts_values[column] = EvalGroupingCall((const GroupingFunc *) expr, key);
+			slot->tts_values[column] =
+				has_sets ? EvalGroupingCall((const GroupingFunc *) expr, key) : Int32GetDatum(0);
 	}
 }

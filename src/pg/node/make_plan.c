@@ -133,6 +133,8 @@ ChooseFlags(PlannerInfo *root, const CustomPath *path)
 	/* Only a subquery can be rescanned without notice. */
 	if (root->query_level > 1 && contain_volatile_functions((Node *) root->parse))
 		flags |= PLAN_VOLATILE;
+	if (boolVal(list_nth(path->custom_private, PATH_DEFERS_GROUPS)))
+		flags |= PLAN_DEFERS_GROUPS;
 	return flags;
 }
 

@@ -74,8 +74,8 @@ MakeNodePath(const Grouping *grouping, Path *input, double groups, bool parallel
 
 	path->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	path->custom_paths = list_make1(input);
-	path->custom_private =
-		list_make3(grouping->having, grouping->aggrefs, grouping->grouping_calls);
+	path->custom_private = list_make4(grouping->having, grouping->aggrefs, grouping->grouping_calls,
+									  makeBoolean(grouping->defers_groups));
 	path->methods = &node_path_methods;
 	return &path->path;
 }

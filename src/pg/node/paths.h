@@ -20,6 +20,7 @@ typedef struct Grouping
 	List *grouping_calls; /* likewise, of GROUPING() */
 	double groups;		  /* the estimate, for all grouping sets together */
 	bool is_guess;		  /* there were no statistics for it */
+	bool defers_groups;	  /* see PLAN_DEFERS_GROUPS */
 } Grouping;
 
 /* What a path keeps for its plan, in custom_private. */
@@ -27,7 +28,8 @@ enum
 {
 	PATH_HAVING,
 	PATH_AGGREFS,
-	PATH_GROUPING_CALLS
+	PATH_GROUPING_CALLS,
+	PATH_DEFERS_GROUPS /* a Boolean */
 };
 
 extern const CustomPathMethods node_path_methods;

@@ -37,6 +37,12 @@ typedef enum PlanList
 /* Reading the input again could give other rows. */
 #define PLAN_VOLATILE 2
 
+/*
+ * Riders would grow beyond the memory, and a state cannot be put aside once it has begun. So no
+ * group begins before all rows have been dealt into piles.
+ */
+#define PLAN_DEFERS_GROUPS 4
+
 static inline List *
 GetPlanList(const CustomScan *plan, PlanList which)
 {

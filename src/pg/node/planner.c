@@ -6,11 +6,15 @@
 #include "catalog/pg_aggregate.h"
 #include "catalog/pg_type_d.h"
 #include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
 #include "optimizer/tlist.h"
+#include "rewrite/rewriteManip.h"
+#include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
 #include "pg/node/aggregates.h"
@@ -151,6 +155,65 @@ KeysCanBeFound(const PlannerInfo *root, List *keys)
 		   !(has_sets || contain_volatile_functions((Node *) keys));
 }
 
+typedef struct KeySearch
+{
+	PlannerInfo *root;
+	Node *key;		 /* as the input has it */
+	Node *in_output; /* as the output was first seen to have it */
+} KeySearch;
+
+static bool
+FindSecondForm(Node *expr, void *context) /* NOLINT(misc-no-recursion) */
+{
+	KeySearch *search = context;
+
+	if (expr == NULL || IsA(expr, Aggref) || IsA(expr, GroupingFunc))
+		return false;
+	if (!equal(WithoutGroupingMarks(search->root, expr), search->key))
+		return expression_tree_walker(expr, FindSecondForm, context);
+	if (search->in_output == NULL)
+		search->in_output = expr;
+	return !equal(expr, search->in_output);
+}
+
+/*
+ * Whether the output has a key both with and without the marks that make_plan.c explains. That
+ * takes an expression which only became equal to the key when a function was inlined, say.
+ */
+static bool
+HasKeyInTwoForms(const Grouping *grouping, List *keys)
+{
+	ListCell *cell;
+
+	foreach (cell, keys)
+		if (FindSecondForm((Node *) list_make2(grouping->rel->reltarget->exprs, grouping->having),
+						   &(KeySearch){.root = grouping->root, .key = lfirst(cell)}))
+			return true;
+	return false;
+}
+
+/* Whether aggregates such as array_agg are expected to gather more than the memory holds. */
+static bool
+GathersTooMuch(const Grouping *grouping, List *transitions)
+{
+	PlannerInfo *root = grouping->root;
+	double row_bytes = 0;
+	ListCell *cell;
+
+	foreach (cell, transitions)
+		if (((const Transition *) lfirst(cell))->gathers)
+		{
+			const Aggref *aggref = ((const Transition *) lfirst(cell))->aggref;
+			Node *arg = (Node *) linitial_node(TargetEntry, aggref->args)->expr;
+
+			row_bytes += Max(get_typavgwidth(exprType(arg), exprTypmod(arg)), (int) sizeof(Datum)) *
+						 clauselist_selectivity(root, make_ands_implicit(aggref->aggfilter), 0, JOIN_INNER, NULL);
+		}
+	return row_bytes * grouping->input_rel->cheapest_total_path->rows *
+			   Max(list_length(root->parse->groupingSets), 1) >
+		   (double) get_hash_memory_limit();
+}
+
 static void
 AddGroupsOfSet(Grouping *grouping, List *keys)
 {
@@ -201,7 +264,9 @@ OfferNode(Grouping *grouping, bool may_be_partial)
 	columns = make_tlist_from_pathtarget(input->pathtarget);
 	keys = get_sortgrouplist_exprs(clauses, columns);
 	EstimateGroups(grouping, keys, columns);
-	if (!HasRecordColumn(input) && KeysCanBeFound(root, keys))
+	grouping->defers_groups = grouping->groups > 2 && GathersTooMuch(grouping, transitions);
+	if (!HasRecordColumn(input) && KeysCanBeFound(root, keys) &&
+		(root->parse->groupingSets == NIL || !HasKeyInTwoForms(grouping, keys)))
 		AddNodePaths(grouping, may_be_partial);
 	else if (root->parse->groupingSets == NIL && root->numOrderedAggs == 0 &&
 			 grouping_is_sortable(clauses))
