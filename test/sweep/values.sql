@@ -65,3 +65,12 @@ INSERT INTO log SELECT n, map FROM stored;
 SELECT ucmap_compact('log', true, '{id}');
 SELECT map FROM log;
 ROLLBACK;
+
+-- A partition key with a constant in it, on a level that is not kept open.
+BEGIN;
+CREATE TABLE log (day int, site text, map ucmap) PARTITION BY LIST (day);
+CREATE TABLE log_day PARTITION OF log DEFAULT PARTITION BY LIST ((site || '.example'));
+CREATE TABLE log_site PARTITION OF log_day FOR VALUES IN ('a.example');
+INSERT INTO log SELECT 1, 'a', map FROM stored WHERE n < 3;
+SELECT ucmap_compact('log', true);
+ROLLBACK;

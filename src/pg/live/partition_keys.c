@@ -33,11 +33,14 @@ struct PartitionKeys
 	List *parts;
 };
 
-/* The tables of a partition tree have the same columns, but may number them differently. */
+/*
+ * The tables of a partition tree have the same columns, but may number them differently. Mapping
+ * does not copy the values of constants, and a table's own are freed once it is closed.
+ */
 static Expr *
 Renumber(Expr *expression, Relation from, Relation to)
 {
-	return linitial(map_partition_varattnos(list_make1(expression), 1, to, from));
+	return linitial(map_partition_varattnos(list_make1(copyObject(expression)), 1, to, from));
 }
 
 static void
