@@ -15,11 +15,6 @@
  */
 #include "pg/host/compat.h"
 
-#include "access/htup_details.h"
-#include "catalog/pg_aggregate.h"
-#include "nodes/execnodes.h"
-#include "utils/syscache.h"
-
 #include "core/frame/frame.h"
 #include "pg/types/encode.h"
 #include "pg/values/aggstate.h"
@@ -107,42 +102,6 @@ AddSketch(FunctionCallInfo fcinfo, MovingState *state, const Sketch *sketch, Mis
 	AddToUnion(state->plain, host, sketch, mismatch);
 }
 
-/* The plain transition function of the window's aggregates that have this moving one. */
-static Oid
-PlainTransitionFunction(FunctionCallInfo fcinfo)
-{
-	Oid function = fcinfo->flinfo->fn_oid;
-	ListCell *cell;
-
-	if (AggCheckCallContext(fcinfo, NULL) != AGG_CONTEXT_WINDOW)
-		return function;
-	foreach (cell, castNode(WindowAggState, fcinfo->context)->funcs)
-	{
-		Oid call = ((WindowFuncExprState *) lfirst(cell))->wfunc->winfnoid;
-		HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(call));
-
-		if (!HeapTupleIsValid(tuple))
-			continue;
-		if (((Form_pg_aggregate) GETSTRUCT(tuple))->aggmtransfn == fcinfo->flinfo->fn_oid)
-			function = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggtransfn;
-		ReleaseSysCache(tuple);
-	}
-	return function;
-}
-
-/* EncoderForArg checks the calls that the user wrote, and finds them by the plain function. */
-static pg_noinline Encoders *
-MakeMovingEncoders(FunctionCallInfo fcinfo)
-{
-	LOCAL_FCINFO(plain_call, 0);
-	FmgrInfo plain = *fcinfo->flinfo;
-
-	plain.fn_oid = PlainTransitionFunction(fcinfo);
-	InitFunctionCallInfoData(*plain_call, &plain, 0, PG_GET_COLLATION(), fcinfo->context, NULL);
-	fcinfo->flinfo->fn_extra = MakeEncoders(plain_call, -1, 1, ROLE_COUNTED);
-	return fcinfo->flinfo->fn_extra;
-}
-
 /* The slow path, which takes the row as a sketch of one id, or of none if "hash" is NULL. */
 static pg_noinline void
 AddIdAsSketch(FunctionCallInfo fcinfo, MovingState *state, UcFamily id_family, const UcHash *hash)
@@ -166,7 +125,7 @@ ucsketch_agg_mtransfn(PG_FUNCTION_ARGS)
 	UcHash hash;
 
 	if (unlikely(encoders == NULL))
-		encoders = MakeMovingEncoders(fcinfo);
+		encoders = MakeEncoders(fcinfo, -1, 1, ROLE_COUNTED);
 	if (PG_ARGISNULL(1))
 	{
 		if (!as_before)
