@@ -207,7 +207,8 @@ GathersTooMuch(const Grouping *grouping, List *transitions)
 			Node *arg = (Node *) linitial_node(TargetEntry, aggref->args)->expr;
 
 			row_bytes += Max(get_typavgwidth(exprType(arg), exprTypmod(arg)), (int) sizeof(Datum)) *
-						 clauselist_selectivity(root, make_ands_implicit(aggref->aggfilter), 0, JOIN_INNER, NULL);
+						 clauselist_selectivity(root, make_ands_implicit(aggref->aggfilter), 0,
+												JOIN_INNER, NULL);
 		}
 	return row_bytes * grouping->input_rel->cheapest_total_path->rows *
 			   Max(list_length(root->parse->groupingSets), 1) >
