@@ -87,17 +87,19 @@ ExplainKeys(CustomScan *plan, List *ancestors, ExplainState *es)
 {
 	List *context = set_deparse_context_plan(es->deparse_cxt, outerPlan(plan),
 											 lcons(plan, list_copy(ancestors)));
-	ListCell *cell;
+	List *sets = GetPlanList(plan, PLAN_SETS);
 
-	if (GetPlanList(plan, PLAN_SETS) == NIL)
+	if (sets == NIL)
 	{
 		ExplainPropertyList("Group Key",
 							DeparseKeys(plan, GetPlanList(plan, PLAN_KEY_REFS), context, es), es);
 		return;
 	}
+
+	/* The plan has the shortest first, and PostgreSQL's nodes list the longest first. */
 	ExplainOpenGroup("Grouping Sets", "Grouping Sets", false, es);
-	foreach (cell, GetPlanList(plan, PLAN_SETS))
-		ExplainSet(DeparseKeys(plan, lfirst(cell), context, es), es);
+	for (int i = list_length(sets) - 1; i >= 0; i--)
+		ExplainSet(DeparseKeys(plan, list_nth(sets, i), context, es), es);
 	ExplainCloseGroup("Grouping Sets", "Grouping Sets", false, es);
 }
 
