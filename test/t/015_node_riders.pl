@@ -41,6 +41,12 @@ compare(
 	'riders that gather more than the memory holds',
 	[ map { "SELECT k_int4 % 50 AS k, ucsketch_count(id), array_agg(i), string_agg(k_long, ','), sum(k_numeric) FROM t GROUP BY $_" } '1', 'ROLLUP (1)' ],
 	modes => ['spilled']);
+compare(
+	'parts that are NULL',
+	[   'SELECT k_long, k_name, ucsketch_agg(id + x, 6, 30), stddev(i) FILTER (WHERE i % 500 = 0), var_pop(k_numeric) FILTER (WHERE false)
+		 FROM t, few GROUP BY 1, 2'
+	],
+	modes => [ parallel_modes() ]);
 compare('riders in any order', queries_of('k_int8', riders(0)), modes => [ 'parallel', 'parallel and spilled' ]);
 
 # If states cannot be combined, few groups are not worth handing over all rows.

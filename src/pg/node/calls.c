@@ -6,6 +6,7 @@
 #include "catalog/pg_type_d.h"
 #include "executor/executor.h"
 #include "executor/nodeAgg.h"
+#include "miscadmin.h"
 #include "parser/parse_agg.h"
 #include "utils/datum.h"
 #include "utils/expandeddatum.h"
@@ -25,6 +26,7 @@ typedef struct Called
 	FunctionCallInfo serialize;
 	FunctionCallInfo deserialize;
 	Packing saved;
+	ExprContext *whole_memory; /* for the state that a group's parts make, until the next group's */
 } Called;
 
 typedef struct State
@@ -32,15 +34,21 @@ typedef struct State
 	Datum value;
 	bool isnull;
 	bool changed; /* it is no longer the initial value */
-	bool started; /* it has been given that */
 } State;
 
-/* The states of a group: that of its rows, and if it combines, that of its saved parts. */
-enum
+/* States that were saved, end to end. */
+typedef struct Parts
 {
-	OF_ROWS,
-	OF_PARTS
-};
+	size_t size;
+	uint8 bytes[FLEXIBLE_ARRAY_MEMBER];
+} Parts;
+
+/* What a group has of a rider. The parts are there only if it combines. */
+typedef struct CalledState
+{
+	State of_rows;
+	Parts *parts; /* in the group's memory; NULL until there is one */
+} CalledState;
 
 typedef struct Final
 {
@@ -143,6 +151,7 @@ PrepareCombining(Called *called)
 	build_aggregate_transfn_expr(&type, 1, 0, false, type, transition->aggref->inputcollid,
 								 transition->combine, InvalidOid, &call, NULL);
 	called->combine = PrepareCall(called, call);
+	called->whole_memory = CreateExprContext(called->base.caller->ss.ps.state);
 	AddField(&called->saved, 0, type == INTERNALOID ? BYTEAOID : type);
 	if (type != INTERNALOID)
 		return;
@@ -181,10 +190,10 @@ PrepareFinal(const Called *called, const Aggregate *aggregate)
 
 /* Changing a state. */
 
-static inline State *
-GetStates(const Called *called, uint8 *state)
+static inline CalledState *
+GetState(const Called *called, uint8 *state)
 {
-	return (State *) (state + called->base.offset);
+	return (CalledState *) (state + called->base.offset);
 }
 
 static inline NullableDatum
@@ -212,7 +221,6 @@ CopyToGroup(const Called *called, Datum value)
 static void
 StartState(const Called *called, State *state)
 {
-	state->started = true;
 	state->isnull = called->initial.isnull;
 	if (!state->isnull)
 		state->value = CopyToGroup(called, called->initial.value);
@@ -223,7 +231,7 @@ StartCalled(const Rider *rider, uint8 *state)
 {
 	const Called *called = (const Called *) rider;
 
-	StartState(called, GetStates(called, state) + OF_ROWS);
+	StartState(called, &GetState(called, state)->of_rows);
 }
 
 /* Frees a state that is passed by reference, and returns the next in the group's memory. */
@@ -293,7 +301,7 @@ AdvanceCalled(const Rider *rider, uint8 *state, const Datum *values, const bool 
 			return;
 	}
 	called->base.caller->curpertrans = called->about;
-	Step(called, fcinfo, GetStates(called, state) + OF_ROWS);
+	Step(called, fcinfo, &GetState(called, state)->of_rows);
 }
 
 /* Combining. */
@@ -315,78 +323,99 @@ ReadState(const Called *called, const State *state)
 		state->isnull};
 }
 
-static void
-AddPart(const Called *called, State *parts, NullableDatum saved)
+static NullableDatum
+SerializeRows(const Called *called, const CalledState *state)
 {
-	if (!parts->started)
-		StartState(called, parts);
-	called->combine->args[1] = Convert(called->deserialize, saved);
-	if (!called->combine->args[1].isnull || !called->combine->flinfo->fn_strict)
-		Step(called, called->combine, parts);
-}
-
-/* The state that stands for all that the group has had. It can take no more rows after this. */
-static State *
-GetWholeState(const Called *called, uint8 *state)
-{
-	State *states = GetStates(called, state);
-
 	called->base.caller->curpertrans = called->about;
-	if (called->combine == NULL || !states[OF_PARTS].started)
-		return &states[OF_ROWS];
-	if (states[OF_ROWS].changed)
-		AddPart(called, &states[OF_PARTS],
-				Convert(called->serialize, ReadState(called, &states[OF_ROWS])));
-	states[OF_ROWS].changed = false;
-	return &states[OF_PARTS];
+	return Convert(called->serialize, ReadState(called, &state->of_rows));
 }
 
-/*
- * A strict combine function skips a part that is NULL, but a NULL that it has returned stays
- * to the end. So what is saved starts with a byte that tells the two apart.
- */
+/* What is saved is [ size : 4 | parts ], where each part is a state as one packed datum. */
 static void
-SaveCalled(const Rider *rider, uint8 *state, UcHost *host, UcBuffer *out)
+SaveCalled(const Rider *rider, uint8 *group, UcHost *host, UcBuffer *out)
 {
 	const Called *called = (const Called *) rider;
-	const State *whole = GetWholeState(called, state);
-	NullableDatum saved = Convert(called->serialize, ReadState(called, whole));
+	const CalledState *state = GetState(called, group);
+	size_t start = out->size;
 
-	*(uint8 *) uc_buffer_extend(host, out, 1) = whole == GetStates(called, state) + OF_PARTS &&
-												whole->isnull && whole->changed &&
-												called->combine->flinfo->fn_strict;
-	Pack(&called->saved, &saved.value, &saved.isnull, host, out);
+	uc_buffer_extend(host, out, sizeof(uint32));
+	if (state->parts != NULL)
+		uc_buffer_append(host, out, state->parts->bytes, state->parts->size);
+	if (state->parts == NULL || state->of_rows.changed)
+	{
+		NullableDatum part = SerializeRows(called, state);
+
+		Pack(&called->saved, &part.value, &part.isnull, host, out);
+	}
+	uc_store(out->data + start, PackedSize(out, start + sizeof(uint32)), sizeof(uint32));
 }
 
 static const uint8 *
-MergeCalled(const Rider *rider, uint8 *state, const uint8 *saved)
+MergeCalled(const Rider *rider, uint8 *group, const uint8 *saved)
 {
-	const Called *called = (const Called *) rider;
-	State *parts = GetStates(called, state) + OF_PARTS;
-	NullableDatum part = {.isnull = true};
-	const uint8 *end = Unpack(&called->saved, saved + 1, &part.value, &part.isnull);
+	CalledState *state = GetState((const Called *) rider, group);
+	size_t size = uc_load(saved, sizeof(uint32));
+	size_t bytes = offsetof(Parts, bytes) + size;
 
-	called->base.caller->curpertrans = called->about;
-	AddPart(called, parts, part);
-	if (*saved != 0)
+	if (state->parts == NULL)
 	{
-		parts->value = (Datum) 0;
-		parts->isnull = parts->changed = true;
+		state->parts = MemoryContextAllocHuge(GroupMemory(rider), bytes);
+		state->parts->size = 0;
 	}
-	return end;
+	else
+		state->parts = repalloc_huge(state->parts, bytes + state->parts->size);
+	memcpy(state->parts->bytes + state->parts->size, saved + sizeof(uint32), size);
+	state->parts->size += size;
+	return saved + sizeof(uint32) + size;
+}
+
+static void
+AddPart(const Called *called, State *whole, NullableDatum part)
+{
+	called->combine->args[1] = Convert(called->deserialize, part);
+	if (!called->combine->args[1].isnull || !called->combine->flinfo->fn_strict)
+		Step(called, called->combine, whole);
+}
+
+/* Leaves the caller in the memory of the result. */
+static State
+CombineParts(const Called *called, const CalledState *state)
+{
+	AggState *caller = called->base.caller;
+	NullableDatum own = state->of_rows.changed ? SerializeRows(called, state) : (NullableDatum){0};
+	State whole = {0};
+
+	ReScanExprContext(called->whole_memory);
+	caller->curaggcontext = called->whole_memory;
+	caller->curpertrans = called->about;
+	StartState(called, &whole);
+	for (const uint8 *next = state->parts->bytes; next < state->parts->bytes + state->parts->size;)
+	{
+		NullableDatum part = {.isnull = true};
+
+		CHECK_FOR_INTERRUPTS();
+		next = Unpack(&called->saved, next, &part.value, &part.isnull);
+		AddPart(called, &whole, part);
+	}
+	if (state->of_rows.changed)
+		AddPart(called, &whole, own);
+	return whole;
 }
 
 static void
 FinishCalled(const Rider *rider, uint8 *state, Datum *values, bool *nulls)
 {
 	const Called *called = (const Called *) rider;
-	const State *whole = GetWholeState(called, state);
+	const CalledState *own = GetState(called, state);
+	ExprContext *group_memory = rider->caller->curaggcontext;
+	State whole =
+		called->combine != NULL && own->parts != NULL ? CombineParts(called, own) : own->of_rows;
 	ListCell *cell;
 
 	foreach (cell, called->finals)
 	{
 		Final *final = lfirst(cell);
-		NullableDatum result = ReadState(called, whole);
+		NullableDatum result = ReadState(called, &whole);
 
 		/* Any further arguments are NULL. */
 		called->base.caller->curperagg = &final->about;
@@ -401,6 +430,7 @@ FinishCalled(const Rider *rider, uint8 *state, Datum *values, bool *nulls)
 			MakeExpandedObjectReadOnly(result.value, result.isnull, final->about.resulttypeLen);
 		nulls[final->number] = result.isnull;
 	}
+	rider->caller->curaggcontext = group_memory;
 }
 
 Rider *
@@ -415,18 +445,18 @@ MakeCalled(const Transition *transition, RiderSetup *setup)
 	Called *called = palloc(sizeof(Called));
 	ListCell *cell;
 
-	*called = (Called){
-		.base = BeginRider(&methods, transition, setup, (setup->combines ? 2 : 1) * sizeof(State)),
-		.about = about,
-		.initial = ReadInitialState(transition)};
+	*called = (Called){.base = BeginRider(&methods, transition, setup,
+										  setup->combines ? sizeof(CalledState) : sizeof(State)),
+					   .about = about,
+					   .initial = ReadInitialState(transition)};
 	about->aggref = transition->aggref;
 	about->aggshared = list_length(transition->aggregates) > 1;
 	about->aggtranstype = transition->aggref->aggtranstype;
 	get_typlenbyval(about->aggtranstype, &about->transtypeLen, &about->transtypeByVal);
 
 	/* A library's function could keep a pointer in a state of any type. */
-	setup->needs_memory |=
-		!about->transtypeByVal || about->aggtranstype == INTERNALOID || transition->is_from_library;
+	setup->needs_memory |= setup->combines || !about->transtypeByVal ||
+						   about->aggtranstype == INTERNALOID || transition->is_from_library;
 
 	PrepareTransition(called, &setup->input);
 	if (setup->combines)

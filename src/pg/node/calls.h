@@ -4,8 +4,9 @@
  * Those functions ask the Agg node that calls them for their memory and their Aggref. So they
  * are given an AggState that is never run, but answers every question of that interface.
  *
- * In a parallel plan a group has a second state, which receives the parts that have been saved.
- * As in PostgreSQL's plans, no state then sees both its transition and its combine function.
+ * In a parallel plan, the saved states of a group are only collected, and are combined when it
+ * is finished. So the functions are called in the order that PostgreSQL's plans have, which is
+ * the only one that they can be relied on for: a state that was combined is never saved again.
  */
 #ifndef UCMAP_CALLS_H
 #define UCMAP_CALLS_H
