@@ -183,9 +183,13 @@ compare(
 		"SELECT sum(hashtext(g::text)), count(*)
 		 FROM (SELECT k::text, ucsketch_count(i), avg(i::numeric), max(i::text) FROM big GROUP BY 1) AS g"
 	],
-	modes => [ @serial_modes, 'parallel', 'parallel and spilled' ]) unless $quick;
+	modes => [ @serial_modes, 'parallel and spilled' ]) unless $quick;
 
-# That many would be split for the sake of the cache, but are wanted again.
+# These are few enough bytes to be handed over in shared memory.
+compare('many groups', ['SELECT sum(hashtext(g::text)) FROM (SELECT k, ucsketch_count(i), sum(i) FROM big GROUP BY 1) AS g'],
+	modes => ['parallel']) unless $quick;
+
+# So many groups would be split for the sake of the cache, but are wanted again.
 compare(
 	'many groups that are kept',
 	[   "SELECT x, count(ids) FROM few LEFT JOIN (SELECT k, ucsketch_count(i) AS ids FROM big GROUP BY 1) AS g ON k % 1000 < x GROUP BY x"

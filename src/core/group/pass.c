@@ -366,13 +366,21 @@ typedef struct Reader
 	uint32_t set;
 } Reader;
 
+/* Groups whose states were saved can come back larger, and then fewer of them stay. */
 static void
 take_back(void *context, uint32_t number, UcSpan records)
 {
 	const Reader *reader = context;
+	UcPass *pass = reader->pass;
 
 	while (records.size > 0)
-		records = add_to_groups(reader->pass, reader->set, UC_PARTIAL_GROUPS, records);
+	{
+		records = add_to_groups(pass, reader->set, UC_PARTIAL_GROUPS, records);
+		if (riders_of(pass)->save != NULL && bytes_in_groups(pass) > pass->room / 4 * 3)
+			pass->sets[reader->set].intake = UC_CLOSED;
+		if (piles_are_full(pass, 0))
+			spill(pass, false);
+	}
 }
 
 /*
