@@ -58,6 +58,12 @@ target() { # WHAT VALUE '<='|'>=' NUMBER
 	sql -c "INSERT INTO targets VALUES (\$\$$1\$\$, $2, '$3', $4)"
 }
 
+# Races a query with the plan node against the same without it. MOST is the target for the ratio.
+on_and_off() { # TEST QUERY MOST [SETTINGS]
+	race "$1" 'node on' "${4:-} $2" 'node off' "${4:-} $(node_off) $2"
+	target "GROUP BY, times the node off, $1" "ratio('$1', 'node on', 'node off')" '<=' "$3"
+}
+
 # How far a query raises the peak of a new process. A scan of its table comes first, so
 # that its shared buffers are already mapped.
 peak_bytes() { # QUERY DIVISOR [TABLE]

@@ -26,31 +26,26 @@ declined '256 grouping sets' \
 	"$(per_key COUNTED '(TABLE part LIMIT 10000) AS s' "CUBE ($(printf 'ms >> %d & 1, ' {1..7}) key)")"
 
 # Shapes that are hard on the node, against PostgreSQL's own plans for the same query.
-on_and_off() { # TEST QUERY MOST
-	race "$1" 'node on' "$small $2" 'node off' "$small $(node_off) $2"
-	target "$1, times the node off" "ratio('$1', 'node on', 'node off')" '<=' "$3"
-}
-
 derive outers 'SELECT n AS x, n % 2 AS a, n % 2 AS b FROM generate_series(1, 1000) AS n'
 derive inners 'SELECT n % 20 AS k, n AS id FROM generate_series(1, 100000) AS n'
 on_and_off 'rescans' 'SELECT count(v) FROM outers JOIN (SELECT k, ucsketch_count(id) AS v FROM inners GROUP BY k) AS g
-	ON k = x WHERE a + 0 = b AND x % 2 = a' 1.1
+	ON k = x WHERE a + 0 = b AND x % 2 = a' 1.1 "$small"
 
 derive docs "SELECT doc, (SELECT string_agg(md5(doc || '.' || n), '') FROM generate_series(1, 58) AS n) AS body
 	FROM generate_series(1, 2100) AS doc"
 derive reads 'SELECT n % 2100 + 1 AS doc, n AS id FROM generate_series(1, 200000) AS n'
 sql -c 'ALTER TABLE docs ADD PRIMARY KEY (doc)'
 on_and_off 'wide groups' \
-	'SELECT count(v), count(body) FROM (SELECT body, ucsketch_count(id) AS v FROM docs JOIN reads USING (doc) GROUP BY docs.doc) AS g' 1.1
-on_and_off 'large sketches' "$(per_key 'ucsketch_count(id, 16)' part 'ms % 25')" 1.1
+	'SELECT count(v), count(body) FROM (SELECT body, ucsketch_count(id) AS v FROM docs JOIN reads USING (doc) GROUP BY docs.doc) AS g' 1.1 "$small"
+on_and_off 'large sketches' "$(per_key 'ucsketch_count(id, 16)' part 'ms % 25')" 1.1 "$small"
 
 derive indexed 'SELECT n / 3 AS u, n AS id FROM generate_series(1, 300000) AS n'
 sql -c 'CREATE INDEX ON indexed (u)'
 on_and_off 'in the order of an index' \
-	'SELECT count(v) FROM (SELECT ucsketch_count(id) AS v FROM indexed GROUP BY u ORDER BY u OFFSET 0) AS g' 1.1
+	'SELECT count(v) FROM (SELECT ucsketch_count(id) AS v FROM indexed GROUP BY u ORDER BY u OFFSET 0) AS g' 1.1 "$small"
 
 on_and_off 'array_agg beside the count' \
-	'SELECT count(v), count(w) FROM (SELECT ucsketch_count(id) AS v, array_agg(ms) AS w FROM part GROUP BY key) AS g' 1
+	'SELECT count(v), count(w) FROM (SELECT ucsketch_count(id) AS v, array_agg(ms) AS w FROM part GROUP BY key) AS g' 1 "$small"
 derive stored 'SELECT key, ucsketch_agg(id) AS s FROM part GROUP BY day, key'
-on_and_off 'rolling up stored sketches' "$(per_key 'ucsketch_union_agg(s)' stored)" 1
+on_and_off 'rolling up stored sketches' "$(per_key 'ucsketch_union_agg(s)' stored)" 1 "$small"
 sql -c 'DROP TABLE part, outers, inners, docs, reads, indexed, stored'

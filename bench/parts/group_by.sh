@@ -17,21 +17,17 @@ for shape in 'with count(*) and max(id)' 'by day and key'; do
 	target "GROUP BY, speed over count(DISTINCT), $shape" "ratio('$shape', 'count(DISTINCT)', 'ucsketch_count')" '>=' 4
 done
 
-on_and_off() { # TEST QUERY
-	race "$1" 'node on' "$2" 'node off' "$(node_off) $2"
-	target "GROUP BY, times the node off, $1" "ratio('$1', 'node on', 'node off')" '<=' 1
-}
 for groups in 1 30 1000; do
-	on_and_off "$groups groups" "$(estimates_of events "(key & 2147483647) % $groups")"
+	on_and_off "$groups groups" "$(estimates_of events "(key & 2147483647) % $groups")" 1
 done
 
 derive shaped 'TABLE events ORDER BY key'
 sql -c 'CREATE INDEX ON shaped (key)'
-on_and_off 'rows in key order' "$(estimates_of shaped)"
+on_and_off 'rows in key order' "$(estimates_of shaped)" 1
 sql -c 'DROP TABLE shaped'
 
 derive shaped 'TABLE events LIMIT 100'
-on_and_off '100 rows, 5,000 times' "SELECT repeatedly('$(estimates_of shaped)', 5000)"
+on_and_off '100 rows, 5,000 times' "SELECT repeatedly('$(estimates_of shaped)', 5000)" 1
 sql -c 'DROP TABLE shaped'
 
 derive shaped "SELECT abs(hashtid(ctid) % ($KEYS / 20)) AS part, key, id FROM events"
