@@ -70,7 +70,7 @@ CompactLogs(const Request *request, List *tables)
 	foreach (cell, ListLogs(request, tables))
 	{
 		Log *log;
-		Tally tally;
+		Counts counts;
 
 		CHECK_FOR_INTERRUPTS();
 
@@ -80,10 +80,10 @@ CompactLogs(const Request *request, List *tables)
 		if (SPI_connect() != SPI_OK_CONNECT)
 			elog(ERROR, "could not connect to SPI");
 		log = OpenLog(request, lfirst_oid(cell), tables);
-		tally = CompactLog(log);
-		removed += tally.removed;
-		if (!advised && tally.listed - tally.removed == tally.groups)
-			advised = AdviseIgnoring(log, tally.groups);
+		counts = CompactLog(log);
+		removed += counts.removed;
+		if (!advised && counts.listed - counts.removed == counts.groups)
+			advised = AdviseIgnoring(log, counts.groups);
 		CloseLog(log);
 		SPI_finish();
 	}

@@ -35,7 +35,7 @@ typedef struct Compactor
 	Rows *rows;
 	MemoryContext union_context;
 	bool short_of_memory; /* rows were left apart for that reason */
-	Tally tally;
+	Counts counts;
 } Compactor;
 
 static uint64
@@ -92,7 +92,7 @@ UniteRows(Compactor *compactor, Bundle *bundle, int count)
 	{
 		bundle->rows[0] = ReplaceRows(compactor->rows, bundle->rows, count, united);
 		RemoveRows(bundle, 1, count - 1);
-		compactor->tally.removed += count - 1;
+		compactor->counts.removed += count - 1;
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(compactor->union_context);
@@ -253,9 +253,9 @@ CompactGroup(Compactor *compactor, bool fully)
 		if (ValueTypeIsEmpty(bundle->value_type))
 			bundle->value_type = row.value_type;
 		bundle->rows[bundle->count++] = row;
-		compactor->tally.listed++;
+		compactor->counts.listed++;
 	}
-	compactor->tally.groups++;
+	compactor->counts.groups++;
 
 	foreach (cell, bundles)
 	{
@@ -266,7 +266,7 @@ CompactGroup(Compactor *compactor, bool fully)
 	list_free_deep(bundles);
 }
 
-Tally
+Counts
 CompactLog(const Log *log)
 {
 	Compactor compactor = {0};
@@ -284,5 +284,5 @@ CompactLog(const Log *log)
 			errmsg("some maps of \"%s\" are too large to unite within ucmap.memory_limit (%dkB)",
 				   RelationGetRelationName(log->table), ucmap_memory_limit),
 			errhint("Raise ucmap.memory_limit to leave fewer rows."));
-	return compactor.tally;
+	return compactor.counts;
 }

@@ -19,14 +19,14 @@
 
 #include "pg/live/log.h"
 
-typedef struct Tally
+typedef struct Counts
 {
 	int64 listed;  /* rows */
 	int64 groups;  /* that those made */
 	int64 removed; /* by how many rows the log shrank */
-} Tally;
+} Counts;
 
 /* The caller must be connected to SPI. */
-Tally CompactLog(const Log *log);
+Counts CompactLog(const Log *log);
 
 #endif

@@ -22,7 +22,7 @@
 typedef struct KeyPart
 {
 	Expr *in_log;
-	ExprState *in_leaf;
+	ExprState *in_holder;
 	Oid equality;
 	Oid collation;
 } KeyPart;
@@ -44,7 +44,7 @@ Renumber(Expr *expression, Relation from, Relation to)
 }
 
 static void
-AddLevel(PartitionKeys *keys, Relation level, Relation log, Relation leaf)
+AddLevel(PartitionKeys *keys, Relation level, Relation log, Relation holder)
 {
 	/* PostgreSQL keeps this for as long as the table is open. */
 	PartitionKey key = RelationGetPartitionKey(level);
@@ -61,7 +61,7 @@ AddLevel(PartitionKeys *keys, Relation level, Relation log, Relation leaf)
 												  key->parttypmod[i], key->parttypcoll[i], 0);
 
 		part->in_log = Renumber(expression, level, log);
-		part->in_leaf = ExecPrepareExpr(Renumber(expression, level, leaf), keys->estate);
+		part->in_holder = ExecPrepareExpr(Renumber(expression, level, holder), keys->estate);
 		part->collation = key->partcollation[i];
 		part->equality = get_opfamily_member(key->partopfamily[i], key->partopcintype[i],
 											 key->partopcintype[i], strategy);
@@ -71,18 +71,18 @@ AddLevel(PartitionKeys *keys, Relation level, Relation log, Relation leaf)
 }
 
 PartitionKeys *
-OpenPartitionKeys(Relation log, Relation leaf)
+OpenPartitionKeys(Relation log, Relation holder)
 {
 	PartitionKeys *keys = palloc0(sizeof(PartitionKeys));
 
 	keys->estate = CreateExecutorState();
-	for (Oid table = RelationGetRelid(leaf); table != RelationGetRelid(log);)
+	for (Oid table = RelationGetRelid(holder); table != RelationGetRelid(log);)
 	{
 		Relation level;
 
 		table = get_partition_parent(table, true);
 		level = table_open(table, NoLock);
-		AddLevel(keys, level, log, leaf);
+		AddLevel(keys, level, log, holder);
 		table_close(level, NoLock);
 	}
 	return keys;
@@ -132,7 +132,7 @@ MatchPartitionKeys(PartitionKeys *keys, TupleTableSlot *row)
 	{
 		const KeyPart *part = lfirst(cell);
 		bool isnull;
-		Datum value = ExecEvalExprSwitchContext(part->in_leaf, context, &isnull);
+		Datum value = ExecEvalExprSwitchContext(part->in_holder, context, &isnull);
 
 		matches = lappend(matches, isnull ? MatchNull(part) : MatchValue(part, value));
 	}

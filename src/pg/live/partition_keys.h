@@ -1,5 +1,5 @@
 /*
- * A condition that leads the planner from a partitioned log to one of its leaves.
+ * A condition that leads the planner from a partitioned log to one of its holders.
  *
  * Rows are deleted through the log's own name, for the sake of its rights, policies and
  * statement triggers. But "tableoid = ..." prunes no partitions, so each DELETE would visit
@@ -17,11 +17,11 @@
 typedef struct PartitionKeys PartitionKeys;
 
 /* The keys of all levels between the two tables. There are none if those are the same. */
-PartitionKeys *OpenPartitionKeys(Relation log, Relation leaf);
+PartitionKeys *OpenPartitionKeys(Relation log, Relation holder);
 void ClosePartitionKeys(PartitionKeys *keys);
 
 /*
- * That the keys have the values that they have in this row of the leaf. The condition is
+ * That the keys have the values that they have in this row of the holder. The condition is
  * in the current memory context, and is for a query whose first table is the log.
  */
 Expr *MatchPartitionKeys(PartitionKeys *keys, TupleTableSlot *row);

@@ -74,11 +74,11 @@ OpenReference(const ForeignKeyCacheInfo *key)
 
 /* A key to a partitioned table has a constraint for each partition, but only one trigger. */
 static bool
-IsChecked(Relation leaf, const ForeignKeyCacheInfo *key)
+IsChecked(Relation holder, const ForeignKeyCacheInfo *key)
 {
-	for (int i = 0; leaf->trigdesc != NULL && i < leaf->trigdesc->numtriggers; i++)
+	for (int i = 0; holder->trigdesc != NULL && i < holder->trigdesc->numtriggers; i++)
 	{
-		const Trigger *trigger = &leaf->trigdesc->triggers[i];
+		const Trigger *trigger = &holder->trigdesc->triggers[i];
 
 		if (trigger->tgconstraint == key->conoid && trigger->tgfoid == F_RI_FKEY_CHECK_INS)
 			return true;
@@ -87,14 +87,14 @@ IsChecked(Relation leaf, const ForeignKeyCacheInfo *key)
 }
 
 List *
-OpenReferences(Relation leaf)
+OpenReferences(Relation holder)
 {
-	List *keys = copyObject(RelationGetFKeyList(leaf));
+	List *keys = copyObject(RelationGetFKeyList(holder));
 	List *references = NIL;
 	ListCell *cell;
 
 	foreach (cell, keys)
-		if (IsChecked(leaf, lfirst(cell)))
+		if (IsChecked(holder, lfirst(cell)))
 			references = lappend(references, OpenReference(lfirst(cell)));
 	return references;
 }

@@ -14,7 +14,7 @@
 #include "utils/relcache.h"
 
 /* One for each foreign key that an INSERT checks. The caller must be connected to SPI. */
-List *OpenReferences(Relation leaf);
+List *OpenReferences(Relation holder);
 void CloseReferences(List *references);
 
 /* False if another transaction is deleting, or has locked, a row that this one refers to. */

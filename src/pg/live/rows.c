@@ -13,19 +13,19 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "pg/live/leaf.h"
+#include "pg/live/holder.h"
 #include "pg/live/statements.h"
 #include "pg/values/datum.h"
 
 /* The listing and the INSERT both return these. The listing goes on with the map. */
 enum
 {
-	FIELD_LEAF = 1,
+	FIELD_HOLDER = 1,
 	FIELD_PLACE,
 	FIELD_LABELS
 };
 
-/* What the census returns after the leaf. */
+/* What the census returns after the holder. */
 #define FIELD_HASHES 2
 
 struct Rows
@@ -45,11 +45,11 @@ struct Rows
 	/* The XOR of the hashes of the places at which the snapshot should now see rows. */
 	uint64 census;
 
-	/* The current group. Its leaf is opened when the first row there is locked. */
+	/* The current group. Its holder is opened when the first row there is locked. */
 	MemoryContext group_context;
 	NullableDatum *labels;
-	Oid leaf_oid;
-	Leaf *leaf;
+	Oid holder_oid;
+	Holder *holder;
 
 	/* These are NULL until rows are replaced. The DELETE is kept while its condition serves. */
 	SPIPlanPtr insert;
@@ -83,9 +83,9 @@ GetPlace(const SPITupleTable *result, uint64 row)
 }
 
 static Oid
-GetLeaf(const SPITupleTable *result, uint64 row)
+GetHolder(const SPITupleTable *result, uint64 row)
 {
-	return DatumGetObjectId(GetField(result, row, FIELD_LEAF).value);
+	return DatumGetObjectId(GetField(result, row, FIELD_HOLDER).value);
 }
 
 static Row
@@ -130,7 +130,7 @@ HasGroupLabels(const Rows *rows, const SPITupleTable *result, uint64 row)
 static void
 TogglePlace(Rows *rows, const ItemPointerData *place)
 {
-	rows->census ^= HashPlace(rows->leaf_oid, place);
+	rows->census ^= HashPlace(rows->holder_oid, place);
 }
 
 /* Listing. */
@@ -158,7 +158,7 @@ Advance(Rows *rows)
 		if (rows->listed == NULL || ++rows->next == rows->listed->numvals)
 			FetchListed(rows);
 	} while (rows->listed != NULL &&
-			 !HasTable(rows->log->tables, GetLeaf(rows->listed, rows->next)));
+			 !HasTable(rows->log->tables, GetHolder(rows->listed, rows->next)));
 }
 
 Rows *
@@ -187,11 +187,11 @@ OpenRows(const Log *log)
 }
 
 static void
-LeaveLeaf(Rows *rows)
+LeaveHolder(Rows *rows)
 {
-	if (rows->leaf != NULL)
-		CloseLeaf(rows->leaf);
-	rows->leaf = NULL;
+	if (rows->holder != NULL)
+		CloseHolder(rows->holder);
+	rows->holder = NULL;
 }
 
 bool
@@ -202,9 +202,9 @@ NextGroup(Rows *rows)
 
 	if (rows->listed == NULL)
 		return false;
-	if (GetLeaf(rows->listed, rows->next) != rows->leaf_oid)
-		LeaveLeaf(rows);
-	rows->leaf_oid = GetLeaf(rows->listed, rows->next);
+	if (GetHolder(rows->listed, rows->next) != rows->holder_oid)
+		LeaveHolder(rows);
+	rows->holder_oid = GetHolder(rows->listed, rows->next);
 
 	MemoryContextReset(rows->group_context);
 	caller = MemoryContextSwitchTo(rows->group_context);
@@ -230,7 +230,7 @@ NextRow(Rows *rows, Row *row)
 	int map_field = FIELD_LABELS + list_length(rows->log->labels);
 	MemoryContext caller;
 
-	if (rows->listed == NULL || GetLeaf(rows->listed, rows->next) != rows->leaf_oid ||
+	if (rows->listed == NULL || GetHolder(rows->listed, rows->next) != rows->holder_oid ||
 		!HasGroupLabels(rows, rows->listed, rows->next))
 		return false;
 
@@ -252,12 +252,12 @@ NextRow(Rows *rows, Row *row)
 static void
 CheckCensus(const Rows *rows)
 {
-	SPITupleTable *leaves = Execute(PrepareCensus(rows->log), NULL, NULL, rows->snapshot);
+	SPITupleTable *holders = Execute(PrepareCensus(rows->log), NULL, NULL, rows->snapshot);
 	uint64 census = 0;
 
-	for (uint64 i = 0; i < leaves->numvals; i++)
-		if (HasTable(rows->log->tables, GetLeaf(leaves, i)))
-			census ^= DatumGetUInt64(GetField(leaves, i, FIELD_HASHES).value);
+	for (uint64 i = 0; i < holders->numvals; i++)
+		if (HasTable(rows->log->tables, GetHolder(holders, i)))
+			census ^= DatumGetUInt64(GetField(holders, i, FIELD_HASHES).value);
 	if (census != rows->census)
 		ReportInterference(rows, "Replacing rows had side effects on the table.");
 }
@@ -270,7 +270,7 @@ CloseRows(Rows *rows)
 	UnpinPortal(rows->listing);
 	SPI_cursor_close(rows->listing);
 	UnregisterSnapshot(rows->snapshot);
-	LeaveLeaf(rows);
+	LeaveHolder(rows);
 }
 
 /* Replacing. */
@@ -279,14 +279,14 @@ bool
 TryLockRow(Rows *rows, const Row *row)
 {
 	CHECK_FOR_INTERRUPTS();
-	if (rows->leaf == NULL)
+	if (rows->holder == NULL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(rows->context);
 
-		rows->leaf = OpenLeaf(rows->log, rows->leaf_oid);
+		rows->holder = OpenHolder(rows->log, rows->holder_oid);
 		MemoryContextSwitchTo(caller);
 	}
-	return TryLockPlace(rows->leaf, row->place, rows->snapshot);
+	return TryLockPlace(rows->holder, row->place, rows->snapshot);
 }
 
 UcSpan
@@ -294,8 +294,8 @@ FetchMap(Rows *rows, const Row *row)
 {
 	Datum map;
 
-	FetchPlace(rows->leaf, row->place);
-	map = GetFetchedColumn(rows->leaf, rows->log->map).value;
+	FetchPlace(rows->holder, row->place);
+	map = GetFetchedColumn(rows->holder, rows->log->map).value;
 	return DatumGetValue(PointerGetDatum(PG_DETOAST_DATUM_COPY(map)));
 }
 
@@ -310,8 +310,8 @@ MatchRows(Rows *rows, const Row *old, int count)
 		Expr *match;
 
 		CHECK_FOR_INTERRUPTS();
-		FetchPlace(rows->leaf, old[i].place);
-		match = MatchFetchedRow(rows->leaf);
+		FetchPlace(rows->holder, old[i].place);
+		match = MatchFetchedRow(rows->holder);
 		if (matches == NIL || !equal(match, llast(matches)))
 			matches = lappend(matches, match);
 	}
@@ -346,7 +346,7 @@ DeleteRows(Rows *rows, const Row *old, int count)
 		places[i] = PointerGetDatum(&old[i].place);
 		TogglePlace(rows, &old[i].place);
 	}
-	arguments[0] = ObjectIdGetDatum(rows->leaf_oid);
+	arguments[0] = ObjectIdGetDatum(rows->holder_oid);
 	arguments[1] = PointerGetDatum(
 		construct_array(places, count, TIDOID, sizeof(ItemPointerData), false, TYPALIGN_SHORT));
 
@@ -369,7 +369,7 @@ InsertRow(Rows *rows, Datum carried, NullableDatum map)
 	inserted = Execute(rows->insert, arguments, map.isnull ? " n" : NULL, rows->snapshot);
 	if (SPI_processed != 1)
 		ReportInterference(rows, "The united row was not inserted where the old rows were.");
-	if (GetLeaf(inserted, 0) != rows->leaf_oid)
+	if (GetHolder(inserted, 0) != rows->holder_oid)
 		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
 				CannotCompact(rows->log->table),
 				errdetail("The united row belongs in another partition than the old rows."),
@@ -377,9 +377,9 @@ InsertRow(Rows *rows, Datum carried, NullableDatum map)
 	place = GetPlace(inserted, 0);
 	TogglePlace(rows, &place);
 
-	FetchPlace(rows->leaf, place);
+	FetchPlace(rows->holder, place);
 	if (!HasGroupLabels(rows, inserted, 0) ||
-		!HaveSameBytes(rows->log->map, map, GetFetchedColumn(rows->leaf, rows->log->map)))
+		!HaveSameBytes(rows->log->map, map, GetFetchedColumn(rows->holder, rows->log->map)))
 		ReportInterference(rows, "The united row was changed as it was inserted.");
 	SPI_freetuptable(inserted);
 	return place;
@@ -391,8 +391,8 @@ ReplaceRows(Rows *rows, const Row *old, int count, NullableDatum map)
 {
 	Datum carried;
 
-	FetchPlace(rows->leaf, old[count - 1].place);
-	carried = CopyFetchedRow(rows->leaf);
+	FetchPlace(rows->holder, old[count - 1].place);
+	carried = CopyFetchedRow(rows->holder);
 	DeleteRows(rows, old, count);
 	return DescribeRow(InsertRow(rows, carried, map), map);
 }

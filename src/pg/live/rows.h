@@ -6,7 +6,7 @@
  * caller. Any of those could also drop or alter a row. So each statement's effect is
  * checked, and an error undoes the work if it is not exactly what was asked for.
  *
- * A group is the rows of one leaf whose labels have the same bytes. Labels that are only
+ * A group is the rows of one holder whose labels have the same bytes. Labels that are only
  * equal, as 1.0 and 1.00 are, stay apart, because a query can tell them apart.
  */
 #ifndef UCMAP_LIVE_ROWS_H
@@ -21,7 +21,7 @@
 
 typedef struct Row
 {
-	ItemPointerData place;	/* in the group's leaf */
+	ItemPointerData place;	/* in the group's holder */
 	uint32 size;			/* of the map, or 0 if that is NULL */
 	UcValueType value_type; /* that of an empty map if it is NULL */
 } Row;

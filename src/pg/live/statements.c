@@ -116,10 +116,10 @@ PrepareCensus(const Log *log)
 }
 
 uint64
-HashPlace(Oid leaf, const ItemPointerData *place)
+HashPlace(Oid holder, const ItemPointerData *place)
 {
 	return DatumGetUInt64(
-		DirectFunctionCall2(hashtidextended, PointerGetDatum(place), Int64GetDatum(leaf)));
+		DirectFunctionCall2(hashtidextended, PointerGetDatum(place), Int64GetDatum(holder)));
 }
 
 /* PostgreSQL may parse the statement again and so lose the condition. That only costs time. */

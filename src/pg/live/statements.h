@@ -16,20 +16,20 @@
 
 #define EQUALS "OPERATOR(pg_catalog.=)"
 
-/* Returns leaf, place, labels and map, with each group together. */
+/* Returns holder, place, labels and map, with each group together. */
 SPIPlanPtr PrepareListing(const Log *log);
 
-/* Returns each leaf that has rows, and the XOR of HashPlace over them. */
+/* Returns each holder that has rows, and the XOR of HashPlace over them. */
 SPIPlanPtr PrepareCensus(const Log *log);
-uint64 HashPlace(Oid leaf, const ItemPointerData *place);
+uint64 HashPlace(Oid holder, const ItemPointerData *place);
 
 /*
- * Takes a leaf and an array of places, whose rows must also meet "condition". It knows the
+ * Takes a holder and an array of places, whose rows must also meet "condition". It knows the
  * partitions that the snapshot sees.
  */
 SPIPlanPtr PrepareDelete(const Log *log, Expr *condition, Snapshot snapshot);
 
-/* Takes the carried columns as a row of the log's type, and a map. Returns leaf, place, labels. */
+/* Takes the carried columns as one row value, and a map. Returns holder, place and labels. */
 SPIPlanPtr PrepareInsert(const Log *log);
 
 /* What to write after FROM for a table's rows: with its partitions, but without its children. */

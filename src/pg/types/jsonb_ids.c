@@ -33,7 +33,7 @@ typedef struct Member
 static void WriteValue(IdWriter *writer, const JsonbValue *value);
 
 static void
-WriteLeaf(IdWriter *writer, Kind kind, UcKey bytes)
+WriteScalar(IdWriter *writer, Kind kind, UcKey bytes)
 {
 	size_t start = StartPart(writer, kind);
 
@@ -50,7 +50,7 @@ WriteJsonNumber(IdWriter *writer, Numeric number)
 		AllocSetContextCreate(CurrentMemoryContext, "ucmap number", ALLOCSET_SMALL_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(digits);
 
-	WriteLeaf(writer, KIND_NUMBER, EncodeScalar(&encoder, NumericGetDatum(number)));
+	WriteScalar(writer, KIND_NUMBER, EncodeScalar(&encoder, NumericGetDatum(number)));
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(digits);
 }
@@ -102,7 +102,7 @@ WriteMembers(IdWriter *writer, JsonbContainer *object)
 
 	for (size_t i = 0; i < count; i++)
 	{
-		WriteLeaf(writer, KIND_STRING, members[i].name);
+		WriteScalar(writer, KIND_STRING, members[i].name);
 		WriteValue(writer, &members[i].value);
 	}
 	pfree(members);
@@ -126,17 +126,17 @@ WriteValue(IdWriter *writer, const JsonbValue *value)
 	switch (value->type)
 	{
 		case jbvNull:
-			WriteLeaf(writer, KIND_NULL, (UcKey){0});
+			WriteScalar(writer, KIND_NULL, (UcKey){0});
 			break;
 		case jbvBool:
-			WriteLeaf(writer, KIND_BOOLEAN, uc_key_from_word(value->val.boolean, 1));
+			WriteScalar(writer, KIND_BOOLEAN, uc_key_from_word(value->val.boolean, 1));
 			break;
 		case jbvNumeric:
 			WriteJsonNumber(writer, value->val.numeric);
 			break;
 		case jbvString:
-			WriteLeaf(writer, KIND_STRING,
-					  EncodeString(value->val.string.val, value->val.string.len));
+			WriteScalar(writer, KIND_STRING,
+						EncodeString(value->val.string.val, value->val.string.len));
 			break;
 		case jbvBinary:
 			WriteContainer(writer, value->val.binary.data);
