@@ -7,15 +7,12 @@ use warnings;
 
 use PostgreSQL::Test::Utils;
 use Test::More;
-use UcmapTest qw(start_node);
+use UcmapTest qw(start_dblink_node);
 
-my $node = start_node('main');
-plan skip_all => 'dblink is not installed'
-  if !$node->safe_psql('postgres', q{SELECT count(*) FROM pg_available_extensions WHERE name = 'dblink'});
+my $node = start_dblink_node('main');
 
 $node->safe_psql(
 	'postgres', q{
-	CREATE EXTENSION dblink;
 	CREATE TYPE mood AS ENUM ('calm');
 	CREATE PROCEDURE await_reader() LANGUAGE plpgsql AS $$
 	BEGIN

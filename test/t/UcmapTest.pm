@@ -7,8 +7,9 @@ use warnings;
 use Exporter 'import';
 use JSON::PP;
 use PostgreSQL::Test::Cluster;
+use Test::More import => [qw(plan)];
 
-our @EXPORT_OK = qw(start_node load_events explain);
+our @EXPORT_OK = qw(start_node start_dblink_node load_events explain);
 
 # Starts a server that has the extension in its database "postgres".
 sub start_node
@@ -24,6 +25,18 @@ sub start_node
 	  if $options{loopback};
 	$node->start;
 	$node->safe_psql('postgres', 'CREATE EXTENSION ucmap');
+	return $node;
+}
+
+# The same with dblink, for a second session. Skips the whole test if that is not installed.
+sub start_dblink_node
+{
+	my ($name) = @_;
+	my $node = start_node($name);
+
+	plan skip_all => 'dblink is not installed'
+	  if !$node->safe_psql('postgres', q{SELECT count(*) FROM pg_available_extensions WHERE name = 'dblink'});
+	$node->safe_psql('postgres', 'CREATE EXTENSION dblink');
 	return $node;
 }
 
