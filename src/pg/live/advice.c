@@ -24,8 +24,10 @@ AnyAgreeWithout(const Log *log, List *names)
 	coarser = OpenLog(&request, RelationGetRelid(log->table), log->tables);
 	rows = OpenRows(coarser);
 	while (!agree && NextGroup(rows))
-		for (int count = 1; !agree && NextRow(rows, &row); count++)
-			agree = count == 2;
+	{
+		NextRow(rows, &row); /* every group has a first row */
+		agree = NextRow(rows, &row);
+	}
 	CloseRows(rows);
 	CloseLog(coarser);
 	return agree;

@@ -68,16 +68,13 @@ RemoveRows(Bundle *bundle, int first, int count)
 static bool
 TryLockRows(Compactor *compactor, Bundle *bundle, int count)
 {
-	int before = bundle->count;
+	int locked = 0;
 
-	for (int i = 0; i < count - (before - bundle->count);)
-	{
+	for (int i = 0; i < count; i++)
 		if (TryLockRow(compactor->rows, &bundle->rows[i]))
-			i++;
-		else
-			RemoveRows(bundle, i, 1);
-	}
-	return bundle->count == before;
+			bundle->rows[locked++] = bundle->rows[i];
+	RemoveRows(bundle, locked, count - locked);
+	return locked == count;
 }
 
 /* Replaces the first "count" rows, which are locked, by their union, if the limits allow. */

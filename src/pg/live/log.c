@@ -14,6 +14,7 @@
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
+#include "executor/spi.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "rewrite/rewriteDefine.h"
@@ -209,19 +210,6 @@ FindMap(const Log *log)
 	return map;
 }
 
-static Form_pg_attribute
-FindColumn(const Log *log, const char *name)
-{
-	for (int i = 0; i < log->descriptor->natts; i++)
-	{
-		Form_pg_attribute column = TupleDescAttr(log->descriptor, i);
-
-		if (!column->attisdropped && strcmp(NameStr(column->attname), name) == 0)
-			return column;
-	}
-	return NULL;
-}
-
 static List *
 FindIgnored(const Log *log)
 {
@@ -231,17 +219,17 @@ FindIgnored(const Log *log)
 	foreach (cell, log->request->ignoring)
 	{
 		const char *name = strVal(lfirst(cell));
-		Form_pg_attribute column = FindColumn(log, name);
+		int number = SPI_fnumber(log->descriptor, name); /* negative for a system column */
 
 		CHECK_FOR_INTERRUPTS();
-		if (column == NULL)
+		if (number <= 0)
 			ereport(ERROR, errcode(ERRCODE_UNDEFINED_COLUMN), CannotCompact(log->table),
 					errdetail("It has no column \"%s\" to ignore.", name),
 					errhint("Names are not folded to lower case."));
-		if (column == log->map)
+		if (number == log->map->attnum)
 			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), CannotCompact(log->table),
 					errdetail("Its ucmap column \"%s\" cannot be ignored.", name));
-		columns = list_append_unique_ptr(columns, column);
+		columns = list_append_unique_ptr(columns, TupleDescAttr(log->descriptor, number - 1));
 	}
 	return columns;
 }
@@ -325,19 +313,9 @@ LockTables(Oid table)
 bool
 HasTable(const List *tables, Oid table)
 {
-	int low = 0;
-	int high = list_length(tables);
+	ListCell key = {.oid_value = table};
 
-	while (low < high)
-	{
-		int middle = low + (high - low) / 2;
-
-		if (list_nth_oid(tables, middle) < table)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low < list_length(tables) && list_nth_oid(tables, low) == table;
+	return bsearch(&key, tables->elements, tables->length, sizeof(ListCell), oid_cmp) != NULL;
 }
 
 List *
@@ -377,13 +355,13 @@ OpenLog(const Request *request, Oid table, List *tables)
 		log->table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE ? tables : list_make1_oid(table);
 	foreach (cell, log->tables)
 	{
-		Relation member = relation_open(lfirst_oid(cell), NoLock);
+		Relation relation = relation_open(lfirst_oid(cell), NoLock);
 
 		CHECK_FOR_INTERRUPTS();
-		CheckKind(member);
-		CheckIndexes(log, member);
-		CheckTriggers(member);
-		relation_close(member, NoLock);
+		CheckKind(relation);
+		CheckIndexes(log, relation);
+		CheckTriggers(relation);
+		relation_close(relation, NoLock);
 	}
 	return log;
 }
