@@ -19,24 +19,13 @@ AdmitRow(FunctionCallInfo fcinfo, SketchUnion *state, UcFamily id_family)
 	return AddToUnion(state, AggregateHost(fcinfo, UC_KIND_SKETCH), &no_ids, MISMATCH_VARYING);
 }
 
-/* The role holds only if no ucsketch_agg shares the state: see EncoderForArg. */
-static inline Encoder *
-GetIdEncoder(FunctionCallInfo fcinfo)
-{
-	Encoders *encoders = fcinfo->flinfo->fn_extra;
-
-	if (unlikely(encoders == NULL))
-		encoders = MakeEncoders(fcinfo, -1, 1, ROLE_COUNTED);
-	return &encoders->id;
-}
-
 /* ucsketch_agg(id [, index_bits [, minhash_bits]]), and ucsketch_count */
 SQL_FUNCTION(ucsketch_agg_transfn);
 Datum
 ucsketch_agg_transfn(PG_FUNCTION_ARGS)
 {
 	SketchUnion *state = GetStateUnchecked(fcinfo, 0);
-	Encoder *encoder = GetIdEncoder(fcinfo);
+	Encoder *encoder = GetCountedEncoder(fcinfo);
 
 	if (unlikely(state == NULL || state->id_family == UC_FAMILY_NONE ||
 				 !ParamsArgsAre(fcinfo, 2, uc_sketch_params(&state->sketch))))

@@ -120,24 +120,22 @@ Datum
 ucsketch_agg_mtransfn(PG_FUNCTION_ARGS)
 {
 	MovingState *state = EnterRow(fcinfo);
-	Encoders *encoders = fcinfo->flinfo->fn_extra;
+	Encoder *encoder = GetCountedEncoder(fcinfo);
 	bool as_before = state->has_frame && ParamsArgsAre(fcinfo, 2, state->value_type.params);
 	UcHash hash;
 
-	if (unlikely(encoders == NULL))
-		encoders = MakeEncoders(fcinfo, -1, 1, ROLE_COUNTED);
 	if (PG_ARGISNULL(1))
 	{
 		if (!as_before)
-			AddIdAsSketch(fcinfo, state, encoders->id.family, NULL);
+			AddIdAsSketch(fcinfo, state, encoder->family, NULL);
 		PG_RETURN_POINTER(state);
 	}
 
-	hash = HashId(&encoders->id, PG_GETARG_DATUM(1));
+	hash = HashId(encoder, PG_GETARG_DATUM(1));
 	if (likely(as_before && uc_frame_add_hash(&state->frame, state->entered, hash)))
 		state->typed_by = state->entered;
 	else
-		AddIdAsSketch(fcinfo, state, encoders->id.family, &hash);
+		AddIdAsSketch(fcinfo, state, encoder->family, &hash);
 	PG_RETURN_POINTER(state);
 }
 

@@ -15,14 +15,14 @@
 #include "pg/host/compat.h"
 
 #include "catalog/pg_class.h"
-#include "catalog/pg_type.h"
 #include "nodes/nodeFuncs.h"
 #include "nodes/pathnodes.h"
 #include "nodes/supportnodes.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
-#include "utils/syscache.h"
+
+#include "pg/values/datum.h"
 
 /* Volatile and set-returning columns are always put off, and take the costly ones with them. */
 static bool
@@ -70,8 +70,7 @@ HoldsMaps(Oid type, Oid map_type)
 static bool
 DependsOnComputedMap(const SupportRequestCost *request)
 {
-	Oid map_type = GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum("ucmap"),
-								   ObjectIdGetDatum(get_func_namespace(request->funcid)));
+	Oid map_type = GetMapType(request->funcid);
 	List *inputs = pull_var_clause(request->node, PVC_INCLUDE_AGGREGATES | PVC_INCLUDE_WINDOWFUNCS |
 													  PVC_INCLUDE_PLACEHOLDERS);
 	ListCell *cell;

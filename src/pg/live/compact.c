@@ -3,16 +3,15 @@
  */
 #include "pg/host/compat.h"
 
-#include "catalog/pg_type.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
-#include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
 #include "pg/live/advice.h"
 #include "pg/live/compactor.h"
+#include "pg/values/datum.h"
 
 /* The calls that this backend is running, the innermost first. */
 typedef struct Running
@@ -22,14 +21,6 @@ typedef struct Running
 } Running;
 
 static const Running *running = NULL;
-
-/* The extension can be moved, but its type and its functions move together. */
-static Oid
-GetMapType(FunctionCallInfo fcinfo)
-{
-	return GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum("ucmap"),
-						   ObjectIdGetDatum(get_func_namespace(fcinfo->flinfo->fn_oid)));
-}
 
 static List *
 ReadNames(ArrayType *array)
@@ -131,7 +122,7 @@ ucmap_compact(PG_FUNCTION_ARGS)
 		.table = PG_GETARG_OID(0),
 		.fully = PG_NARGS() > 1 && PG_GETARG_BOOL(1),
 		.ignoring = PG_NARGS() > 2 ? ReadNames(PG_GETARG_ARRAYTYPE_P(2)) : NIL,
-		.map_type = GetMapType(fcinfo),
+		.map_type = GetMapType(fcinfo->flinfo->fn_oid),
 	};
 
 	PreventCommandIfReadOnly("ucmap_compact()");

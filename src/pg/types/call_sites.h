@@ -39,4 +39,15 @@ GetEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno)
 	return MakeEncoders(fcinfo, key_argno, id_argno, ROLE_ID);
 }
 
+/* For the id of a transition function that ucsketch_count shares with ucsketch_agg. */
+static inline Encoder *
+GetCountedEncoder(FunctionCallInfo fcinfo)
+{
+	Encoders *encoders = fcinfo->flinfo->fn_extra;
+
+	if (unlikely(encoders == NULL))
+		encoders = MakeEncoders(fcinfo, -1, 1, ROLE_COUNTED);
+	return &encoders->id;
+}
+
 #endif

@@ -4,13 +4,17 @@
 #include "pg/values/datum.h"
 
 #include "access/detoast.h"
+#include "catalog/pg_type.h"
+#include "utils/lsyscache.h"
+#include "utils/syscache.h"
 
 #include "pg/host/host.h"
 
-UcSpan
-DatumGetValueStart(Datum datum, size_t size)
+Oid
+GetMapType(Oid function)
 {
-	return DatumGetValue(PointerGetDatum(PG_DETOAST_DATUM_SLICE(datum, 0, size)));
+	return GetSysCacheOid2(TYPENAMENSP, Anum_pg_type_oid, CStringGetDatum("ucmap"),
+						   ObjectIdGetDatum(get_func_namespace(function)));
 }
 
 size_t
@@ -23,12 +27,12 @@ UcHeader
 DatumGetHeader(Datum datum, UcKind kind)
 {
 	PgHost host = CallHost(kind);
-	UcSpan start = DatumGetValueStart(datum, uc_header_bytes(kind));
+	size_t wanted = uc_header_bytes(kind);
+	UcSpan start = DatumGetValue(PointerGetDatum(PG_DETOAST_DATUM_SLICE(datum, 0, wanted)));
 
 	/* If the start is short, that is all there is, whatever the datum claims. */
 	return uc_header_read(&host.base, kind, start.data,
-						  start.size < uc_header_bytes(kind) ? start.size
-															 : DatumGetValueSize(datum));
+						  start.size < wanted ? start.size : DatumGetValueSize(datum));
 }
 
 Sketch

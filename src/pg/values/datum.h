@@ -10,6 +10,9 @@
 
 StaticAssertDecl(UC_HEADROOM == VARHDRSZ, "a value's headroom is its varlena header");
 
+/* The type ucmap, given one of our functions. ALTER EXTENSION can move them, but only together. */
+Oid GetMapType(Oid function);
+
 /* The engine's buffer becomes the datum, without a copy. */
 static inline Datum
 ValueGetDatum(UcBuffer value)
@@ -27,12 +30,10 @@ DatumGetValue(Datum datum)
 	return (UcSpan){(const uint8 *) VARDATA_ANY(plain), VARSIZE_ANY_EXHDR(plain)};
 }
 
-/* The first "size" bytes, or all if there are fewer, without fetching the rest. */
-UcSpan DatumGetValueStart(Datum datum, size_t size);
-
 /* The bytes of the value, however it is stored. */
 size_t DatumGetValueSize(Datum datum);
 
+/* Fetches no more of a toasted value than its header. */
 UcHeader DatumGetHeader(Datum datum, UcKind kind);
 
 /* A ucsketch, decoded into the current context. */

@@ -104,7 +104,8 @@ IsOverLimit(const Slices *slices)
 		   MemoryContextMemAllocated(slices->context, false) > MemoryLimitBytes();
 }
 
-UcSource *
+/* A source that keeps what it fetches for later calls. */
+static UcSource *
 OpenSlices(Slices *slices, Datum map, MemoryContext parent)
 {
 	if (VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(map)))

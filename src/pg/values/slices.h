@@ -29,13 +29,10 @@ typedef struct Slices
 	MapIdentity last_single; /* the last value that a single key was read from */
 } Slices;
 
-/* The source is valid until the current memory context is reset. */
-UcSource *OpenSlices(Slices *slices, Datum map, MemoryContext parent);
-
 /*
- * The same for reading the header and then one key or range. Most statements read just one, so
- * the first time that a value is seen, only the bytes that are needed are fetched and no pages
- * are kept.
+ * A source for the header and then one key or range, valid until the current memory context is
+ * reset. Most statements read just one, so the first time that a value is seen, only the bytes
+ * that are needed are fetched and no pages are kept.
  */
 UcSource *OpenSlicesForKey(Slices *slices, Datum map, MemoryContext parent);
 
