@@ -4,7 +4,7 @@
  * PostgreSQL tells a moving aggregate of each row that enters the frame, and of each that
  * leaves, oldest first. It takes rows out before it adds any, so a state never holds two rows
  * that share no frame. The inverse function may also return NULL, and the state is then made
- * anew from the rows of the frame. That is the answer here to all that is rare:
+ * anew from the rows of the frame. It does so in three rare cases:
  *
  *   - The frame's value type may change, because the last row that has it leaves.
  *   - The rows have to be folded. That can depend on their order, so only the plain aggregate
@@ -26,13 +26,13 @@ typedef struct MovingState
 	uint64 entered; /* the number of the last row that has entered, from 1 */
 	uint64 left;	/* and of the last that has left */
 
-	/* These are as in a plain state. They hold until row "typed_by" leaves, which is 0 if unset. */
+	/* What the plain aggregate would have for the same rows. */
 	UcValueType value_type;
 	Mismatch mismatch;
-	uint64 typed_by;
+	uint64 typed_by; /* the last row of that value type, or 0 while there is none */
 
 	bool has_frame;		/* from the first id on, until there is a plain union */
-	SketchUnion *plain; /* if not NULL, it stands for all the other fields */
+	SketchUnion *plain; /* if not NULL, it has all the rows, and none can leave */
 	UcFrame frame;
 } MovingState;
 
@@ -82,6 +82,7 @@ AddToFrame(MovingState *state, const Sketch *sketch, Mismatch mismatch)
 	return uc_frame_add_view(&state->frame, state->entered, &sketch->view);
 }
 
+/* Adds the latest row to the frame, or else to a plain union that takes over the frame's rows. */
 static void
 AddSketch(FunctionCallInfo fcinfo, MovingState *state, const Sketch *sketch, Mismatch mismatch)
 {

@@ -65,7 +65,7 @@ CompactLogs(const Request *request, List *tables)
 
 		CHECK_FOR_INTERRUPTS();
 
-		/* A trigger of an earlier one may have dropped it. */
+		/* A trigger on an earlier log may have dropped this one. */
 		if (!SearchSysCacheExists1(RELOID, ObjectIdGetDatum(lfirst_oid(cell))))
 			continue;
 		if (SPI_connect() != SPI_OK_CONNECT)
@@ -73,6 +73,8 @@ CompactLogs(const Request *request, List *tables)
 		log = OpenLog(request, lfirst_oid(cell), tables);
 		counts = CompactLog(log);
 		removed += counts.removed;
+
+		/* If each group is down to one row, only ignoring columns could shrink the log further. */
 		if (!advised && counts.listed - counts.removed == counts.groups)
 			advised = AdviseIgnoring(log, counts.groups);
 		CloseLog(log);
@@ -82,8 +84,8 @@ CompactLogs(const Request *request, List *tables)
 }
 
 /*
- * A trigger that compacts the log, or a partition, child or parent of it, is fired by the
- * compaction too. It must leave the rows to the call that fired it.
+ * A trigger may compact its log, or a partition, child or parent of it. Compaction fires that
+ * trigger too, and the inner call must then leave the rows to the outer one.
  */
 static int64
 CompactUnlessRunning(const Request *request)
@@ -92,7 +94,7 @@ CompactUnlessRunning(const Request *request)
 	volatile int64 removed = 0;
 	ListCell *cell;
 
-	/* Such a trigger fires for every union, which should not have to list the partitions. */
+	/* Such a trigger fires for every union, so test its table before listing the partitions. */
 	if (IsBeingCompacted(request->table))
 		return 0;
 	call.tables = LockTables(request->table);

@@ -18,7 +18,7 @@
 /* A bundle that reaches this many rows is worked down before more are listed. */
 #define BUNDLE_ROWS 1024
 
-/* Even a NULL map costs its readers something, and a merge its memory. */
+/* Added to the size of each map, since even a NULL one takes time to read and memory to unite. */
 #define ROW_OVERHEAD_BYTES 256
 
 /* Rows of one group and one value type. Empty and NULL maps can join any bundle. */
@@ -96,6 +96,7 @@ UniteRows(Compactor *compactor, Bundle *bundle, int count)
 	return outcome;
 }
 
+/* After a union has hit a limit, the next is tried with less input. */
 static uint64
 Lower(uint64 budget)
 {
@@ -219,9 +220,10 @@ FindBundle(List **bundles, const Row *row)
 
 	bundle = palloc(sizeof(Bundle));
 	bundle->value_type = row->value_type;
+	bundle->count = 0;
+
 	/* The union may be as large as its inputs, and the merge needs a little beside them. */
 	bundle->memory_budget = MemoryLimitBytes() / 5 * 2;
-	bundle->count = 0;
 	*bundles = lappend(*bundles, bundle);
 	return bundle;
 }

@@ -21,8 +21,8 @@
 
 typedef struct Counts
 {
-	int64 listed;  /* rows */
-	int64 groups;  /* that those made */
+	int64 listed;  /* the rows that the log had */
+	int64 groups;  /* the groups that they fell into */
 	int64 removed; /* by how many rows the log shrank */
 } Counts;
 

@@ -34,6 +34,8 @@ CannotCompact(Relation table)
 	return errmsg("cannot compact \"%s\"", RelationGetRelationName(table));
 }
 
+/* Tables that are refused. */
+
 static void
 CheckKind(Relation table)
 {
@@ -129,7 +131,7 @@ CheckNotReferenced(Relation table, Oid index)
 	table_close(dependencies, AccessShareLock);
 }
 
-/* The columns to suggest ignoring, or NIL if they would leave this key as much in the way. */
+/* The columns to suggest ignoring, or NIL if none of them is in this index. */
 static List *
 GuessColumnsToIgnore(const Log *log, Relation index)
 {
@@ -161,7 +163,7 @@ RefuseKey(const Log *log, Relation table, Relation index)
 			HintAtCall(call));
 }
 
-/* Unless columns are ignored, rows under such a key never agree, and the table is no log. */
+/* A unique key or an exclusion constraint lets no two rows agree, unless columns are ignored. */
 static void
 CheckIndexes(const Log *log, Relation table)
 {
@@ -182,6 +184,8 @@ CheckIndexes(const Log *log, Relation table)
 		index_close(index, AccessShareLock);
 	}
 }
+
+/* The map, the labels and the carried columns. */
 
 static Form_pg_attribute
 FindMap(const Log *log)
@@ -292,6 +296,8 @@ ListColumns(Log *log)
 	}
 }
 
+/* Finding and opening logs. */
+
 List *
 LockTables(Oid table)
 {
@@ -315,6 +321,7 @@ HasTable(const List *tables, Oid table)
 {
 	ListCell key = {.oid_value = table};
 
+	/* A cell is a union, so oid_cmp can read it as an OID. */
 	return bsearch(&key, tables->elements, tables->length, sizeof(ListCell), oid_cmp) != NULL;
 }
 

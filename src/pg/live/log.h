@@ -1,8 +1,10 @@
 /*
  * A log: a table with one ucmap column, to which writers only append. Its other columns
  * are its labels, such as a day or a tenant, unless the caller ignores them or they are
- * generated from the rest. This module finds the logs under a table's name, and refuses those whose
- * rows could not safely be replaced.
+ * generated from the rest.
+ *
+ * This module finds the logs under a table's name, and refuses those whose rows could not
+ * safely be replaced.
  */
 #ifndef UCMAP_LIVE_LOG_H
 #define UCMAP_LIVE_LOG_H
@@ -20,19 +22,21 @@ typedef struct Log
 	Relation table;
 	List *tables; /* itself and its partitions, for HasTable */
 
-	/* A copy, since any look in the catalogs can free the table's own. The rest point into it. */
+	/* A copy, since any catalog look-up can free the table's own. The columns below lie in it. */
 	TupleDesc descriptor;
 	Form_pg_attribute map;
 	List *labels;  /* the columns in which rows must agree */
-	List *carried; /* those that a united row takes from an old one: all that are not generated */
+	List *carried; /* those copied to a united row: all but the map and the generated ones */
 } Log;
 
 /* The OIDs of a table and of all that inherit from it, sorted, and locked for writing. */
 List *LockTables(Oid table);
+
+/* A binary search in such a list, which is never empty. */
 bool HasTable(const List *tables, Oid table);
 
 /*
- * The OIDs of the logs among those. A partitioned table is one log. With plain inheritance
+ * The OIDs of the logs in such a list. A partitioned table is one log. With plain inheritance
  * every table is a log of its own, because a child may have more columns, and nothing routes
  * a new row to it.
  */

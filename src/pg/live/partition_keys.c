@@ -1,5 +1,5 @@
 /*
- * Computing a row's partition keys, and comparing them with what they were found to be.
+ * Computing a row's partition keys, and making a condition of their values.
  *
  * The condition is a tree and not SQL text, because to name a key's functions, operator or
  * collation the caller would need rights on their schemas.
@@ -34,8 +34,8 @@ struct PartitionKeys
 };
 
 /*
- * The tables of a partition tree have the same columns, but may number them differently. Mapping
- * does not copy the values of constants, and a table's own are freed once it is closed.
+ * The tables of a partition tree have the same columns, but may number them differently. The
+ * expression is copied first, or its constants would still point into the relation cache.
  */
 static Expr *
 Renumber(Expr *expression, Relation from, Relation to)

@@ -21,8 +21,8 @@ PartitionKeys *OpenPartitionKeys(Relation log, Relation holder);
 void ClosePartitionKeys(PartitionKeys *keys);
 
 /*
- * That the keys have the values that they have in this row of the holder. The condition is
- * in the current memory context, and is for a query whose first table is the log.
+ * The condition "each key equals its value in this row of the holder". It is made in the
+ * current memory context, and is for a query whose first table is the log.
  */
 Expr *MatchPartitionKeys(PartitionKeys *keys, TupleTableSlot *row);
 

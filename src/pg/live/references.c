@@ -17,7 +17,7 @@ typedef struct Reference
 {
 	const ForeignKeyCacheInfo *key;
 	Oid owner;
-	SPIPlanPtr lock; /* (the key's columns) returns whether all that they match is now locked */
+	SPIPlanPtr lock; /* takes the key's values, and returns whether their rows are now locked */
 } Reference;
 
 typedef struct Identity
@@ -26,7 +26,7 @@ typedef struct Identity
 	int context;
 } Identity;
 
-/* Returns what to change back to. After an error, PostgreSQL does that. */
+/* Returns the identity to go back to. After an error, PostgreSQL restores it by itself. */
 static Identity
 BecomeOwner(const Reference *reference)
 {

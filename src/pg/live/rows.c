@@ -25,7 +25,7 @@ enum
 	FIELD_LABELS
 };
 
-/* What the census returns after the holder. */
+/* The census query returns the holder, and then this. */
 #define FIELD_HASHES 2
 
 struct Rows
@@ -42,7 +42,7 @@ struct Rows
 	SPITupleTable *listed; /* the rows that were last fetched from it, or NULL at the end */
 	uint64 next;		   /* the first of those that is not yet handed out */
 
-	/* The XOR of the hashes of the places at which the snapshot should now see rows. */
+	/* A checksum of where the snapshot should now see rows: the XOR of those places' hashes. */
 	uint64 census;
 
 	/* The current group. Its holder is opened when the first row there is locked. */
@@ -148,7 +148,7 @@ FetchListed(Rows *rows)
 	MemoryContextSwitchTo(caller);
 }
 
-/* A partition that was attached after the log had been checked is left out. */
+/* Goes to the next row, past those of partitions that were attached after the log was checked. */
 static void
 Advance(Rows *rows)
 {
@@ -246,8 +246,9 @@ NextRow(Rows *rows, Row *row)
 }
 
 /*
- * The snapshot hides what other transactions have done since the listing, but not what this
- * one has done. Updating a row moves it, so any stray change shows.
+ * Fails if a trigger has inserted, deleted or updated other rows of the log: each of those
+ * changes the set of places. The snapshot hides what other transactions have done since the
+ * listing, but not what this one has done.
  */
 static void
 CheckCensus(const Rows *rows)
@@ -299,7 +300,10 @@ FetchMap(Rows *rows, const Row *row)
 	return DatumGetValue(PointerGetDatum(PG_DETOAST_DATUM_COPY(map)));
 }
 
-/* The rows of a group can differ in a partition key that is made of ignored columns. */
+/*
+ * A condition on the partition keys that all these rows meet. One row's would not do, since a
+ * key that is made of ignored columns can differ within a group.
+ */
 static Expr *
 MatchRows(Rows *rows, const Row *old, int count)
 {
@@ -356,7 +360,7 @@ DeleteRows(Rows *rows, const Row *old, int count)
 		ReportInterference(rows, "Some of the rows to be united were not deleted.");
 }
 
-/* A trigger may set the ignored columns as it likes. */
+/* Checks the labels and the map of the new row. A trigger may change its ignored columns. */
 static ItemPointerData
 InsertRow(Rows *rows, Datum carried, NullableDatum map)
 {

@@ -23,7 +23,7 @@ typedef struct Row
 {
 	ItemPointerData place;	/* in the group's holder */
 	uint32 size;			/* of the map, or 0 if that is NULL */
-	UcValueType value_type; /* that of an empty map if it is NULL */
+	UcValueType value_type; /* of the map, or empty if that is NULL */
 } Row;
 
 typedef struct Rows Rows;
@@ -41,7 +41,7 @@ bool NextRow(Rows *rows, Row *row);
 /* Never waits. False if another transaction has locked or changed the row, or one it refers to. */
 bool TryLockRow(Rows *rows, const Row *row);
 
-/* The map of a locked row, in the current memory context. It must not be NULL. */
+/* The map of a locked row, which must not be NULL, copied into the current memory context. */
 UcSpan FetchMap(Rows *rows, const Row *row);
 
 /* Replaces locked rows by one with this map and the last one's other columns, and returns it. */

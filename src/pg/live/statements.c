@@ -17,8 +17,8 @@
 
 /*
  * The DELETE must go straight to its rows. With stale statistics the planner would rather use
- * an index on the partition key, and read a whole day's rows for every union. The disabled
- * scans make a policy's subquery look dear enough to compile.
+ * an index on the partition key, and read a whole day's rows for every union. JIT is off because
+ * a policy's subquery that needs a disabled scan would look costly enough to be compiled.
  */
 static const char *const delete_settings[][2] = {
 	{"enable_partition_pruning", "on"}, {"enable_tidscan", "on"},	  {"enable_seqscan", "off"},
@@ -133,7 +133,7 @@ AddCondition(SPIPlanPtr plan, Expr *condition)
 	MemoryContextSwitchTo(caller);
 }
 
-/* This is done ahead of running it, so that the log's triggers do not get these settings. */
+/* The DELETE is planned before it is run, so that the log's triggers do not get the settings. */
 static void
 PlanDelete(SPIPlanPtr plan, Snapshot snapshot)
 {
@@ -163,9 +163,9 @@ PrepareDelete(const Log *log, Expr *condition, Snapshot snapshot)
 }
 
 /*
- * A field of a row has its column's type modifier, which a parameter cannot have. So it is
- * stored as it is, where a cast to varchar(10)[], say, could give an equal value other bytes.
- * The new map does have to pass its column's modifier and domain.
+ * The carried columns are passed as one row, whose fields keep their type modifiers. Separate
+ * parameters would be cast, and a cast to varchar(10)[], say, can change a value's bytes. The
+ * new map is a parameter, so it is checked against its column's modifier and domain.
  *
  * The plan is generic because a custom one would hold another copy of the map.
  */

@@ -16,8 +16,7 @@ typedef struct IdWriter
 	int depth; /* the parts that have been started and not ended */
 } IdWriter;
 
-/* An id is gone once it is hashed, so like the value that it comes from it is no part of a state.
- */
+/* The bytes are dropped once they are hashed, so ucmap.memory_limit does not count them. */
 static inline IdWriter
 StartId(void)
 {

@@ -16,8 +16,10 @@ typedef enum Mismatch
 	MISMATCH_FOLD
 } Mismatch;
 
-/* Reads the optional index_bits and minhash_bits, starting at "argno". Unless first, they follow an
- * id. */
+/*
+ * Reads the optional index_bits and minhash_bits, starting at "argno". If that is not 0, they
+ * are taken to follow an id, as in CheckParams.
+ */
 UcParams GetParamsArgs(FunctionCallInfo fcinfo, int argno);
 
 /* Whether those arguments, if given, are these parameters. Cheap enough for every row. */
@@ -40,7 +42,7 @@ Mismatch GetAllowFoldArg(FunctionCallInfo fcinfo, int argno);
 
 int GetStdDevsArg(FunctionCallInfo fcinfo, int argno);
 
-/* For parameters that follow an id in a call, and may have been meant as more of it. */
+/* For parameters that follow an id in a call. A bad one gets a hint to write ROW(a, b). */
 UcParams CheckParams(int32 index_bits, int32 minhash_bits);
 
 /* For those of a column, a fold or an empty value. */
@@ -48,7 +50,7 @@ UcParams CheckValueParams(int32 index_bits, int32 minhash_bits);
 
 void CheckNotNull(bool isnull, const char *name);
 
-/* These two fail unless what must be constant within an aggregate's group is. */
+/* These two fail if an argument differs between the rows of an aggregate's group. */
 void CheckSameParams(UcParams a, UcParams b);
 void CheckSameMismatch(Mismatch a, Mismatch b);
 
