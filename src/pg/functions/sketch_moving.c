@@ -53,6 +53,13 @@ EnterRow(FunctionCallInfo fcinfo)
 	return state;
 }
 
+static void
+StartFrame(MovingState *state)
+{
+	uc_frame_init(&state->frame, &state->host.base, state->value_type.params);
+	state->has_frame = true;
+}
+
 /* Adds the latest row to the frame, or returns false if that cannot take it. */
 static bool
 AddToFrame(MovingState *state, const Sketch *sketch, Mismatch mismatch)
@@ -77,8 +84,7 @@ AddToFrame(MovingState *state, const Sketch *sketch, Mismatch mismatch)
 		return true;
 
 	if (!state->has_frame)
-		uc_frame_init(&state->frame, &state->host.base, own.params);
-	state->has_frame = true;
+		StartFrame(state);
 	return uc_frame_add_view(&state->frame, state->entered, &sketch->view);
 }
 
@@ -122,18 +128,28 @@ ucsketch_agg_mtransfn(PG_FUNCTION_ARGS)
 {
 	MovingState *state = EnterRow(fcinfo);
 	Encoder *encoder = GetCountedEncoder(fcinfo);
-	bool as_before = state->has_frame && ParamsArgsAre(fcinfo, 2, state->value_type.params);
+	bool fits_frame = state->has_frame && ParamsArgsAre(fcinfo, 2, state->value_type.params);
 	UcHash hash;
 
 	if (PG_ARGISNULL(1))
 	{
-		if (!as_before)
+		if (!fits_frame)
 			AddIdAsSketch(fcinfo, state, encoder->family, NULL);
 		PG_RETURN_POINTER(state);
 	}
 
 	hash = HashId(encoder, PG_GETARG_DATUM(1));
-	if (likely(as_before && uc_frame_add_hash(&state->frame, state->entered, hash)))
+
+	/* First rows are common: with EXCLUDE or a frame of one row, each result has a new state. */
+	if (state->entered == 1)
+	{
+		state->value_type.params = GetParamsArgs(fcinfo, 2);
+		state->value_type.id_family = encoder->family;
+		state->mismatch = MISMATCH_VARYING;
+		StartFrame(state);
+		fits_frame = true;
+	}
+	if (likely(fits_frame && uc_frame_add_hash(&state->frame, state->entered, hash)))
 		state->typed_by = state->entered;
 	else
 		AddIdAsSketch(fcinfo, state, encoder->family, &hash);
