@@ -66,6 +66,9 @@ SELECT plan_has('SELECT random(), random(), ucsketch_count(id) FROM events GROUP
 SELECT key, plan_has(format('SELECT ucsketch_count(r) FROM (SELECT ROW(id) AS r, key, day FROM events OFFSET 0) AS s GROUP BY %s', key),
                      'HashAggregate') AS hashed
 FROM unnest(ARRAY['day', 'key']) AS key;
+SET enable_sort = off;
+SELECT plan_has('SELECT random(), random(), ucsketch_count(id) FROM events GROUP BY 1, 2, key', 'HashAggregate') AS hashed;
+RESET enable_sort;
 
 -- An index that gives the order of the result beats the node and a sort.
 RESET cpu_operator_cost;
@@ -74,6 +77,19 @@ CREATE INDEX ON indexed (u);
 ANALYZE indexed;
 SELECT rest, uses_node('SELECT u, ucsketch_count(id) FROM indexed ' || rest) AS used
 FROM unnest(ARRAY['GROUP BY u', 'GROUP BY u ORDER BY u', 'GROUP BY u ORDER BY 2']) AS rest;
+
+-- PostgreSQL 19 can aggregate below a join. It may do so only if that leaves few groups.
+SET work_mem = '64MB';
+CREATE TABLE visits AS SELECT n % 1500 AS many, n % 100 AS few, n AS id FROM generate_series(1, 90000) AS n;
+CREATE TABLE parents AS SELECT n, n / 2 AS parent FROM generate_series(0, 1499) AS n;
+ANALYZE visits, parents;
+CREATE FUNCTION joined(call text, key text) RETURNS text RETURN format(
+    'SELECT d.parent, %s FROM visits JOIN parents AS a ON a.n = %s JOIN parents AS b ON b.n = a.parent
+     JOIN parents AS c ON c.n = b.parent JOIN parents AS d ON d.n = c.parent GROUP BY 1', call, key);
+SELECT call, plan_has(joined(call, 'many'), 'Partial') AS many_below,
+       plan_has(joined(call, 'few'), 'Partial') = (current_setting('server_version_num')::int >= 190000) AS few_below_on_19
+FROM unnest(ARRAY['ucsketch_count(id)', 'ucmap_agg(id % 3, id)']) AS call;
+RESET work_mem;
 SET cpu_operator_cost = 1;
 
 -- EXPLAIN can name the fields of a subquery's record.

@@ -17,11 +17,14 @@
 -- The plan node
 --
 -- Costing one of these aggregates calls the support function, which loads the library
--- in time for it to offer a plan.
+-- in time for it to take part in the planning.
 -- -----------------------------------------------------------------------------
 
 ALTER FUNCTION ucsketch_union_transfn(internal, ucsketch) SUPPORT ucsketch_agg_support;
 ALTER FUNCTION ucsketch_union_transfn(internal, ucsketch, boolean) SUPPORT ucsketch_agg_support;
+ALTER FUNCTION ucmap_agg_transfn(internal, "any", "any") SUPPORT ucsketch_agg_support;
+ALTER FUNCTION ucmap_agg_transfn(internal, "any", "any", integer) SUPPORT ucsketch_agg_support;
+ALTER FUNCTION ucmap_agg_transfn(internal, "any", "any", integer, integer) SUPPORT ucsketch_agg_support;
 
 -- -----------------------------------------------------------------------------
 -- The live log

@@ -97,6 +97,13 @@ typedef uint8 Base64Byte;
 typedef char Base64Byte;
 #endif
 
+/* 19 can aggregate below a join. This is how many rows it expects of the join then. */
+#if PG_VERSION_NUM >= 190000
+#define EagerlyGroupedRows(rel) ((rel)->grouped_rel != NULL ? (rel)->grouped_rel->rows : 0)
+#else
+#define EagerlyGroupedRows(rel) 0
+#endif
+
 /* From 19 on, a window function must say whether it takes IGNORE NULLS. */
 #if PG_VERSION_NUM < 190000
 #define WinCheckAndInitializeNullTreatment(window, allow, fcinfo) ((void) 0)

@@ -17,7 +17,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "pg/functions/sketch_agg.h"
+#include "pg/functions/agg_functions.h"
 #include "pg/node/numeric_sums.h"
 #include "pg/node/sums.h"
 
@@ -114,7 +114,6 @@ DescribeAggregate(Aggref *aggref, int number)
 	initial = SysCacheGetAttr(AGGFNOID, tuple, Anum_pg_aggregate_agginitval, &isnull);
 	*aggregate = (Aggregate){.aggref = aggref,
 							 .number = number,
-							 .owner = GetFunctionOwner(aggref->aggfnoid),
 							 .final = form->aggfinalfn,
 							 .final_extra = form->aggfinalextra};
 	*transition = (Transition){.kind = IsSum(aggref)		  ? TRANSITION_SUM
@@ -135,8 +134,10 @@ DescribeAggregate(Aggref *aggref, int number)
 		return transition;
 
 	transition->ignores_repeats = IS_OURS(transition->function, ucsketch_agg_transfn);
-	transition->is_ours =
-		transition->ignores_repeats || IS_OURS(transition->function, ucsketch_union_transfn);
+	if (transition->ignores_repeats || IS_OURS(transition->function, ucsketch_union_transfn))
+		transition->makes = MAKES_SKETCH;
+	else if (IS_OURS(transition->function, ucmap_agg_transfn))
+		transition->makes = MAKES_MAP;
 	if (transition->ignores_repeats && HasFixedParams(aggref))
 	{
 		aggregate->returns_sketch = IS_OURS(aggregate->final, ucsketch_finalfn);
@@ -176,8 +177,7 @@ DescribeAggregates(List *aggrefs)
 			continue;
 		}
 
-		/* A user's final function needs the real state, even if it shares it with a built-in one.
-		 */
+		/* A user's final function needs the real state, even if a built-in one shares it. */
 		shared->aggregates = list_concat(shared->aggregates, next->aggregates);
 		if (next->kind != shared->kind)
 			shared->kind = TRANSITION_CALLED;
@@ -202,7 +202,7 @@ CheckFunctionRights(Oid function, Oid role, bool is_aggregate)
 static void
 CheckTransitionRights(const Transition *transition, bool combines)
 {
-	Oid owner = ((const Aggregate *) linitial(transition->aggregates))->owner;
+	Oid owner = GetFunctionOwner(transition->aggref->aggfnoid);
 	ListCell *cell;
 
 	foreach (cell, transition->aggregates)
@@ -210,7 +210,7 @@ CheckTransitionRights(const Transition *transition, bool combines)
 		const Aggregate *aggregate = lfirst(cell);
 
 		CheckFunctionRights(aggregate->aggref->aggfnoid, GetUserId(), true);
-		CheckFunctionRights(aggregate->final, aggregate->owner, false);
+		CheckFunctionRights(aggregate->final, GetFunctionOwner(aggregate->aggref->aggfnoid), false);
 	}
 	CheckFunctionRights(transition->function, owner, false);
 	if (!combines)

@@ -19,12 +19,18 @@ typedef enum TransitionKind
 	TRANSITION_CALLED		/* any other rider, by calls of its own functions */
 } TransitionKind;
 
+typedef enum Makes
+{
+	MAKES_OTHER,
+	MAKES_SKETCH, /* ucsketch_count, ucsketch_agg or ucsketch_union_agg */
+	MAKES_MAP	  /* ucmap_agg */
+} Makes;
+
 typedef struct Aggregate
 {
 	Aggref *aggref;
 	int number; /* in the list that it was described from */
-	Oid owner;
-	Oid final; /* or InvalidOid */
+	Oid final;	/* or InvalidOid */
 	bool final_extra;
 	bool returns_sketch; /* it has ucsketch_agg's final function */
 } Aggregate;
@@ -35,6 +41,7 @@ typedef struct Aggregate
 typedef struct Transition
 {
 	TransitionKind kind;
+	Makes makes;
 	List *aggregates; /* of Aggregate */
 	Aggref *aggref;	  /* that of the first */
 
@@ -45,7 +52,6 @@ typedef struct Transition
 	char *initial_state; /* or NULL */
 
 	bool is_from_library; /* its function is in a loadable library, ours or another */
-	bool is_ours;		  /* it is one for whose sake the node is used */
 	bool gathers;		  /* its state is known to grow with every row, as that of array_agg does */
 	bool ignores_repeats; /* DISTINCT changes nothing for it */
 

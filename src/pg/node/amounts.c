@@ -131,8 +131,7 @@ FirstDigit(uint64 units, int *weight)
 	return units;
 }
 
-/* PostgreSQL guesses the quotient's weight from the first digits, and wants 16 places after that.
- */
+/* PostgreSQL guesses a quotient's weight from the first digits, and wants 16 places more. */
 static inline int
 CountFractionDigits(Amount amount, uint64 divisor)
 {

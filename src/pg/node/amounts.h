@@ -13,8 +13,7 @@
 #define PLACES_PER_DIGIT 4
 #define MAX_FRACTION_DIGITS 2
 
-/* The number units / 10000^fraction_digits, shown with "scale" decimals, beyond which it has none.
- */
+/* The number units / 10000^fraction_digits. It has at most "scale" decimals, and shows all. */
 typedef struct Amount
 {
 	int64 units;
@@ -22,8 +21,7 @@ typedef struct Amount
 	int scale;
 } Amount;
 
-/* Sets the units and the scale for the given fraction_digits, or returns false if it does not fit.
- */
+/* Sets the units and the scale, given fraction_digits. Returns false if it does not fit. */
 bool ReadAmount(Datum numeric, Amount *amount);
 
 Datum AmountGetNumeric(Amount amount);

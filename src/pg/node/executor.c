@@ -223,8 +223,7 @@ BeginNode(CustomScanState *base, EState *estate, int eflags)
 		ExecInitNode(outerPlan(GetPlan(node)), estate, eflags & ~EXEC_FLAG_REWIND);
 	InitRecords(&node->records, base);
 
-	/* Some rescans come unannounced. With a volatile input, even the first must not read it again.
-	 */
+	/* Some rescans come unannounced, and a volatile input must never be read twice. */
 	node->expects_rewind =
 		(eflags & EXEC_FLAG_REWIND) != 0 || PlanHasFlag(GetPlan(node), PLAN_VOLATILE);
 

@@ -149,8 +149,7 @@ EvalInputs(Inputs *inputs, TupleTableSlot *slot, ExprContext *context)
 		Datum value = (Datum) 0;
 		bool isnull = true;
 
-		/* Arguments must not be evaluated for a row that fails the filter: they might raise an
-		 * error. */
+		/* For a row that fails the filter, evaluating the arguments might raise an error. */
 		if (step->filter == NO_VALUE || !nulls[step->filter])
 		{
 			value = values[step->column];

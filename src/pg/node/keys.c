@@ -127,13 +127,12 @@ InitKeys(Keys *keys, const CustomScan *plan, Inputs *inputs)
 	List *sets = GetPlanSets(plan);
 	List *others = OtherOutputColumns(plan);
 
-	*keys = (Keys){.column_count = list_length(columns),
-				   .columns = palloc0(list_length(columns) * sizeof(KeyColumn)),
+	*keys = (Keys){.columns = palloc0(list_length(columns) * sizeof(KeyColumn)),
 				   .set_count = list_length(sets),
 				   .sets = palloc(list_length(sets) * sizeof(SetKey)),
 				   .context = AllocSetContextCreate(CurrentMemoryContext, NODE_NAME " keys",
 													ALLOCSET_DEFAULT_SIZES)};
-	for (int i = 0; i < keys->column_count; i++)
+	for (int i = 0; i < list_length(columns); i++)
 		InitKeyColumn(&keys->columns[i], plan, list_nth_int(columns, i),
 					  list_nth_oid(GetPlanList(plan, PLAN_KEY_OPERATORS), i));
 	for (int i = 0; i < keys->set_count; i++)

@@ -29,7 +29,6 @@ typedef struct SetKey
 
 typedef struct Keys
 {
-	int column_count;
 	struct KeyColumn *columns;
 	List *hashed; /* of KeyColumn: those that some varying key has */
 	int set_count;

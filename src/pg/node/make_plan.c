@@ -4,14 +4,13 @@
 #include "pg/node/paths.h"
 
 #include "nodes/makefuncs.h"
-#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/plancat.h"
 #include "optimizer/tlist.h"
-#include "rewrite/rewriteManip.h"
 
 #include "pg/node/executor.h"
+#include "pg/node/marks.h"
 #include "pg/node/plan.h"
 
 static const CustomScanMethods plan_methods = {.CustomName = NODE_NAME,
@@ -67,62 +66,6 @@ AggregateInputs(const Aggref *aggref)
 	List *inputs = get_tlist_exprs(aggref->args, false);
 
 	return aggref->aggfilter != NULL ? lappend(inputs, aggref->aggfilter) : inputs;
-}
-
-/*
- * From PostgreSQL 18 on, the output marks a grouping column as one that grouping sets can make
- * NULL, and the input does not. A column of the scan can be found under only one of the two
- * forms, so it gets that of the output, and the aggregates' arguments are made to agree.
- */
-typedef struct Marking
-{
-	PlannerInfo *root;
-	List *input_columns;
-	List *scan_columns;
-} Marking;
-
-static TargetEntry *
-FindScanColumn(const Marking *marking, Node *unmarked)
-{
-	const TargetEntry *found =
-		IsA(unmarked, Const) ? NULL : tlist_member((Expr *) unmarked, marking->input_columns);
-
-	return found != NULL ? list_nth(marking->scan_columns, found->resno - 1) : NULL;
-}
-
-static bool
-MarkColumns(Node *output, void *context) /* NOLINT(misc-no-recursion) */
-{
-	const Marking *marking = context;
-	TargetEntry *column;
-
-	if (output == NULL || IsA(output, Aggref) || IsA(output, GroupingFunc))
-		return false;
-	column = FindScanColumn(marking, WithoutGroupingMarks(marking->root, output));
-	if (column == NULL)
-		return expression_tree_walker(output, MarkColumns, context);
-	column->expr = copyObjectImpl(output);
-	return false;
-}
-
-static Node *
-MarkArguments(Node *expr, void *context) /* NOLINT(misc-no-recursion) */
-{
-	const TargetEntry *column = expr != NULL ? FindScanColumn(context, expr) : NULL;
-
-	if (column != NULL)
-		return copyObjectImpl(column->expr);
-	return expression_tree_mutator(expr, MarkArguments, context);
-}
-
-static void
-MarkGroupingColumns(PlannerInfo *root, CustomScan *plan, List *output)
-{
-	Marking marking = {root, copyObjectImpl(plan->custom_scan_tlist), plan->custom_scan_tlist};
-
-	MarkColumns((Node *) output, &marking);
-	MarkColumns((Node *) plan->scan.plan.qual, &marking);
-	plan->custom_exprs = (List *) MarkArguments((Node *) plan->custom_exprs, &marking);
 }
 
 static int

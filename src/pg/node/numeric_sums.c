@@ -32,8 +32,7 @@ typedef struct NumericState
 	struct varlena *rest; /* in the group's memory, or NULL */
 } NumericState;
 
-/* The decimals of the argument's type, as in numeric(8, 2). A negative scale reads as a large one.
- */
+/* The 2 of an argument of type numeric(8, 2). A negative scale reads as a large one. */
 static int
 DeclaredScale(const Aggref *aggref)
 {

@@ -1,5 +1,5 @@
 /*
- * What the node costs, alone and in parallel, and what its rivals really cost.
+ * What the node costs, alone and in parallel.
  */
 #include "pg/node/paths.h"
 
@@ -8,7 +8,6 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
-#include "optimizer/prep.h"
 
 /*
  * The node's cost over its input, as a share of that of PostgreSQL's Agg node without
@@ -20,27 +19,13 @@
 /* With fewer rows to a group than this, partial groups are not much smaller than their rows. */
 #define FEW_ROWS_PER_GROUP 32
 
-/* An estimate of this many groups or fewer, made from statistics, is seldom far out. */
-#define FEW_GROUPS 1000
-
-static AggClauseCosts
-GetAggregateCosts(PlannerInfo *root)
+Path *
+MakeOrdinaryPath(const Grouping *grouping, Path *input, AggStrategy strategy, double groups)
 {
-	AggClauseCosts costs = {0};
-
-	get_agg_clause_costs(root, AGGSPLIT_SIMPLE, &costs);
-	return costs;
-}
-
-/* PostgreSQL's own node, for input that is in key order. */
-static AggPath *
-MakeSortedPath(const Grouping *grouping, Path *input, double groups)
-{
-	AggClauseCosts costs = GetAggregateCosts(grouping->root);
-
-	return create_agg_path(grouping->root, grouping->rel, input, grouping->rel->reltarget,
-						   AGG_SORTED, AGGSPLIT_SIMPLE, PlannedGroupClause(grouping->root),
-						   grouping->having, &costs, groups);
+	return &create_agg_path(grouping->root, grouping->rel, input, grouping->rel->reltarget,
+							strategy, AGGSPLIT_SIMPLE, PlannedGroupClause(grouping->root),
+							grouping->having, &grouping->costs, groups)
+				->path;
 }
 
 static Cost
@@ -54,7 +39,7 @@ MakeNodePath(const Grouping *grouping, Path *input, double groups, bool parallel
 {
 	PlannerInfo *root = grouping->root;
 	CustomPath *path = makeNode(CustomPath);
-	Cost row_cost = GetAggregateCosts(root).transCost.per_tuple +
+	Cost row_cost = grouping->costs.transCost.per_tuple +
 					cpu_operator_cost * list_length(PlannedGroupClause(root));
 	Cost set_cost = COST_SHARE * row_cost * input->rows;
 
@@ -62,7 +47,7 @@ MakeNodePath(const Grouping *grouping, Path *input, double groups, bool parallel
 	Cost further_sets = Max(list_length(root->parse->groupingSets) - 1, 0) * set_cost / 2;
 
 	/* Rows, parallel safety and the like are those of the ordinary node. */
-	path->path = MakeSortedPath(grouping, input, groups)->path;
+	path->path = *MakeOrdinaryPath(grouping, input, AGG_SORTED, groups);
 	path->path.type = T_CustomPath;
 	path->path.pathtype = T_CustomScan;
 	path->path.pathkeys = NIL;
@@ -119,7 +104,7 @@ IsWorthSharing(const Grouping *grouping)
 	const Path *input = grouping->input_rel->cheapest_total_path;
 	Size group_bytes =
 		hash_agg_entry_size(list_length(grouping->root->aggtransinfos), input->pathtarget->width,
-							GetAggregateCosts(grouping->root).transitionSpace);
+							grouping->costs.transitionSpace);
 
 	return CanCombine(grouping->root) ||
 		   (!grouping->is_guess &&
@@ -160,52 +145,4 @@ AddNodePaths(const Grouping *grouping, bool may_be_partial)
 	if (grouping->rel->consider_parallel && grouping->input_rel->partial_pathlist != NIL &&
 		IsWorthSharing(grouping))
 		AddParallelPaths(grouping, rows, may_be_partial);
-}
-
-/* A parallel plan has partial aggregates below its top, which are usually hashed. */
-static bool
-MayHash(const Path *path)
-{
-	const AggPath *aggregate = (const AggPath *) path;
-
-	return IsA(path, AggPath) &&
-		   (aggregate->aggstrategy == AGG_HASHED || aggregate->aggsplit != AGGSPLIT_SIMPLE);
-}
-
-static Path *
-SortByKeys(const Grouping *grouping, Path *input)
-{
-	return (Path *) create_sort_path(grouping->root, grouping->rel, input,
-									 grouping->root->group_pathkeys, -1);
-}
-
-/*
- * With millions of groups HashAggregate is slower than the sort of count(DISTINCT), and the
- * planner picks it because it expects thousands. So the query gets the plans of count(DISTINCT).
- */
-void
-AvoidHashing(const Grouping *grouping)
-{
-	RelOptInfo *rel = grouping->rel;
-	const RelOptInfo *input_rel = grouping->input_rel;
-	ListCell *cell;
-
-	if (grouping->groups <= FEW_GROUPS && !grouping->is_guess)
-		return;
-	foreach (cell, rel->pathlist)
-		if (MayHash(lfirst(cell)))
-			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
-
-	add_path(rel, &MakeSortedPath(grouping, SortByKeys(grouping, input_rel->cheapest_total_path),
-								  grouping->groups)
-					   ->path);
-	if (rel->consider_parallel && input_rel->partial_pathlist != NIL)
-	{
-		Path *sorted = SortByKeys(grouping, linitial(input_rel->partial_pathlist));
-		double rows = input_rel->cheapest_total_path->rows;
-		Path *merged = (Path *) create_gather_merge_path(
-			grouping->root, rel, sorted, sorted->pathtarget, sorted->pathkeys, NULL, &rows);
-
-		add_path(rel, &MakeSortedPath(grouping, merged, grouping->groups)->path);
-	}
 }

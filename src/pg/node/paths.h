@@ -18,9 +18,10 @@ typedef struct Grouping
 	List *having;
 	List *aggrefs;		  /* the distinct ones */
 	List *grouping_calls; /* likewise, of GROUPING() */
-	double groups;		  /* the estimate, for all grouping sets together */
-	bool is_guess;		  /* there were no statistics for it */
-	bool defers_groups;	  /* see PLAN_DEFERS_GROUPS */
+	AggClauseCosts costs;
+	double groups;		/* the estimate, for all grouping sets together */
+	bool is_guess;		/* there were no statistics for it */
+	bool defers_groups; /* see PLAN_DEFERS_GROUPS */
 } Grouping;
 
 /* What a path keeps for its plan, in custom_private. */
@@ -44,8 +45,8 @@ CanCombine(const PlannerInfo *root)
 /* "may_be_partial" says whether a path may be left without its Gather, for an outer query. */
 void AddNodePaths(const Grouping *grouping, bool may_be_partial);
 
-/* For a grouping that the node cannot do: has PostgreSQL sort where hashing could be slower. */
-void AvoidHashing(const Grouping *grouping);
+/* PostgreSQL's own Agg node, doing the whole grouping. */
+Path *MakeOrdinaryPath(const Grouping *grouping, Path *input, AggStrategy strategy, double groups);
 
 /* Lets parallel workers find the node by its name. */
 void RegisterPlan(void);

@@ -12,13 +12,15 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
+#include "optimizer/prep.h"
 #include "optimizer/tlist.h"
-#include "rewrite/rewriteManip.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
 #include "pg/node/aggregates.h"
+#include "pg/node/marks.h"
 #include "pg/node/paths.h"
+#include "pg/node/rivals.h"
 
 /* What a grouping set needs to work at all, and what each transition adds to that. */
 #define SET_BYTES ((size_t) 48 << 10)
@@ -43,12 +45,18 @@ HasInternalState(const PlannerInfo *root)
 	return false;
 }
 
+static List *
+GetOutput(const Grouping *grouping)
+{
+	return list_make2(grouping->rel->reltarget->exprs, grouping->having);
+}
+
 static void
 CollectCalls(Grouping *grouping)
 {
-	List *found = pull_var_clause(
-		(Node *) list_make2(grouping->rel->reltarget->exprs, grouping->having),
-		PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_INCLUDE_PLACEHOLDERS);
+	List *found = pull_var_clause((Node *) GetOutput(grouping), PVC_INCLUDE_AGGREGATES |
+																	PVC_RECURSE_WINDOWFUNCS |
+																	PVC_INCLUDE_PLACEHOLDERS);
 	ListCell *cell;
 
 	foreach (cell, found)
@@ -58,11 +66,22 @@ CollectCalls(Grouping *grouping)
 			grouping->grouping_calls = list_append_unique(grouping->grouping_calls, lfirst(cell));
 }
 
-/* Whether one of the aggregates is ours, and none has to sort its input. */
+static bool
+CountsIds(List *transitions)
+{
+	ListCell *cell;
+
+	foreach (cell, transitions)
+		if (((const Transition *) lfirst(cell))->makes != MAKES_OTHER)
+			return true;
+	return false;
+}
+
+/* Whether one of the aggregates makes a sketch, and none has to sort its input. */
 static bool
 SuitsNode(List *transitions)
 {
-	bool any_ours = false;
+	bool any_sketch = false;
 	ListCell *cell;
 
 	foreach (cell, transitions)
@@ -73,9 +92,9 @@ SuitsNode(List *transitions)
 		if (aggref->aggkind != AGGKIND_NORMAL || aggref->aggorder != NIL ||
 			(aggref->aggdistinct != NIL && !transition->ignores_repeats))
 			return false;
-		any_ours |= transition->is_ours;
+		any_sketch |= transition->makes == MAKES_SKETCH;
 	}
-	return any_ours;
+	return any_sketch;
 }
 
 static bool
@@ -155,43 +174,6 @@ KeysCanBeFound(const PlannerInfo *root, List *keys)
 		   !(has_sets || contain_volatile_functions((Node *) keys));
 }
 
-typedef struct KeySearch
-{
-	PlannerInfo *root;
-	Node *key;		 /* as the input has it */
-	Node *in_output; /* as the output was first seen to have it */
-} KeySearch;
-
-static bool
-FindSecondForm(Node *expr, void *context) /* NOLINT(misc-no-recursion) */
-{
-	KeySearch *search = context;
-
-	if (expr == NULL || IsA(expr, Aggref) || IsA(expr, GroupingFunc))
-		return false;
-	if (!equal(WithoutGroupingMarks(search->root, expr), search->key))
-		return expression_tree_walker(expr, FindSecondForm, context);
-	if (search->in_output == NULL)
-		search->in_output = expr;
-	return !equal(expr, search->in_output);
-}
-
-/*
- * Whether the output has a key both with and without the marks that make_plan.c explains. That
- * takes an expression which only became equal to the key when a function was inlined, say.
- */
-static bool
-HasKeyInTwoForms(const Grouping *grouping, List *keys)
-{
-	ListCell *cell;
-
-	foreach (cell, keys)
-		if (FindSecondForm((Node *) list_make2(grouping->rel->reltarget->exprs, grouping->having),
-						   &(KeySearch){.root = grouping->root, .key = lfirst(cell)}))
-			return true;
-	return false;
-}
-
 /* Whether aggregates such as array_agg are expected to gather more than the memory holds. */
 static bool
 GathersTooMuch(const Grouping *grouping, List *transitions)
@@ -245,7 +227,7 @@ EstimateGroups(Grouping *grouping, List *keys, List *columns)
 }
 
 static void
-OfferNode(Grouping *grouping, bool may_be_partial)
+PlanGrouping(Grouping *grouping, bool may_be_partial)
 {
 	PlannerInfo *root = grouping->root;
 	const Path *input = grouping->input_rel->cheapest_total_path;
@@ -258,20 +240,23 @@ OfferNode(Grouping *grouping, bool may_be_partial)
 		return;
 	CollectCalls(grouping);
 	transitions = DescribeAggregates(grouping->aggrefs);
-	if (!SuitsNode(transitions) || !SetsFitInMemory(root, transitions) ||
-		IsTakenByOthers(grouping->rel->pathlist) || IsInKeyOrder(root, input))
+	if (!CountsIds(transitions) || IsTakenByOthers(grouping->rel->pathlist))
 		return;
 
 	columns = make_tlist_from_pathtarget(input->pathtarget);
 	keys = get_sortgrouplist_exprs(clauses, columns);
 	EstimateGroups(grouping, keys, columns);
+	get_agg_clause_costs(root, AGGSPLIT_SIMPLE, &grouping->costs);
+	AvoidEagerAggregation(grouping);
+	if (!SuitsNode(transitions) || !SetsFitInMemory(root, transitions) || IsInKeyOrder(root, input))
+		return;
+
 	grouping->defers_groups = grouping->groups > 2 && GathersTooMuch(grouping, transitions);
-	if (!HasRecordColumn(input) && KeysCanBeFound(root, keys) &&
-		(root->parse->groupingSets == NIL || !HasKeyInTwoForms(grouping, keys)))
-		AddNodePaths(grouping, may_be_partial);
-	else if (root->parse->groupingSets == NIL && root->numOrderedAggs == 0 &&
-			 grouping_is_sortable(clauses))
+	if (HasRecordColumn(input) || !KeysCanBeFound(root, keys) ||
+		HasKeyInTwoForms(root, keys, GetOutput(grouping)))
 		AvoidHashing(grouping);
+	else
+		AddNodePaths(grouping, may_be_partial);
 }
 
 static void
@@ -290,9 +275,8 @@ CreateUpperPaths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input_r
 							 .rel = output_rel,
 							 .having = (List *) ((GroupPathExtraData *) extra)->havingQual};
 
-		/* A hook that is still to come may put a node on top of every path, and overlook partial
-		 * ones. */
-		OfferNode(&grouping, create_upper_paths_hook == CreateUpperPaths);
+		/* A later hook may put a node on top of every path, and overlook partial ones. */
+		PlanGrouping(&grouping, create_upper_paths_hook == CreateUpperPaths);
 	}
 }
 
@@ -305,8 +289,8 @@ InstallPlanNode(void)
 }
 
 /*
- * The planner support function of ucsketch_count's transition function. It has no
- * advice to give. But the planner calls it while costing the aggregate, which loads
+ * The planner support function of the aggregates' transition functions. It has no
+ * advice to give. But the planner calls it while costing an aggregate, which loads
  * the library and so installs its hook before any plan for the grouping is chosen.
  */
 SQL_FUNCTION(ucsketch_agg_support);

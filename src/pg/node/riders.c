@@ -12,8 +12,7 @@
 #include "pg/node/plan.h"
 #include "pg/node/sums.h"
 
-/* The C library would give larger blocks back to the system after each pile, and fault them in
- * anew. */
+/* The C library would return larger blocks to the system after each pile, at a cost. */
 #define MAX_BLOCK_BYTES 65536
 
 /* For how often memory is measured, a new group counts as this many rows. */

@@ -24,8 +24,7 @@ typedef struct SketchInput
 	Encoder encoder;
 	uint32 sketch; /* its place in UcGrouping */
 
-	/* As in PostgreSQL's plan, a bad type or parameter is an error only once a row passes FILTER.
-	 */
+	/* As in PostgreSQL's plan, a bad type or parameter fails only once a row passes FILTER. */
 	bool checked;
 
 	/*
