@@ -56,29 +56,15 @@ uc_piles_init(UcPiles *piles, UcHost *host, uint32_t count, size_t room)
 	piles->chunk_bytes = suitable_chunk_bytes(piles);
 }
 
-static size_t
-count_slabs(const UcPiles *piles)
-{
-	return piles->slabs.size / sizeof(UcBuffer);
-}
-
-static UcBuffer *
-slab_at(const UcPiles *piles, size_t number)
-{
-	return (UcBuffer *) piles->slabs.data + number;
-}
-
 static void
 add_slab(UcPiles *piles)
 {
 	size_t bytes = uc_min(uc_min(piles->room / 8, MAX_SLAB_BYTES),
 						  uc_excess(piles->room, piles->allocated_bytes));
-	UcBuffer slab = {0};
+	size_t capacity = uc_max(bytes / piles->chunk_bytes, 1) * piles->chunk_bytes;
 
-	uc_buffer_set_capacity(piles->host, &slab,
-						   uc_max(bytes / piles->chunk_bytes, 1) * piles->chunk_bytes);
-	uc_buffer_append(piles->host, &piles->slabs, &slab, sizeof(slab));
-	piles->allocated_bytes += slab.capacity;
+	uc_buffers_add(piles->host, &piles->slabs, capacity);
+	piles->allocated_bytes += capacity;
 }
 
 static UcChunk *
@@ -88,9 +74,9 @@ cut_chunk(UcPiles *piles)
 	{
 		UcBuffer *slab;
 
-		if (piles->used_slabs == count_slabs(piles))
+		if (piles->used_slabs == uc_buffers_count(&piles->slabs))
 			add_slab(piles);
-		slab = slab_at(piles, piles->used_slabs);
+		slab = uc_buffers_at(&piles->slabs, piles->used_slabs);
 		if (slab->capacity - slab->size >= piles->chunk_bytes)
 			return uc_buffer_extend(piles->host, slab, piles->chunk_bytes);
 	}
@@ -103,14 +89,11 @@ keep_slabs(UcPiles *piles, size_t bytes)
 	assert(piles->held_bytes == 0);
 	while (piles->allocated_bytes > bytes)
 	{
-		UcBuffer *slab = slab_at(piles, count_slabs(piles) - 1);
-
-		piles->allocated_bytes -= slab->capacity;
-		piles->slabs.size -= sizeof(UcBuffer);
-		uc_buffer_free(piles->host, slab);
+		piles->allocated_bytes -= uc_buffers_last(&piles->slabs)->capacity;
+		uc_buffers_free_last(piles->host, &piles->slabs);
 	}
-	for (size_t i = 0; i < count_slabs(piles); i++)
-		slab_at(piles, i)->size = 0;
+	for (size_t i = 0; i < uc_buffers_count(&piles->slabs); i++)
+		uc_buffers_at(&piles->slabs, i)->size = 0;
 	piles->used_slabs = 0;
 	piles->free_chunks = NULL;
 	piles->chunk_bytes = suitable_chunk_bytes(piles);
@@ -182,7 +165,7 @@ void
 uc_piles_release(UcPiles *piles)
 {
 	keep_slabs(piles, 0);
-	uc_buffer_free(piles->host, &piles->slabs);
+	uc_buffers_free(piles->host, &piles->slabs);
 }
 
 void

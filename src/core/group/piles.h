@@ -8,6 +8,7 @@
 #ifndef UC_PILES_H
 #define UC_PILES_H
 
+#include "core/base/buffer_list.h"
 #include "core/group/rows.h"
 
 /* Somewhere to put bytes that do not fit in memory, such as a temporary file. */
@@ -37,7 +38,7 @@ typedef struct UcPiles
 	size_t chunk_bytes;
 	size_t held_bytes;		/* in chunks that are part of a pile */
 	size_t allocated_bytes; /* in all chunks, and in what is still to be cut into chunks */
-	UcBuffer slabs;			/* of UcBuffer: the allocations that chunks are cut from */
+	UcBufferList slabs;		/* the allocations that chunks are cut from */
 	size_t used_slabs;		/* those that have been cut up entirely */
 	struct UcChunk *free_chunks;
 

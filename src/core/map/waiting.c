@@ -38,21 +38,13 @@ count_maps(const UcWaiting *waiting)
 	return waiting->maps.size / sizeof(UcMergeInput);
 }
 
-static void
-free_shelves(UcHost *host, UcWaiting *waiting)
-{
-	for (size_t i = 0; i < waiting->shelves.size / sizeof(UcBuffer); i++)
-		uc_buffer_free(host, (UcBuffer *) waiting->shelves.data + i);
-	uc_buffer_free(host, &waiting->shelves);
-}
-
 void
 uc_waiting_free(UcHost *host, UcWaiting *waiting)
 {
 	for (size_t i = 0; i < count_maps(waiting); i++)
 		uc_buffer_free(host, &map_at(waiting, i)->owned);
 	uc_buffer_free(host, &waiting->maps);
-	free_shelves(host, waiting);
+	uc_buffers_free(host, &waiting->shelves);
 }
 
 static void
@@ -77,7 +69,7 @@ merge_all(UcHost *host, UcWaiting *waiting, UcValueType value_type)
 {
 	UcBuffer merged = uc_merge_and_free(host, value_type, map_at(waiting, 0), count_maps(waiting));
 
-	free_shelves(host, waiting);
+	uc_buffers_free(host, &waiting->shelves);
 	waiting->maps.size = waiting->bytes = 0;
 	uc_waiting_keep(host, waiting, merged);
 }
@@ -87,21 +79,13 @@ static UcBuffer *
 find_shelf(UcHost *host, UcWaiting *waiting, size_t size)
 {
 	size_t new_bytes = uc_min(2 * waiting->bytes, MAX_SHELF_BYTES);
-	UcBuffer *shelf;
+	UcBuffer *last = uc_buffers_last(&waiting->shelves);
 
-	if (waiting->shelves.size > 0)
-	{
-		shelf = (UcBuffer *) (waiting->shelves.data + waiting->shelves.size) - 1;
-		if (shelf->capacity - shelf->size >= size)
-			return shelf;
-	}
+	if (last != NULL && last->capacity - last->size >= size)
+		return last;
 	if (new_bytes < uc_max(MIN_SHELF_BYTES, 4 * size) || new_bytes > uc_headroom(host) / 16)
 		return NULL;
-
-	shelf = uc_buffer_extend(host, &waiting->shelves, sizeof(UcBuffer));
-	*shelf = (UcBuffer){0};
-	uc_buffer_set_capacity(host, shelf, new_bytes);
-	return shelf;
+	return uc_buffers_add(host, &waiting->shelves, new_bytes);
 }
 
 /* "to" has room. Returns the copy. */

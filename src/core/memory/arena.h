@@ -10,12 +10,13 @@
 #ifndef UC_ARENA_H
 #define UC_ARENA_H
 
+#include "core/base/buffer_list.h"
 #include "core/key/key.h"
 #include "core/memory/pool.h"
 
 typedef struct UcArena
 {
-	UcBuffer pages; /* of UcBuffer */
+	UcBufferList pages;
 	uint32_t key_length;
 	uint32_t offset_bits;
 } UcArena;
@@ -45,10 +46,9 @@ void uc_arena_free(UcHost *host, UcArena *arena);
 static inline UcHandle *
 uc_arena_handle(const UcArena *arena, uint32_t reference)
 {
-	const UcBuffer *pages = (const UcBuffer *) arena->pages.data;
+	const UcBuffer *page = uc_buffers_at(&arena->pages, (reference >> arena->offset_bits) - 1);
 
-	return (UcHandle *) pages[(reference >> arena->offset_bits) - 1].data +
-		   (reference & uc_low_mask(arena->offset_bits));
+	return (UcHandle *) page->data + (reference & uc_low_mask(arena->offset_bits));
 }
 
 static inline UcSpan
