@@ -50,6 +50,13 @@ uc_max(uint64_t a, uint64_t b)
 	return a > b ? a : b;
 }
 
+/* a - b, or 0 if that would be negative. */
+static inline size_t
+uc_excess(size_t a, size_t b)
+{
+	return a > b ? a - b : 0;
+}
+
 /* condition ? a : b, as arithmetic: for conditions that a branch could not predict. */
 static inline uint32_t
 uc_choose(bool condition, uint32_t a, uint32_t b)

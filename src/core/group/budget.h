@@ -30,11 +30,4 @@ uc_budget_used(const UcBudget *budget)
 	return budget->host.used + budget->rider_bytes;
 }
 
-/* a - b, or 0 if that would be negative. */
-static inline size_t
-uc_excess(size_t a, size_t b)
-{
-	return a > b ? a - b : 0;
-}
-
 #endif

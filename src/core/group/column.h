@@ -90,18 +90,10 @@ UcView uc_column_view(UcColumn *column, uint32_t group);
 /* The same, but only as much as an estimate needs: a sparse view may have no coupons. */
 UcView uc_column_skim(UcColumn *column, uint32_t group);
 
-/* Appends a group's sketch as a partial group has it: [ count : 4 | coupons or registers ]. */
+/* Appends a group's sketch as a partial group has it (see rows.h). */
 void uc_column_save(UcColumn *column, uint32_t group, UcBuffer *out);
 
 /* Adds a saved sketch to a group. This is a way of adding, so it comes before the finish. */
 void uc_column_load(UcColumn *column, uint32_t group, const uint8_t *saved);
-
-static inline size_t
-uc_saved_sketch_bytes(UcParams params, const uint8_t *saved)
-{
-	size_t count = uc_load(saved, 4);
-
-	return 4 + (count > params.sparse_max ? uc_dense_bytes(params) : count * params.width);
-}
 
 #endif

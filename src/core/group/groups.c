@@ -63,28 +63,6 @@ uc_groups_free(UcGroups *groups)
 	uc_free(groups->host, groups->columns, groups->grouping->sketch_count * sizeof(UcColumn));
 }
 
-static size_t
-state_bytes_in_record(const UcRiders *riders, const uint8_t *state)
-{
-	return riders->save != NULL ? UC_SAVED_STATE_HEADER + uc_load(state, 8) : riders->state_bytes;
-}
-
-size_t
-uc_record_bytes(const UcGrouping *grouping, UcRecordKind kind, const uint8_t *record)
-{
-	size_t bytes = uc_record_key_bytes(grouping, record);
-
-	if (kind == UC_ROWS)
-	{
-		bytes += uc_coupons_bytes(grouping);
-		return bytes + uc_row_input_bytes(grouping, record + bytes);
-	}
-	bytes += state_bytes_in_record(&grouping->riders, record + bytes);
-	for (uint32_t i = 0; i < grouping->sketch_count; i++)
-		bytes += uc_saved_sketch_bytes(grouping->params[i], record + bytes);
-	return bytes;
-}
-
 /* Gives empty sketches to the keys that have just been added, and states if asked. */
 static void
 begin_groups(UcGroups *groups, uint32_t first, bool starts_riders)
@@ -219,7 +197,7 @@ load_partial_group(UcGroups *groups, uint32_t group, const uint8_t *record)
 					  record + UC_SAVED_STATE_HEADER);
 	else if (riders->state_bytes > 0)
 		memcpy(uc_groups_state(groups, group), record, riders->state_bytes);
-	record += state_bytes_in_record(riders, record);
+	record += uc_record_state_bytes(riders, record);
 
 	for (uint32_t i = 0; i < grouping->sketch_count; i++)
 	{
@@ -236,7 +214,7 @@ add_partial_groups(UcGroups *groups, UcSpan records, uint32_t most_new, UcBuffer
 
 	for (; left > 0 && record < records.data + records.size; left--)
 	{
-		size_t size = uc_record_bytes(groups->grouping, UC_PARTIAL_GROUPS, record);
+		size_t size = uc_partial_group_bytes(groups->grouping, record);
 		uint32_t first_new = uc_groups_count(groups);
 		uint32_t group;
 

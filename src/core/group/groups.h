@@ -79,6 +79,4 @@ uc_groups_state(const UcGroups *groups, uint32_t group)
 /* Appends a group as a partial group (see rows.h). */
 void uc_groups_save(UcGroups *groups, uint32_t group, UcBuffer *out);
 
-size_t uc_record_bytes(const UcGrouping *grouping, UcRecordKind kind, const uint8_t *record);
-
 #endif

@@ -5,8 +5,6 @@
  */
 #include "core/group/piles.h"
 
-#include "core/group/budget.h"
-
 #define MIN_CHUNK_BYTES 256
 #define MAX_CHUNK_BYTES 16384
 

@@ -8,6 +8,7 @@
  *     varying key:              [ hash : 4 | size : 4 | bytes ]
  *     varying input:            [ size : 4 | bytes ]
  *     state, if it was saved:   [ size : 8 | bytes ]
+ *     sketch:                   [ count : 4 | coupons, or registers if count > sparse_max ]
  *
  * Varying keys are hashed by the caller, and may be equal although their bytes differ.
  */
@@ -15,7 +16,7 @@
 #define UC_ROWS_H
 
 #include "core/group/riders.h"
-#include "core/sketch/params.h"
+#include "core/sketch/registers.h"
 
 #define UC_VARYING UINT32_MAX
 #define UC_MAX_KEY_WORDS 3
@@ -86,6 +87,32 @@ uc_row_input_bytes(const UcGrouping *grouping, const uint8_t *input)
 	if (grouping->riders.input_bytes != UC_VARYING)
 		return grouping->riders.input_bytes;
 	return UC_VARYING_INPUT_HEADER + uc_load(input, 4);
+}
+
+/* The size of the riders' state in a partial group. */
+static inline size_t
+uc_record_state_bytes(const UcRiders *riders, const uint8_t *state)
+{
+	return riders->save != NULL ? UC_SAVED_STATE_HEADER + uc_load(state, 8) : riders->state_bytes;
+}
+
+static inline size_t
+uc_saved_sketch_bytes(UcParams params, const uint8_t *saved)
+{
+	size_t count = uc_load(saved, 4);
+
+	return 4 + (count > params.sparse_max ? uc_dense_bytes(params) : count * params.width);
+}
+
+static inline size_t
+uc_partial_group_bytes(const UcGrouping *grouping, const uint8_t *record)
+{
+	size_t bytes = uc_record_key_bytes(grouping, record);
+
+	bytes += uc_record_state_bytes(&grouping->riders, record + bytes);
+	for (uint32_t i = 0; i < grouping->sketch_count; i++)
+		bytes += uc_saved_sketch_bytes(grouping->params[i], record + bytes);
+	return bytes;
 }
 
 /* The words of a fixed key. */

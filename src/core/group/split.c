@@ -3,8 +3,6 @@
  */
 #include "core/group/split.h"
 
-#include "core/group/groups.h"
-
 #define HASH_BITS 32
 
 /* The ends of more piles than this would not stay in the level 1 cache. */
@@ -118,7 +116,7 @@ deal_partial_groups(UcSplit *split, uint32_t set, UcSpan records)
 		uint32_t pile =
 			uc_split_pile(split, set, (place >> split->shift) % uc_split_piles_per_set(split));
 
-		size = uc_record_bytes(grouping, UC_PARTIAL_GROUPS, record);
+		size = uc_partial_group_bytes(grouping, record);
 		uc_copy(uc_piles_extend(&split->piles, number_of(pile, UC_PARTIAL_GROUPS), size), record,
 				size);
 	}
