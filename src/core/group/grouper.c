@@ -26,7 +26,7 @@ uc_grouper_free(UcGrouper *grouper)
 void
 uc_grouper_add_key(UcGrouper *grouper, uint32_t set, const uint8_t *key)
 {
-	uc_groups_add_key(&grouper->pass.sets[set].groups, key);
+	uc_groups_add_key(uc_pass_groups(&grouper->pass, set), key);
 }
 
 static void
@@ -52,13 +52,13 @@ pass_over_next_pile(UcGrouper *grouper)
 {
 	UcPass *pass = &grouper->pass;
 
-	for (UcSplit *split = pass->split != NULL ? pass->split : pass->parent; split != NULL;)
+	for (UcSplit *split = uc_pass_latest_split(pass); split != NULL;)
 	{
 		bool is_shared = split->parent == NULL && pass->setup.claim_pile != NULL;
 		uint32_t pile =
 			is_shared ? pass->setup.claim_pile(pass->setup.context) : split->next_pile++;
 
-		if (pile < split->set_count * uc_split_piles_per_set(split))
+		if (pile < uc_split_pile_count(split))
 		{
 			uc_pass_begin(pass, split, uc_split_set_of(split, pile), 1);
 			uc_split_read(split, pile, take_pile, pass);
@@ -66,7 +66,7 @@ pass_over_next_pile(UcGrouper *grouper)
 			return true;
 		}
 
-		/* The groups of the last pile go before the rider memory that they may point into. */
+		/* An empty pass forgets the last groups, which may point into the split's rider memory. */
 		uc_pass_begin(pass, split->parent, 0, 0);
 		split = uc_split_free(split);
 	}
@@ -80,14 +80,12 @@ uc_grouper_next(UcGrouper *grouper, uint32_t *set)
 
 	if (!grouper->input_ended)
 		end_pass(grouper);
-	do
-		while (grouper->next_set < pass->first_set + pass->set_count)
-		{
-			*set = grouper->next_set++;
-			if (uc_groups_count(&pass->sets[*set].groups) > 0)
-				return &pass->sets[*set].groups;
-		}
-	while (pass_over_next_pile(grouper));
+	while (grouper->next_set < pass->first_set + pass->set_count || pass_over_next_pile(grouper))
+	{
+		*set = grouper->next_set++;
+		if (uc_groups_count(uc_pass_groups(pass, *set)) > 0)
+			return uc_pass_groups(pass, *set);
+	}
 	return NULL;
 }
 

@@ -56,11 +56,19 @@ uc_groups_count(const UcGroups *groups)
 }
 
 /* The bytes of the key in the group's first row, without a varying key's header. */
+static inline UcSpan
+uc_groups_key_span(const UcGroups *groups, uint32_t group)
+{
+	const uint8_t *key = uc_index_key(&groups->index, group);
+	uint32_t key_bytes = groups->grouping->key_bytes;
+
+	return key_bytes == UC_VARYING ? uc_varying_key(key) : (UcSpan){key, key_bytes};
+}
+
 static inline const uint8_t *
 uc_groups_key(const UcGroups *groups, uint32_t group)
 {
-	return uc_index_key(&groups->index, group) +
-		   (groups->grouping->key_bytes == UC_VARYING ? UC_VARYING_KEY_HEADER : 0);
+	return uc_groups_key_span(groups, group).data;
 }
 
 static inline UcColumn *

@@ -51,7 +51,7 @@ uc_pass_free(UcPass *pass)
 {
 	for (uint32_t set = 0; set < pass->setup.set_count; set++)
 		uc_groups_free(&pass->sets[set].groups);
-	for (UcSplit *split = pass->split != NULL ? pass->split : pass->parent; split != NULL;)
+	for (UcSplit *split = uc_pass_latest_split(pass); split != NULL;)
 		split = uc_split_free(split);
 	uc_free(host_of(pass), pass->sets, pass->setup.set_count * sizeof(UcGroupingSet));
 	uc_workspace_free(&pass->workspace);

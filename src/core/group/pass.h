@@ -115,6 +115,19 @@ void uc_pass_end(UcPass *pass);
 /* Ends the records by moving all groups and piles to the store for the export. */
 void uc_pass_export(UcPass *pass);
 
+static inline UcGroups *
+uc_pass_groups(const UcPass *pass, uint32_t set)
+{
+	return &pass->sets[set].groups;
+}
+
+/* The last of the splits that the pass has, or NULL. Its chain of parents holds the others. */
+static inline UcSplit *
+uc_pass_latest_split(const UcPass *pass)
+{
+	return pass->split != NULL ? pass->split : pass->parent;
+}
+
 /* Gives the pass its split, if it has none. In an export, all groupers get the same piles. */
 UcSplit *uc_pass_split(UcPass *pass);
 

@@ -27,11 +27,18 @@ typedef struct RunEnd
 	uint64_t previous; /* where the pile's previous run ends, or 0 */
 } RunEnd;
 
-typedef struct Import
+typedef struct RunBounds
+{
+	uint64_t start;
+	uint64_t end; /* of the chunks, where the RunEnd starts */
+} RunBounds;
+
+/* A store, and where the latest run of each pile ends in it. */
+typedef struct StoredRuns
 {
 	UcStore *store;
-	const uint8_t *latest_runs;
-} Import;
+	const uint8_t *latest_runs; /* of uint64_t, unaligned */
+} StoredRuns;
 
 /* A chunk for every pile takes a quarter of the room. */
 static size_t
@@ -228,7 +235,7 @@ write_chunk(void *context, uint32_t number, UcSpan records)
 void
 uc_piles_spill(UcPiles *piles)
 {
-	size_t large_bytes = piles->allocated_bytes;
+	size_t allocated_before = piles->allocated_bytes;
 
 	if (piles->latest_runs == NULL)
 		piles->latest_runs = uc_alloc_zero(piles->host, piles->count * sizeof(uint64_t));
@@ -241,10 +248,9 @@ uc_piles_spill(UcPiles *piles)
 			write_bytes(piles, &end, sizeof(end));
 			piles->latest_runs[number] = piles->store_bytes;
 		}
-	large_bytes -= piles->allocated_bytes;
 
-	/* Large records lie outside the slabs, and would find no room beside all of them. */
-	keep_slabs(piles, uc_excess(piles->room, large_bytes));
+	/* What this freed was large records, which lie outside the slabs. Leave room for as many. */
+	keep_slabs(piles, uc_excess(piles->room, allocated_before - piles->allocated_bytes));
 }
 
 UcSpan
@@ -256,14 +262,16 @@ uc_piles_runs(const UcPiles *piles)
 void
 uc_piles_import(UcPiles *piles, UcStore *store, const uint8_t *runs)
 {
-	uc_buffer_append(piles->host, &piles->imports, &(Import){store, runs}, sizeof(Import));
+	uc_buffer_append(piles->host, &piles->imports, &(StoredRuns){store, runs}, sizeof(StoredRuns));
 }
 
 static void
-read_run(UcPiles *piles, UcStore *store, uint64_t at, uint64_t end, uint32_t number,
-		 UcRecordSink sink, void *context)
+read_run(UcPiles *piles, UcStore *store, RunBounds run, uint32_t number, UcRecordSink sink,
+		 void *context)
 {
-	for (size_t size; at < end; at += sizeof(size) + size)
+	size_t size;
+
+	for (uint64_t at = run.start; at < run.end; at += sizeof(size) + size)
 	{
 		uint8_t *records;
 
@@ -276,33 +284,33 @@ read_run(UcPiles *piles, UcStore *store, uint64_t at, uint64_t end, uint32_t num
 
 /* The runs are found from the latest to the first, and read in the opposite order. */
 static void
-read_runs(UcPiles *piles, Import from, uint32_t number, UcRecordSink sink, void *context)
+read_runs(UcPiles *piles, StoredRuns from, uint32_t number, UcRecordSink sink, void *context)
 {
-	UcBuffer bounds = {0}; /* of uint64_t, two for each run */
-	RunEnd run;
+	UcBuffer found = {0}; /* of RunBounds */
+	RunEnd end;
 
-	memcpy(&run.previous, from.latest_runs + number * sizeof(uint64_t), sizeof(uint64_t));
-	while (run.previous != 0)
+	memcpy(&end.previous, from.latest_runs + number * sizeof(uint64_t), sizeof(uint64_t));
+	while (end.previous != 0)
 	{
-		uint64_t *pair = uc_buffer_extend(piles->host, &bounds, 2 * sizeof(uint64_t));
+		RunBounds *run = uc_buffer_extend(piles->host, &found, sizeof(RunBounds));
 
 		uc_poll(piles->host);
-		pair[1] = run.previous - sizeof(RunEnd);
-		from.store->read(from.store, pair[1], &run, sizeof(run));
-		pair[0] = run.start;
+		run->end = end.previous - sizeof(RunEnd);
+		from.store->read(from.store, run->end, &end, sizeof(end));
+		run->start = end.start;
 	}
-	for (size_t i = bounds.size / sizeof(uint64_t); i > 0; i -= 2)
-		read_run(piles, from.store, ((uint64_t *) bounds.data)[i - 2],
-				 ((uint64_t *) bounds.data)[i - 1], number, sink, context);
-	uc_buffer_free(piles->host, &bounds);
+	for (size_t i = found.size / sizeof(RunBounds); i-- > 0;)
+		read_run(piles, from.store, ((RunBounds *) found.data)[i], number, sink, context);
+	uc_buffer_free(piles->host, &found);
 }
 
 void
 uc_piles_read(UcPiles *piles, uint32_t number, UcRecordSink sink, void *context)
 {
-	for (size_t i = 0; i < piles->imports.size / sizeof(Import); i++)
-		read_runs(piles, ((Import *) piles->imports.data)[i], number, sink, context);
+	for (size_t i = 0; i < piles->imports.size / sizeof(StoredRuns); i++)
+		read_runs(piles, ((StoredRuns *) piles->imports.data)[i], number, sink, context);
 	if (piles->latest_runs != NULL)
-		read_runs(piles, (Import){piles->store, uc_piles_runs(piles).data}, number, sink, context);
+		read_runs(piles, (StoredRuns){piles->store, uc_piles_runs(piles).data}, number, sink,
+				  context);
 	read_chunks(piles, number, sink, context);
 }

@@ -44,6 +44,12 @@ uc_split_piles_per_set(const UcSplit *split)
 	return UINT32_C(1) << split->bits;
 }
 
+static inline uint32_t
+uc_split_pile_count(const UcSplit *split)
+{
+	return split->set_count << split->bits;
+}
+
 /* The piles of all sets are numbered together, set by set. */
 static inline uint32_t
 uc_split_pile(const UcSplit *split, uint32_t set, uint32_t pile_of_set)

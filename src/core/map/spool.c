@@ -302,7 +302,6 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 							.memory_bytes = uc_max(2 * spool_bytes(spool), MIN_GROUPER_BYTES),
 							.open_store = open_store,
 							.context = host};
-	size_t header_bytes = spool->layout.bytes == UC_VARYING ? UC_VARYING_KEY_HEADER : 0;
 	size_t expected_bytes = spool_bytes(spool) / 4;
 	UcGrouper grouper;
 	UcEntries entries;
@@ -320,10 +319,7 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 			UcView view = uc_column_view(uc_groups_column(groups, 0), group);
 
 			uc_poll_at(host, group);
-			uc_entries_add(
-				&entries,
-				uc_layout_bytes(&spool->layout, uc_groups_key(groups, group) - header_bytes),
-				&view);
+			uc_entries_add(&entries, uc_groups_key_span(groups, group), &view);
 		}
 		if (uc_key_order_is_set(setup.order))
 			uc_entries_flush(&entries);
