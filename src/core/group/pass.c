@@ -1,5 +1,8 @@
 /*
- * When to deal, close, shed, condense and spill.
+ * When to deal, close, shed, condense and spill. pass.h explains those words.
+ *
+ * Start at uc_pass_add. After each batch of records, review_set decides whether the set's groups
+ * must give way, and make_room_in_piles whether the piles must be condensed or spilled.
  */
 #include "core/group/pass.h"
 
@@ -12,17 +15,20 @@
 /* HashAggregate takes at least this much more than a grouper for each sketch of a group. */
 #define HASH_AGGREGATE_EXTRA 256
 
-/* Waiting coupons are worth this much even with few groups. More would not stay in the cache. */
-#define LEAST_WAITING_BYTES ((size_t) 256 << 10)
+/*
+ * The memory that a column's waiting coupons may take even if it has few groups, in a pass over
+ * the input and in one over a pile. More would not stay in the cache.
+ */
+#define INPUT_WAITING_BYTES ((size_t) 256 << 10)
 #define PILE_WAITING_BYTES ((size_t) 2 << 20)
 
-/* Piles differ, so the first ones to be condensed may use the room of this many. */
-#define TRIAL_PILES 8
+/* Piles differ, so a forecast from fewer piles than this treats them as this many. */
+#define SAMPLE_PILES 8
 
-/* These matter where the limit is low: for the groups of a pile, a pass, and a step of growth. */
-#define PILE_GROUPS_BYTES ((size_t) 1536 << 10)
-#define LEAST_ROOM_BYTES ((size_t) 256 << 10)
-#define MIN_STEP_BYTES ((size_t) 8 << 10)
+/* Memory is shared out in fractions of the limit. These raise the shares of a low limit. */
+#define PILE_GROUPS_BYTES ((size_t) 1536 << 10) /* for the groups of one pile */
+#define LEAST_ROOM_BYTES ((size_t) 256 << 10)	/* for a pass */
+#define MIN_STEP_BYTES ((size_t) 8 << 10)		/* for a step of growth */
 
 static UcHost *
 host_of(UcPass *pass)
@@ -61,26 +67,23 @@ uc_pass_free(UcPass *pass)
 
 /* Counting memory. */
 
+/* Brings the totals of the pass up to date. Call it whenever a set's groups have changed. */
 static void
-measure_riders(UcPass *pass)
+take_stock(UcPass *pass, UcGroupingSet *set)
 {
 	const UcRiders *riders = riders_of(pass);
 
+	pass->group_count -= set->group_count;
+	pass->waiting_bytes -= set->waiting_bytes;
+	set->group_count = uc_groups_count(&set->groups);
+	set->waiting_bytes = uc_groups_waiting_bytes(&set->groups);
+	pass->group_count += set->group_count;
+	pass->waiting_bytes += set->waiting_bytes;
 	if (riders->measure != NULL)
 		uc_budget_set_rider_bytes(&pass->budget, riders->measure(riders->context));
 }
 
-/* Call this whenever a set's groups have changed. */
-static void
-take_stock(UcPass *pass, UcGroupingSet *set)
-{
-	pass->group_count -= set->group_count;
-	pass->waiting_bytes -= set->waiting_bytes;
-	pass->group_count += set->group_count = uc_groups_count(&set->groups);
-	pass->waiting_bytes += set->waiting_bytes = uc_groups_waiting_bytes(&set->groups);
-	measure_riders(pass);
-}
-
+/* The rider memory that this pass has added. */
 static size_t
 rider_bytes(const UcPass *pass)
 {
@@ -120,9 +123,12 @@ reserve_for_a_pile(const UcPass *pass)
 				  pass->room / uc_max(uc_split_piles_per_set(pass->split) / 4, 4));
 }
 
-/* The piles always get a little, so that there is progress when groups fill the memory. */
+/*
+ * The room for the piles if so many bytes are in other use. They always get a little, so that
+ * there is progress when groups fill the memory.
+ */
 static size_t
-room_beside(const UcPass *pass, size_t bytes)
+room_for_piles(const UcPass *pass, size_t bytes)
 {
 	return uc_max(uc_excess(pass->room, bytes), pass->room / 24);
 }
@@ -141,16 +147,19 @@ piles_are_full(UcPass *pass, size_t reserve)
 {
 	UcPiles *piles = &pass->split->piles;
 	size_t in_groups = bytes_in_groups(pass);
-	size_t room = room_beside(pass, in_groups + reserve);
+	size_t room = room_for_piles(pass, in_groups + reserve);
 
 	uc_piles_set_room(piles, room);
 	return uc_piles_held_bytes(piles) > room ||
-		   uc_piles_allocated_bytes(piles) > room_beside(pass, in_groups) + step_bytes(pass);
+		   uc_piles_allocated_bytes(piles) > room_for_piles(pass, in_groups) + step_bytes(pass);
 }
 
 /* Beginning a pass. */
 
-/* In a pile, all coupons should wait. In the input, groups that fit must not lose their room. */
+/*
+ * Sets how much memory the waiting coupons of each column may take. A pass over a pile is fastest
+ * if all of them can wait. One over the input allows less, so as not to crowd out groups that fit.
+ */
 static void
 allow_waiting(UcPass *pass)
 {
@@ -160,7 +169,7 @@ allow_waiting(UcPass *pass)
 	pass->workspace.most_waiting_bytes = most;
 	pass->workspace.least_waiting_bytes = pass->parent != NULL
 											  ? uc_min(most, PILE_WAITING_BYTES)
-											  : uc_min(most / 4, LEAST_WAITING_BYTES);
+											  : uc_min(most / 4, INPUT_WAITING_BYTES);
 }
 
 void
@@ -175,6 +184,7 @@ uc_pass_begin(UcPass *pass, UcSplit *parent, uint32_t first_set, uint32_t set_co
 	bool rows_only = (is_export && riders->state_bytes > 0 && riders->save == NULL) ||
 					 (parent == NULL && pass->setup.defers_groups);
 
+	/* The next pile of a set needs about as much memory as the last, so that memory is kept. */
 	for (uint32_t set = pass->first_set; set < pass->first_set + pass->set_count; set++)
 	{
 		if (follows_a_pile_of_the_set)
@@ -204,7 +214,10 @@ uc_pass_begin(UcPass *pass, UcSplit *parent, uint32_t first_set, uint32_t set_co
 
 /* Filling the piles. */
 
-/* "staying" is the memory that groups and riders will go on holding beside the piles. */
+/*
+ * Gives the pass its split, if it has none. "staying" is the memory that groups and riders will
+ * go on holding beside the piles.
+ */
 static UcSplit *
 split_beside(UcPass *pass, size_t staying)
 {
@@ -212,10 +225,10 @@ split_beside(UcPass *pass, size_t staying)
 		return pass->split;
 	pass->split = uc_split_create(
 		host_of(pass), pass->parent, pass->setup.sets, pass->setup.order, pass->first_set,
-		pass->set_count, pass->is_export ? pass->budget.limit : room_beside(pass, staying));
+		pass->set_count, pass->is_export ? pass->budget.limit : room_for_piles(pass, staying));
 
-	/* Until the groups have made way, there is less. */
-	uc_piles_set_room(&pass->split->piles, room_beside(pass, bytes_in_groups(pass)));
+	/* The groups that are about to leave still hold their memory, so for now there is less. */
+	uc_piles_set_room(&pass->split->piles, room_for_piles(pass, bytes_in_groups(pass)));
 	return pass->split;
 }
 
@@ -262,7 +275,10 @@ deal_group(UcPass *pass, uint32_t set, uint32_t group)
 
 /* Taking records into groups. */
 
-/* A new group can take any amount, so at first they are admitted one by one. */
+/*
+ * How many new groups fit in one step of growth, going by the riders of those so far. Riders can
+ * take any amount of memory, so the first group is admitted alone and then measured.
+ */
 static uint32_t
 count_admissible(const UcPass *pass, const UcGroupingSet *set)
 {
@@ -342,6 +358,7 @@ start_dealing(UcPass *pass, uint32_t number)
 	UcGroupingSet *set = &pass->sets[number];
 	size_t own_bytes = uc_groups_bytes(&set->groups);
 
+	/* Scale the riders' memory up to as many groups as HashAggregate could hold in the room. */
 	if (moves_pointers(pass))
 		pass->expected_rider_bytes =
 			(size_t) ((double) pass->room * (double) rider_bytes(pass) /
@@ -366,9 +383,12 @@ typedef struct Reader
 	uint32_t set;
 } Reader;
 
-/* Groups whose states were saved can come back larger, and then fewer of them stay. */
+/*
+ * Takes back the groups that shed_groups has set aside. Saved states can come back larger than
+ * they were. The set is then closed early, and the remaining groups go to the piles.
+ */
 static void
-take_back(void *context, uint32_t number, UcSpan records)
+take_back(void *context, uint32_t pile_number, UcSpan records)
 {
 	const Reader *reader = context;
 	UcPass *pass = reader->pass;
@@ -416,8 +436,9 @@ shed_groups(UcPass *pass, uint32_t number)
 }
 
 /*
- * Whether a set is one of those to give way. When memory is full, all but the smallest do.
- * Before that, the largest do once HashAggregate would be full, so that piles have room.
+ * Whether a set must give way, by being dealt, closed or shed. When memory is full, all but the
+ * smallest open sets must, and any closed set that has gone on growing. Before that, the largest
+ * open sets must once HashAggregate would be full, so that the piles have room.
  */
 static bool
 must_give_way(const UcPass *pass, const UcGroupingSet *set, size_t own_bytes)
@@ -444,7 +465,7 @@ review_set(UcPass *pass, uint32_t number)
 	size_t bytes = uc_groups_bytes(&set->groups);
 	bool is_small = bytes / SMALL_GROUP_BYTES <= set->group_count;
 
-	/* Moving the groups would not free this. */
+	/* Moving the groups would not free rider memory that their states point into. */
 	bool riders_hold_much = moves_pointers(pass) && rider_bytes(pass) > pass->room / 4;
 	bool may_deal = uc_key_order_is_set(pass->setup.order) ||
 					(is_small && !riders_hold_much && set->intake == UC_OPEN);
@@ -468,7 +489,7 @@ review_set(UcPass *pass, uint32_t number)
 
 /* If the groups of a pile do not fit, its remaining keys go back to it as they are. */
 static void
-take_for_condensing(void *context, uint32_t number, UcSpan records)
+take_for_condensing(void *context, uint32_t pile_number, UcSpan records)
 {
 	const Reader *reader = context;
 	UcPass *pass = reader->pass;
@@ -476,7 +497,7 @@ take_for_condensing(void *context, uint32_t number, UcSpan records)
 
 	while (records.size > 0)
 	{
-		records = add_to_groups(pass, reader->set, uc_split_kind_of(number), records);
+		records = add_to_groups(pass, reader->set, uc_split_kind_of(pile_number), records);
 		if (uc_groups_bytes(&set->groups) > reserve_for_a_pile(pass) / 2 ||
 			uc_budget_used(&pass->budget) > pass->budget.limit + 4 * step_bytes(pass))
 			set->intake = UC_CLOSED;
@@ -486,9 +507,10 @@ take_for_condensing(void *context, uint32_t number, UcSpan records)
 /* What the piles that have been condensed came to. */
 typedef struct Condensed
 {
+	uint32_t piles; /* of each set */
 	size_t groups;
 	size_t bytes;
-	bool fell_short;
+	bool fell_short; /* the groups of some pile did not fit */
 } Condensed;
 
 static void
@@ -513,38 +535,50 @@ condense_pile(UcPass *pass, uint32_t number, uint32_t pile, Condensed *total)
 	take_stock(pass, set);
 }
 
-/* It is if the groups will take little, or if HashAggregate could hold them. */
-static bool
-is_worth_going_on(const UcPass *pass, const Condensed *so_far, size_t riders_before, size_t scale)
+/* Scales an amount for the piles so far up to all piles. The factor is rounded down to eighths. */
+static size_t
+forecast(const UcPass *pass, const Condensed *so_far, size_t amount)
 {
-	size_t riders =
-		riders_before + uc_excess(rider_bytes(pass), riders_before) * scale / TRIAL_PILES;
-	size_t bytes = so_far->bytes * scale / TRIAL_PILES;
+	size_t all = uc_split_piles_per_set(pass->split);
+	size_t eighths = 8 * all / uc_max(so_far->piles, uc_min(all, SAMPLE_PILES));
 
-	return !so_far->fell_short && ((bytes <= pass->room / 8 * 3 && riders <= pass->room / 4) ||
-								   hash_aggregate_bytes(pass, so_far->groups * scale / TRIAL_PILES,
-														bytes + riders) <= pass->room);
+	return amount * eighths / 8;
 }
 
-/* Replaces each pile of the dealt sets by its partial groups. Returns whether that was of use. */
+/* Condensing goes on if the groups will take little, or if HashAggregate could hold them. */
+static bool
+is_worth_condensing(const UcPass *pass, const Condensed *so_far, size_t riders_before)
+{
+	size_t groups = forecast(pass, so_far, so_far->groups);
+	size_t bytes = forecast(pass, so_far, so_far->bytes);
+	size_t riders =
+		riders_before + forecast(pass, so_far, uc_excess(rider_bytes(pass), riders_before));
+
+	if (so_far->fell_short)
+		return false;
+	return (bytes <= pass->room / 8 * 3 && riders <= pass->room / 4) ||
+		   hash_aggregate_bytes(pass, groups, bytes + riders) <= pass->room;
+}
+
+/*
+ * Replaces each pile of the dealt sets by its partial groups. Returns true if the piles then fit
+ * and hold clearly less than before. Gives up as soon as the forecast is bad.
+ */
 static bool
 condense(UcPass *pass)
 {
 	const UcPiles *piles = &pass->split->piles;
-	uint32_t count = uc_split_piles_per_set(pass->split);
 	size_t riders_before = rider_bytes(pass);
 	size_t held_before = uc_piles_held_bytes(piles);
 	Condensed total = {0};
 
-	for (uint32_t pile = 0; pile < count; pile++)
+	for (; total.piles < uc_split_piles_per_set(pass->split); total.piles++)
 	{
-		size_t scale = (size_t) TRIAL_PILES * count / uc_max(pile, uc_min(count, TRIAL_PILES));
-
-		if (!is_worth_going_on(pass, &total, riders_before, scale))
+		if (!is_worth_condensing(pass, &total, riders_before))
 			return false;
 		for (uint32_t set = pass->first_set; set < pass->first_set + pass->set_count; set++)
 			if (pass->sets[set].intake == UC_DEALT)
-				condense_pile(pass, set, uc_split_pile(pass->split, set, pile), &total);
+				condense_pile(pass, set, uc_split_pile(pass->split, set, total.piles), &total);
 	}
 	return !piles_are_full(pass, reserve_bytes(pass)) &&
 		   uc_piles_held_bytes(piles) + uc_piles_least_bytes(piles) / UC_RECORD_KINDS <
@@ -587,7 +621,7 @@ uc_pass_add(UcPass *pass, uint32_t set, UcRecordKind kind, UcSpan records)
 void
 uc_pass_end(UcPass *pass)
 {
-	/* Piles that are partly in a store might as well leave all memory to the groups. */
+	/* If the piles have spilled, the rest of them goes too, which leaves all memory to groups. */
 	if (pass->split != NULL && uc_piles_have_store(&pass->split->piles))
 		spill(pass, true);
 	for (uint32_t set = pass->first_set; set < pass->first_set + pass->set_count; set++)

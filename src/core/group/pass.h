@@ -66,7 +66,7 @@ typedef struct UcGroupingSet
 	UcIntake intake;
 	size_t bytes_when_closed;
 
-	/* Its part in the totals of the pass. */
+	/* Its part in the totals of the pass, as last counted. */
 	uint32_t group_count;
 	size_t waiting_bytes;
 } UcGroupingSet;
@@ -84,7 +84,7 @@ typedef struct UcPass
 	/* The current pass. */
 	uint32_t first_set;
 	uint32_t set_count;
-	bool is_export;
+	bool is_export;	 /* its piles will go to other groupers */
 	UcSplit *parent; /* whose pile is being read, or NULL */
 	UcSplit *split;	 /* NULL until it needs one */
 
@@ -92,11 +92,12 @@ typedef struct UcPass
 	size_t inherited_rider_bytes;
 	size_t room; /* what that left of the limit */
 
+	/* The totals of its sets. */
 	size_t group_count;
 	size_t waiting_bytes;
 
 	bool may_condense;
-	size_t expected_rider_bytes; /* of all groups that HashAggregate could hold */
+	size_t expected_rider_bytes; /* kept free for the riders of groups that condensing makes */
 } UcPass;
 
 /* It must stay where it is. Freeing it frees the splits that it still has. */
