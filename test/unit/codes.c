@@ -299,8 +299,7 @@ series_of_rice_codes_read_back(void **state)
 			check_rice_series(host_of(state), k, numbers, count, test_random(&random) >> 8);
 		}
 
-		/* A stream of only ones has no byte after which a second half could start, unless k is 0.
-		 */
+		/* In a stream of only ones, nothing but the phase tells where a code starts. */
 		memset(numbers, (int) uc_low_mask(k), sizeof(numbers));
 		check_rice_series(host_of(state), k, numbers, sizeof(numbers), uc_low_mask(UC_STEP_BITS));
 	}

@@ -67,6 +67,8 @@ make_entry(Table *table, unsigned k, unsigned phase, unsigned byte)
 			finished++;
 		}
 	}
+
+	/* The product is the sum of the two forms of the next phase, whose bits do not overlap. */
 	table->next_phases[byte] |= (uint64_t) low_bits_left * (UC_BYTE_VALUES + FIELD_BITS)
 								<< phase * FIELD_BITS;
 	table->finished[entry] = (uint8_t) finished;

@@ -120,8 +120,7 @@ read_list(UcHost *host, UcParams params, UcSpan payload)
 	return list;
 }
 
-/* Reads each register's place, which may lie outside the list. Returns a reader at the minhashes.
- */
+/* Reads each register's place, without checking it. Returns a reader at the minhashes. */
 static UcBitReader
 read_places(UcHost *host, UcParams params, UcSpan payload, uint8_t *places)
 {

@@ -106,7 +106,7 @@ add_to_newer(UcParams params, UcFrameRegisters *registers, UcCoupon coupon)
 	update_tally(registers, old, registers->newer[address], registers->older[address]);
 }
 
-/* Returns whether that changed anything. The tally is made afterwards. */
+/* Returns whether the register changed. It leaves the tally to the end of the sweep. */
 static inline bool
 add_to_older(UcParams params, UcFrameRegisters *registers, UcArrival *arrival)
 {
@@ -131,7 +131,7 @@ remove_from_older(UcParams params, UcFrameRegisters *registers, const UcArrival 
 /* The list. */
 
 static size_t
-places_bytes(uint32_t capacity)
+slots_bytes(uint32_t capacity)
 {
 	return 2 * (size_t) capacity * sizeof(uint32_t);
 }
@@ -139,10 +139,10 @@ places_bytes(uint32_t capacity)
 static size_t
 list_bytes(uint32_t capacity)
 {
-	return capacity * sizeof(UcArrival) + places_bytes(capacity);
+	return capacity * sizeof(UcArrival) + slots_bytes(capacity);
 }
 
-/* With a list this long, and the registers that it could lead to. */
+/* The memory of a list this long, with the registers if the sketch could become dense. */
 static size_t
 most_bytes(UcParams params, uint32_t capacity)
 {
@@ -154,14 +154,14 @@ most_bytes(UcParams params, uint32_t capacity)
  * a sweep, so it may refer to an arrival that has left.
  */
 static inline uint32_t *
-find_place(const UcCouponFrame *frame, UcCoupon coupon)
+find_slot(const UcCouponFrame *frame, UcCoupon coupon)
 {
-	uint32_t slots = 2 * frame->capacity;
-	uint32_t slot = uc_scale((uint32_t) ((coupon * uc_secret_multiplier) >> 32), slots);
+	uint32_t slot_count = 2 * frame->capacity;
+	uint32_t slot = uc_scale((uint32_t) ((coupon * uc_secret_multiplier) >> 32), slot_count);
 
-	while (frame->places[slot] != 0 && frame->arrivals[frame->places[slot] - 1].coupon != coupon)
-		slot = (slot + 1) & (slots - 1);
-	return &frame->places[slot];
+	while (frame->slots[slot] != 0 && frame->arrivals[frame->slots[slot] - 1].coupon != coupon)
+		slot = (slot + 1) & (slot_count - 1);
+	return &frame->slots[slot];
 }
 
 /* Leaves the arrivals that matter at the start of the list, and the hash table out of date. */
@@ -210,16 +210,16 @@ make_room(UcCouponFrame *frame)
 	{
 		frame->arrivals = uc_resize(frame->host, frame->arrivals, list_bytes(frame->capacity),
 									list_bytes(capacity));
-		frame->places = (uint32_t *) (frame->arrivals + capacity);
+		frame->slots = (uint32_t *) (frame->arrivals + capacity);
 		frame->capacity = capacity;
 	}
 
 	if (frame->capacity > 0)
-		memset(frame->places, 0, places_bytes(frame->capacity));
+		memset(frame->slots, 0, slots_bytes(frame->capacity));
 	for (uint32_t place = 0; place < frame->end; place++)
 	{
 		uc_poll_at(frame->host, place);
-		*find_place(frame, frame->arrivals[place].coupon) = place + 1;
+		*find_slot(frame, frame->arrivals[place].coupon) = place + 1;
 	}
 	return fits;
 }
@@ -234,27 +234,30 @@ uc_coupon_frame_free(UcCouponFrame *frame)
 bool
 uc_coupon_frame_add(UcCouponFrame *frame, uint64_t row, UcCoupon coupon)
 {
-	uint32_t *place;
+	uint32_t *slot;
 
 	assert(row != REPEATED);
 
 	if (uc_unlikely(frame->end == frame->capacity) && !make_room(frame))
 		return false;
 
-	place = find_place(frame, coupon);
-	if (*place > frame->first)
-		frame->arrivals[*place - 1].row = REPEATED;
+	slot = find_slot(frame, coupon);
+	if (*slot > frame->first)
+		frame->arrivals[*slot - 1].row = REPEATED;
 	else
 		frame->distinct++;
 	frame->arrivals[frame->end++] = (UcArrival){.coupon = coupon, .row = row};
-	*place = frame->end;
+	*slot = frame->end;
 
 	if (frame->registers != NULL)
 		add_to_newer(frame->params, frame->registers, coupon);
 	return true;
 }
 
-/* A repeated arrival goes as soon as it is the oldest, since the later one stands for it. */
+/*
+ * REPEATED is below every row, so a repeated arrival goes as soon as it is the oldest. The later
+ * arrival of its coupon stands for it.
+ */
 void
 uc_coupon_frame_remove(UcCouponFrame *frame, uint64_t row)
 {
@@ -275,7 +278,7 @@ uc_coupon_frame_remove(UcCouponFrame *frame, uint64_t row)
 
 /* Reading. */
 
-/* For a dense sketch. A list that cannot grow has been swept all the same. */
+/* For a dense sketch. make_room sweeps, and so fills the registers, even if it returns false. */
 static UcFrameRegisters *
 get_registers(UcCouponFrame *frame)
 {

@@ -8,7 +8,10 @@
 void
 uc_frame_init(UcFrame *frame, UcHost *host, UcParams params)
 {
-	/* The view of a part is smaller than the part, but its buffer can be twice the view. */
+	/*
+	 * Each part gets a fifth of the limit, which leaves room for the views. The view of a part is
+	 * smaller than the part, but its buffer can be twice the view.
+	 */
 	size_t share = uc_limit(host) / 5;
 
 	frame->host = host;

@@ -9,7 +9,7 @@
 
 /* A buffer grows by a part of its host's headroom, so the headroom sets the size of the steps. */
 static void
-take_stock(UcBudget *budget)
+update_headroom(UcBudget *budget)
 {
 	size_t used = uc_budget_used(budget);
 	size_t headroom = uc_excess(budget->limit, used) + uc_max(budget->limit, used) / 16;
@@ -19,6 +19,7 @@ take_stock(UcBudget *budget)
 		budget->host.used + uc_min(uc_max(headroom, MIN_HEADROOM), uc_headroom(budget->parent));
 }
 
+/* A host is not told the old size, but that follows from the change in "used". */
 static void *
 resize(UcHost *host, void *memory, size_t size)
 {
@@ -27,7 +28,7 @@ resize(UcHost *host, void *memory, size_t size)
 
 	budget->passed_on = host->used;
 	memory = uc_resize(budget->parent, memory, old_size, size);
-	take_stock(budget);
+	update_headroom(budget);
 	return memory;
 }
 
@@ -50,12 +51,12 @@ uc_budget_init(UcBudget *budget, UcHost *parent, size_t limit)
 
 	*budget = (UcBudget){
 		.host = {.methods = &methods, .context = budget}, .parent = parent, .limit = limit};
-	take_stock(budget);
+	update_headroom(budget);
 }
 
 void
 uc_budget_set_rider_bytes(UcBudget *budget, size_t bytes)
 {
 	budget->rider_bytes = bytes;
-	take_stock(budget);
+	update_headroom(budget);
 }

@@ -14,7 +14,7 @@ typedef struct UcBudget
 	UcHost host;
 	UcHost *parent; /* which does the allocating */
 	size_t limit;
-	size_t passed_on;	/* the bytes that the parent knows of */
+	size_t passed_on;	/* host.used as of the last call to the parent */
 	size_t rider_bytes; /* what riders' states held outside this host, when last measured */
 	size_t peak;
 } UcBudget;

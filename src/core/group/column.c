@@ -80,7 +80,10 @@ uc_column_extend(UcColumn *column, uint32_t group_count)
 	memset(uc_buffer_extend(column->host, &column->handles, more), 0, more);
 }
 
-/* A counting sort. Each group's counter ends as the start of the next group. */
+/*
+ * A counting sort. Group g is counted in starts[g + 2], so that the running sums leave its start in
+ * starts[g + 1]. Placing its coupons then moves that on to the start of group g + 1.
+ */
 UC_ALWAYS_INLINE void
 sort_waiting_of_width(UcColumn *column, unsigned width)
 {
@@ -197,7 +200,7 @@ list_is_full(const UcColumn *column)
 	return (count_waiting(column) + UC_BATCH_ROWS) * bytes_each > allowed;
 }
 
-/* The coupons that the pool has no room for go on waiting. */
+/* Moves the coupons of a full list to the pool. Those that it has no room for go on waiting. */
 static void
 limit_waiting(UcColumn *column)
 {
@@ -218,7 +221,7 @@ limit_waiting(UcColumn *column)
 }
 
 UC_ALWAYS_INLINE void
-add_of_width(UcColumn *column, const uint8_t *const *places, size_t offset, const uint32_t *groups,
+add_of_width(UcColumn *column, const uint8_t *const *records, size_t offset, const uint32_t *groups,
 			 uint32_t count, unsigned width)
 {
 	uint32_t *to_groups =
@@ -229,7 +232,7 @@ add_of_width(UcColumn *column, const uint8_t *const *places, size_t offset, cons
 
 	for (uint32_t i = 0; i < count; i++)
 	{
-		UcCoupon coupon = uc_load(places[i] + offset, width);
+		UcCoupon coupon = uc_load(records[i] + offset, width);
 
 		to_groups[kept] = groups[i];
 		uc_store(to_coupons + kept * width, coupon, width);
@@ -240,13 +243,13 @@ add_of_width(UcColumn *column, const uint8_t *const *places, size_t offset, cons
 }
 
 void
-uc_column_add(UcColumn *column, const uint8_t *const *places, size_t offset, const uint32_t *groups,
-			  uint32_t count)
+uc_column_add(UcColumn *column, const uint8_t *const *records, size_t offset,
+			  const uint32_t *groups, uint32_t count)
 {
 	if (column->params.width == 2)
-		add_of_width(column, places, offset, groups, count, 2);
+		add_of_width(column, records, offset, groups, count, 2);
 	else
-		add_of_width(column, places, offset, groups, count, column->params.width);
+		add_of_width(column, records, offset, groups, count, column->params.width);
 	limit_waiting(column);
 }
 
@@ -317,7 +320,7 @@ view_by_sorting(UcColumn *column, uint32_t group, UcSpan list)
 	return view.count <= params.sparse_max ? view : view_as_dense(column, view, list);
 }
 
-/* Adding the same coupons to registers again, on a second call, does no harm. */
+/* This adds the list to a dense form in place. Doing so twice does no harm. */
 static UcView
 view_from_pool(UcColumn *column, uint32_t group, UcSpan list)
 {
@@ -373,7 +376,7 @@ read_group(UcColumn *column, uint32_t group, bool with_coupons)
 		coupons = uc_buffer_reserve(column->host, &column->workspace->scratch,
 									2 * (params.sparse_max + (size_t) 1) * sizeof(UcCoupon));
 
-	/* Most lists have one coupon or two. Which, is as good as random. */
+	/* Most lists have one coupon or two. A branch could not predict which, so there is none. */
 	if (list.size <= 4)
 	{
 		UcCoupon first = uc_load(list.data, 2);

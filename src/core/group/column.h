@@ -18,14 +18,17 @@ typedef struct UcWorkspace
 {
 	UcBudget *budget;
 
-	/* Each column's list may take the first, and up to the second if it has many groups. */
+	/* Bounds on the memory allowed for a column's waiting coupons, which grows with its groups. */
 	size_t least_waiting_bytes;
 	size_t most_waiting_bytes;
 
 	/* When more than this is used, pools stop growing for a while: the grouper must make room. */
 	size_t ceiling;
 
-	/* For counting 16-bit coupons: the turn in which each was last seen. */
+	/*
+	 * For counting distinct 16-bit coupons. Each group that is read takes a new turn, and seen_in
+	 * has the turn in which each coupon was last seen. So it need not be cleared between groups.
+	 */
 	uint16_t *seen_in;
 	uint16_t turn;
 
@@ -63,9 +66,12 @@ void uc_column_clear(UcColumn *column);
 /* Adds empty sketches until there are this many. */
 void uc_column_extend(UcColumn *column, uint32_t group_count);
 
-/* Adds the coupon at places[i] + offset, unless it is 0, to groups[i]. */
-void uc_column_add(UcColumn *column, const uint8_t *const *places, size_t offset,
+/* Adds the coupon at records[i] + offset, unless it is 0, to groups[i]. */
+void uc_column_add(UcColumn *column, const uint8_t *const *records, size_t offset,
 				   const uint32_t *groups, uint32_t count);
+
+/* Adds to a group a sketch that uc_column_save has written. */
+void uc_column_load(UcColumn *column, uint32_t group, const uint8_t *saved);
 
 static inline size_t
 uc_column_waiting_bytes(const UcColumn *column)
@@ -81,7 +87,7 @@ uc_column_bytes(const UcColumn *column)
 	return column->handles.capacity + column->starts.capacity + uc_pool_bytes(&column->pool);
 }
 
-/* Ends the adding. The functions below need this first, except where they say otherwise. */
+/* Ends the adding. The functions below need this first. */
 void uc_column_finish(UcColumn *column);
 
 /* A group's sketch, valid until the next call on any column of the workspace. */
@@ -92,8 +98,5 @@ UcView uc_column_skim(UcColumn *column, uint32_t group);
 
 /* Appends a group's sketch as a partial group has it (see rows.h). */
 void uc_column_save(UcColumn *column, uint32_t group, UcBuffer *out);
-
-/* Adds a saved sketch to a group. This is a way of adding, so it comes before the finish. */
-void uc_column_load(UcColumn *column, uint32_t group, const uint8_t *saved);
 
 #endif

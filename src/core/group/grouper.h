@@ -63,7 +63,7 @@ uc_grouper_can_rewind(const UcGrouper *grouper)
 	return !grouper->was_split;
 }
 
-/* Then this has uc_grouper_next start again. */
+/* Makes uc_grouper_next start again. It needs uc_grouper_can_rewind. */
 void uc_grouper_rewind(UcGrouper *grouper);
 
 /*

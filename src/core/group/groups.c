@@ -184,7 +184,10 @@ add_rows(UcGroups *groups, UcSpan rows, uint32_t most_new, UcBuffer *others)
 	return end;
 }
 
-/* A state that was moved as it is has no other part, and comes before the rows of its key. */
+/*
+ * A state that was not saved can simply be copied in: its key has no other partial group, and
+ * that is read before the key's rows.
+ */
 static void
 load_partial_group(UcGroups *groups, uint32_t group, const uint8_t *record)
 {

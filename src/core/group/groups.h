@@ -23,8 +23,8 @@ void uc_groups_init(UcGroups *groups, UcWorkspace *workspace, const UcGrouping *
 void uc_groups_free(UcGroups *groups);
 
 /*
- * Both forget all groups, and close their rider memory. The first keeps its own memory for
- * the next groups, and the second does not.
+ * Both forget all groups, and close their rider memory. Clearing keeps the buffers for the next
+ * groups, and releasing frees them.
  */
 void uc_groups_clear(UcGroups *groups);
 void uc_groups_release(UcGroups *groups);
@@ -42,8 +42,9 @@ UcSpan uc_groups_add(UcGroups *groups, UcRecordKind kind, UcSpan records, uint32
 /* Begins a group without any rows, unless the key has one. */
 void uc_groups_add_key(UcGroups *groups, const uint8_t *key);
 
-/* The memory of waiting coupons; and all other that they hold, but for rider memory. */
 size_t uc_groups_waiting_bytes(const UcGroups *groups);
+
+/* The memory that they hold apart from waiting coupons and rider memory. */
 size_t uc_groups_bytes(const UcGroups *groups);
 
 /* Ends the adding. Groups can then be read, by their numbers from 0, as often as you like. */

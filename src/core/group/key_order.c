@@ -22,7 +22,7 @@ uc_choose_key_order(UcHost *host, uint64_t *heads, size_t count, size_t key_byte
 
 	heads = uc_sort(host, heads, heads + count, count, 0);
 
-	/* A head that longer keys repeat may stand for any number of them. */
+	/* Equal heads are one key only if keys are short. Longer keys may differ after the head. */
 	if (key_bytes <= 8)
 		count = uc_unique(heads, count);
 	if (count < MIN_SAMPLE)

@@ -18,7 +18,7 @@ typedef struct UcKeyOrder
 	uint64_t least;
 	uint64_t span;
 	unsigned shift;
-	uint32_t stretch; /* from 1 to 2, in units of 2^-30, so that no piles are left over */
+	uint32_t stretch; /* a factor of 1 to 2, in units of 2^-30, that makes places fill 32 bits */
 } UcKeyOrder;
 
 /*

@@ -87,7 +87,7 @@ cut_chunk(UcPiles *piles)
 	}
 }
 
-/* When no pile has a chunk: keeps slabs of so many bytes at most, to be cut anew. */
+/* Frees slabs down to so many bytes, and empties the rest. No pile may have a chunk. */
 static void
 keep_slabs(UcPiles *piles, size_t bytes)
 {
@@ -140,6 +140,7 @@ uc_piles_add_chunk(UcPiles *piles, UcPile *pile, size_t size)
 	pile->end = chunk->records + allocated - CHUNK_OVERHEAD;
 }
 
+/* Empties a pile. Each chunk goes to the sink, if there is one, and is then freed for reuse. */
 static void
 read_chunks(UcPiles *piles, uint32_t number, UcRecordSink sink, void *context)
 {

@@ -11,7 +11,7 @@
 /* With less room for each pile, its runs would be too short to be read efficiently. */
 #define ROOM_PER_PILE 8192
 
-/* The piles of a split are never fewer, unless it has so many sets that four each must do. */
+/* However little room there is, the sets share this many piles, and each gets at least four. */
 #define MIN_PILES 16
 #define MIN_PILE_BITS 2
 
@@ -64,13 +64,14 @@ uc_split_free(UcSplit *split)
 	return parent;
 }
 
+/* Each pile of a split is two of its UcPiles, one for each kind of record. */
 static inline uint32_t
 number_of(uint32_t pile, UcRecordKind kind)
 {
 	return pile * UC_RECORD_KINDS + kind;
 }
 
-/* "words" is that of a fixed key, or 0 for a varying one. */
+/* "words" is the number of words in a fixed key, or 0 for a varying key. */
 UC_ALWAYS_INLINE void
 deal_rows(UcSplit *split, uint32_t set, UcSpan rows, unsigned words, bool in_order)
 {

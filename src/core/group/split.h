@@ -16,8 +16,8 @@ typedef struct UcSplit
 	UcKeyOrder order;
 	uint32_t first_set;
 	uint32_t set_count;
-	unsigned bits;
-	unsigned shift;		/* of those bits */
+	unsigned bits;		/* how many bits of a hash or place choose the pile */
+	unsigned shift;		/* how many lie below those, and are left for later splits */
 	UcPiles piles;		/* two for each pile of the split: one for each kind of record */
 	uint32_t next_pile; /* to be read */
 

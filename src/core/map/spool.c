@@ -274,7 +274,7 @@ choose_order(UcHost *host, UcSpool *spool, unsigned width)
 	return order;
 }
 
-/* Canonical bytes are equal or they are not. */
+/* The grouper asks only about keys whose bytes differ, and such canonical keys are not equal. */
 static bool
 never_equal(void *context, const uint8_t *a, const uint8_t *b)
 {

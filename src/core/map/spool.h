@@ -36,7 +36,10 @@ uc_spool_is_empty(const UcSpool *spool)
 	return spool->chunk.size == 0;
 }
 
-/* Does what uc_spool_add failed for lack of, unless the spool would then be too large or slow. */
+/*
+ * Adds room or widens the layout, after uc_spool_add has refused the key. Returns false if the
+ * spool would then be too large, or a table would do better.
+ */
 bool uc_spool_grow(UcHost *host, UcSpool *spool, const UcValueType *value_type, const UcKey *key);
 
 /* The most that adding a row writes besides its key, or that is read after it. */

@@ -9,11 +9,11 @@
 
 typedef struct UcPoolClass
 {
-	UcHandle freed;		   /* the first hole, or 0; each hole starts with the next one's handle */
+	UcHandle first_hole;   /* or 0; each hole starts with the next one's handle */
 	UcHandle next;		   /* the next unused entry of the newest page */
 	uint16_t left;		   /* the unused entries in that page */
 	uint16_t page_entries; /* all the entries in that page */
-	uint32_t freed_count;
+	uint32_t hole_count;
 } UcPoolClass;
 
 void
@@ -105,14 +105,14 @@ allocate(UcPool *pool, unsigned size_class)
 		pool->classes = uc_alloc_zero(pool->host, UC_CLASSES * sizeof(UcPoolClass));
 	state = &pool->classes[size_class];
 
-	if (state->freed != 0)
+	if (state->first_hole != 0)
 	{
-		UcHandle reference = state->freed;
+		UcHandle reference = state->first_hole;
 		uint8_t *form = uc_pool_form(pool, reference);
 		size_t bytes = uc_pool_page(pool, reference)->entry_bytes;
 
-		state->freed = (UcHandle) uc_load(form, sizeof(UcHandle));
-		state->freed_count--;
+		state->first_hole = (UcHandle) uc_load(form, sizeof(UcHandle));
+		state->hole_count--;
 		pool->hole_bytes -= uc_min(bytes, pool->hole_bytes);
 		memset(form, 0, bytes);
 		return reference;
@@ -128,9 +128,9 @@ keep_for_reuse(UcPool *pool, UcHandle reference)
 {
 	UcPoolClass *state = &pool->classes[uc_pool_class(pool, reference)];
 
-	uc_store(uc_pool_form(pool, reference), state->freed, sizeof(UcHandle));
-	state->freed = reference;
-	state->freed_count++;
+	uc_store(uc_pool_form(pool, reference), state->first_hole, sizeof(UcHandle));
+	state->first_hole = reference;
+	state->hole_count++;
 	pool->hole_bytes += uc_pool_page(pool, reference)->entry_bytes;
 }
 
@@ -187,17 +187,17 @@ uc_pool_start_defragmenting(UcPool *pool)
 		bool is_filling = state->left > 0 && uc_pool_page(pool, state->next) == page;
 
 		page->is_leaving =
-			page->entries != NULL && !is_filling && page->entry_count <= state->freed_count;
+			page->entries != NULL && !is_filling && page->entry_count <= state->hole_count;
 		if (page->is_leaving)
-			state->freed_count -= page->entry_count;
+			state->hole_count -= page->entry_count;
 	}
 
 	/* Forget the holes in those pages, so that nothing is moved into them. */
 	for (UcPoolClass *state = pool->classes; state < pool->classes + UC_CLASSES; state++)
 	{
-		UcHandle hole = state->freed;
+		UcHandle hole = state->first_hole;
 
-		state->freed = state->freed_count = 0;
+		state->first_hole = state->hole_count = 0;
 		for (size_t step = 0; hole != 0; step++)
 		{
 			UcHandle next = (UcHandle) uc_load(uc_pool_form(pool, hole), sizeof(UcHandle));
