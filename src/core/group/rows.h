@@ -104,16 +104,7 @@ uc_saved_sketch_bytes(UcParams params, const uint8_t *saved)
 	return 4 + (count > params.sparse_max ? uc_dense_bytes(params) : count * params.width);
 }
 
-static inline size_t
-uc_partial_group_bytes(const UcGrouping *grouping, const uint8_t *record)
-{
-	size_t bytes = uc_record_key_bytes(grouping, record);
-
-	bytes += uc_record_state_bytes(&grouping->riders, record + bytes);
-	for (uint32_t i = 0; i < grouping->sketch_count; i++)
-		bytes += uc_saved_sketch_bytes(grouping->params[i], record + bytes);
-	return bytes;
-}
+size_t uc_partial_group_bytes(const UcGrouping *grouping, const uint8_t *record);
 
 /* The words of a fixed key. */
 static inline unsigned

@@ -46,9 +46,10 @@ void uc_arena_free(UcHost *host, UcArena *arena);
 static inline UcHandle *
 uc_arena_handle(const UcArena *arena, uint32_t reference)
 {
-	const UcBuffer *page = uc_buffers_at(&arena->pages, (reference >> arena->offset_bits) - 1);
+	const UcBuffer *pages = uc_buffers_at(&arena->pages, 0);
 
-	return (UcHandle *) page->data + (reference & uc_low_mask(arena->offset_bits));
+	return (UcHandle *) pages[(reference >> arena->offset_bits) - 1].data +
+		   (reference & uc_low_mask(arena->offset_bits));
 }
 
 static inline UcSpan
