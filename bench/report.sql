@@ -10,4 +10,14 @@ SELECT what, round(value::numeric, 2) AS measured, sense || ' ' || target AS tar
        CASE WHEN CASE sense WHEN '<=' THEN value <= target ELSE value >= target END THEN 'met' ELSE 'MISSED' END AS outcome
 FROM targets WHERE value IS NOT NULL ORDER BY position;
 
-\copy (SELECT type, m(test, 'scan'), m(test, 'ucsketch_count'), m(test, 'ucmap_agg'), m(test, 'count(DISTINCT)') FROM unnest('{int,bigint,inet,uuid,text}'::text[]) AS type, concat(type, ' keys') AS test) TO 'build/bench-plot.tsv'
+-- What bench/plot.gp draws.
+CREATE TEMPORARY VIEW plotted AS
+SELECT label, m(test, 'ucsketch_count') AS ucmap, m(test, 'ClickHouse') AS clickhouse,
+       m(test, 'DuckDB') AS duckdb, m(test, 'count(DISTINCT)') AS exact
+FROM (VALUES ('int keys', 'The count alone'),
+             ('count(*), sum(bytes), avg(ms)', 'With count(*), sum and avg'),
+             ('min(url)', 'With min of a text'),
+             ('ROLLUP (day, key)', 'By ROLLUP'),
+             ('CUBE (day, url)', 'By CUBE')) AS queries(test, label);
+
+\copy (TABLE plotted) TO 'build/bench-plot.tsv' (NULL 'NaN')

@@ -25,10 +25,10 @@ sql -c 'DROP TABLE two_maps'
 
 # The same keys, whole and in halves. Counting the rows shows what PostgreSQL takes to form them.
 derive halves 'SELECT key >> 16 AS high, key & 65535 AS low, id FROM events'
-derive wide 'SELECT key::bigint * 65537 AS key, id FROM events'
+derive whole 'SELECT key::bigint * 65537 AS key, id FROM events'
 race 'a key of two ints' row 'SELECT ucmap_key_count(ucmap_agg(ROW(high, low), id)) FROM halves' \
-	bigint "$(map_of wide)" \
+	bigint "$(map_of whole)" \
 	'count of rows' 'SELECT count(ROW(high, low)), count(id) FROM halves' \
-	'count of bigints' 'SELECT count(key), count(id) FROM wide'
+	'count of bigints' 'SELECT count(key), count(id) FROM whole'
 target 'a key of two ints, times a bigint' "ratio('a key of two ints', 'row', 'bigint')" '<=' 1.5
-sql -c 'DROP TABLE halves, wide'
+sql -c 'DROP TABLE halves, whole'
