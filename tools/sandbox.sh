@@ -52,6 +52,13 @@ sandbox_add_postgresql() {
 	link_entries "$("$PG_CONFIG" --sharedir)"
 	link_entries "$("$PG_CONFIG" --pkglibdir)"
 	export PATH=$SANDBOX$bindir:$PATH
+
+	# Such a copy would run whatever ucmap is installed, and not this checkout's.
+	if [[ $(pg_config --sharedir) != "$(realpath "$SANDBOX")"/* ]]; then
+		echo "A copy of the PostgreSQL in $bindir still uses the original's files." >&2
+		echo "Choose another with PG_CONFIG. For one from conda, see tools/test-conda." >&2
+		exit 1
+	fi
 }
 
 sandbox_create() {

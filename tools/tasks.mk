@@ -78,6 +78,11 @@ test-debian: built ## all three of those, and pg_upgrade from each to the next
 	$(DEPS) chroot
 	@tools/test-debian trixie forky sid
 
+test-conda: deps ## test on PostgreSQL 16, from conda-forge (needs micromamba)
+	$(DEPS) test
+	$(PROGRAMS) tests
+	@tools/test-conda 16
+
 test-cross: ## check the engine on emulated AArch64 and big-endian s390x
 	$(DEPS) cross
 	@tools/test-cross
