@@ -307,3 +307,33 @@ uc_estimate_with_bounds(const UcView *view, int std_devs)
 		result.upper = result.estimate;
 	return result;
 }
+
+void
+uc_estimator_init(UcEstimator *estimator, UcParams params, const uint8_t *dense)
+{
+	estimator->estimate = 0;
+	uc_tally_init(&estimator->tally, params, dense);
+}
+
+void
+uc_estimator_add(UcEstimator *estimator, UcParams params, uint8_t *dense, UcHash hash)
+{
+	const uint8_t *value = &dense[uc_dense_address(params, hash)];
+	uint8_t old = *value;
+
+	uc_dense_add(params, dense, hash);
+	if (*value != old)
+	{
+		uc_tally_add(&estimator->tally, old, -1);
+		uc_tally_add(&estimator->tally, *value, 1);
+		estimator->estimate = 0;
+	}
+}
+
+int64_t
+uc_estimator_result(UcEstimator *estimator, UcParams params)
+{
+	if (estimator->estimate == 0)
+		estimator->estimate = uc_tally_estimate(&estimator->tally, params);
+	return estimator->estimate;
+}

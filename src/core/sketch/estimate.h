@@ -41,4 +41,23 @@ void uc_tally_init(UcTally *tally, UcParams params, const uint8_t *dense);
 void uc_tally_add(UcTally *tally, uint8_t value, int32_t registers);
 int64_t uc_tally_estimate(const UcTally *tally, UcParams params);
 
+/*
+ * The estimate of a dense form, kept current one register at a time. That takes
+ * constant time, where a fresh estimate reads every register.
+ */
+typedef struct UcEstimator
+{
+	int64_t estimate; /* 0 if the tally has changed since */
+	UcTally tally;
+} UcEstimator;
+
+/* Starts from the registers as they are now. */
+void uc_estimator_init(UcEstimator *estimator, UcParams params, const uint8_t *dense);
+
+/* Replaces uc_dense_add, which must not be called directly on a form that has an estimator. */
+void uc_estimator_add(UcEstimator *estimator, UcParams params, uint8_t *dense, UcHash hash);
+
+/* The same as uc_estimate of the form. */
+int64_t uc_estimator_result(UcEstimator *estimator, UcParams params);
+
 #endif

@@ -11,17 +11,17 @@ uc_sketch_init(UcSketch *sketch, UcHost *host, UcParams params)
 }
 
 static void
-stop_tracking(UcSketch *sketch)
+drop_estimator(UcSketch *sketch)
 {
-	if (sketch->tracker != NULL)
-		uc_free(sketch->host, sketch->tracker, sizeof(UcTracker));
-	sketch->tracker = NULL;
+	if (sketch->estimator != NULL)
+		uc_free(sketch->host, sketch->estimator, sizeof(UcEstimator));
+	sketch->estimator = NULL;
 }
 
 void
 uc_sketch_free(UcSketch *sketch)
 {
-	stop_tracking(sketch);
+	drop_estimator(sketch);
 	uc_buffer_free(sketch->host, &sketch->form);
 	uc_buffer_free(sketch->host, &sketch->scratch);
 }
@@ -37,7 +37,7 @@ empty_form(UcSketch *sketch, UcBuffer *buffer, unsigned size_class)
 void
 uc_sketch_clear(UcSketch *sketch)
 {
-	stop_tracking(sketch);
+	drop_estimator(sketch);
 	sketch->size_class = 0;
 	empty_form(sketch, &sketch->form, 0);
 }
@@ -54,7 +54,7 @@ promote(UcSketch *sketch, unsigned to_class)
 	sketch->scratch = old;
 }
 
-/* For a sketch that is not tracked. A constant width saves a division and several branches. */
+/* For a sketch without an estimator. A constant width saves a division and several branches. */
 UC_ALWAYS_INLINE void
 add_coupon(UcSketch *sketch, UcCoupon coupon, unsigned width)
 {
@@ -67,9 +67,9 @@ uc_sketch_add(UcSketch *sketch, UcCoupon coupon)
 {
 	unsigned width = sketch->params.width;
 
-	if (sketch->tracker != NULL)
-		uc_tracker_add(sketch->tracker, sketch->params, sketch->form.data,
-					   uc_coupon_to_hash(coupon, width));
+	if (sketch->estimator != NULL)
+		uc_estimator_add(sketch->estimator, sketch->params, sketch->form.data,
+						 uc_coupon_to_hash(coupon, width));
 	else if (width == 2)
 		add_coupon(sketch, coupon, 2);
 	else if (width == 4)
@@ -127,7 +127,7 @@ add_to_sparse_form(UcSketch *sketch, const UcView *view)
 void
 uc_sketch_merge(UcSketch *sketch, const UcView *view)
 {
-	stop_tracking(sketch);
+	drop_estimator(sketch);
 	if (view->dense != NULL)
 	{
 		uc_sketch_densify(sketch);
@@ -162,8 +162,8 @@ uc_sketch_estimate(UcSketch *sketch)
 	UcParams params = sketch->params;
 	UcView view;
 
-	if (sketch->tracker != NULL)
-		return uc_tracker_estimate(sketch->tracker, params);
+	if (sketch->estimator != NULL)
+		return uc_estimator_result(sketch->estimator, params);
 	if (sketch->size_class == UC_DENSE_CLASS)
 		view = uc_view_dense(params, sketch->form.data);
 	else
@@ -173,12 +173,12 @@ uc_sketch_estimate(UcSketch *sketch)
 }
 
 void
-uc_sketch_track(UcSketch *sketch)
+uc_sketch_attach_estimator(UcSketch *sketch)
 {
-	if (sketch->size_class != UC_DENSE_CLASS || sketch->tracker != NULL)
+	if (sketch->size_class != UC_DENSE_CLASS || sketch->estimator != NULL)
 		return;
-	sketch->tracker = uc_alloc(sketch->host, sizeof(UcTracker));
-	uc_tracker_init(sketch->tracker, sketch->params, sketch->form.data);
+	sketch->estimator = uc_alloc(sketch->host, sizeof(UcEstimator));
+	uc_estimator_init(sketch->estimator, sketch->params, sketch->form.data);
 }
 
 UcView

@@ -1,16 +1,15 @@
 /*
  * A sparse estimate needs only the count that the form keeps. Behind each dense
- * form lies its tracker, which follows the registers one change at a time.
+ * form lies its estimator, which follows the registers one change at a time.
  */
 #include "core/table/running.h"
 
 #include "core/sketch/estimate.h"
-#include "core/sketch/tracker.h"
 
 void
 uc_running_init(UcRunning *running, UcHost *host, UcParams params, UcFamily key_family)
 {
-	uc_table_init(&running->table, host, params, key_family, sizeof(UcTracker));
+	uc_table_init(&running->table, host, params, key_family, sizeof(UcEstimator));
 }
 
 void
@@ -19,11 +18,11 @@ uc_running_free(UcRunning *running)
 	uc_table_free(&running->table);
 }
 
-/* Registers are a multiple of 16 bytes, so the tracker is aligned. */
-static UcTracker *
-tracker_of(UcParams params, uint8_t *dense)
+/* Registers are a multiple of 16 bytes, so the estimator is aligned. */
+static UcEstimator *
+estimator_of(UcParams params, uint8_t *dense)
 {
-	return (UcTracker *) (dense + uc_dense_bytes(params));
+	return (UcEstimator *) (dense + uc_dense_bytes(params));
 }
 
 static int64_t
@@ -33,14 +32,14 @@ add_row(UcPool *pool, UcHandle *handle, UcCoupon coupon)
 	uint8_t *dense = uc_pool_registers(pool, *handle);
 
 	if (coupon != 0 && dense != NULL)
-		uc_tracker_add(tracker_of(params, dense), params, dense,
-					   uc_coupon_to_hash(coupon, params.width));
+		uc_estimator_add(estimator_of(params, dense), params, dense,
+						 uc_coupon_to_hash(coupon, params.width));
 	else if (coupon != 0)
 	{
 		uc_pool_add(pool, handle, coupon, params.width);
 		dense = uc_pool_registers(pool, *handle);
 		if (dense != NULL)
-			uc_tracker_init(tracker_of(params, dense), params, dense);
+			uc_estimator_init(estimator_of(params, dense), params, dense);
 	}
 
 	if (dense == NULL)
@@ -49,7 +48,7 @@ add_row(UcPool *pool, UcHandle *handle, UcCoupon coupon)
 
 		return uc_estimate(&view);
 	}
-	return uc_tracker_estimate(tracker_of(params, dense), params);
+	return uc_estimator_result(estimator_of(params, dense), params);
 }
 
 void

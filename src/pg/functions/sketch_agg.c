@@ -108,6 +108,6 @@ ucsketch_count_finalfn(PG_FUNCTION_ARGS)
 
 	/* A window asks again after every row. */
 	if (AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_WINDOW)
-		uc_sketch_track(&state->sketch);
+		uc_sketch_attach_estimator(&state->sketch);
 	PG_RETURN_INT64(uc_sketch_estimate(&state->sketch));
 }
