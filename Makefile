@@ -10,9 +10,9 @@ UCMAP_VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" $(SOURCE)/u
 
 MODULE_big = ucmap
 OBJS := $(patsubst %.c,%.o,$(call find_sources,src/core/*/*.c src/pg/*.c src/pg/*/*.c))
-DATA := $(call find_sources,sql/ucmap--*.sql)
+DATA := $(call find_sources,extension/ucmap--*.sql)
 
-REGRESS = setup $(filter-out setup ucmap--%,$(basename $(notdir $(call find_sources,sql/*.sql))))
+REGRESS = setup $(filter-out setup,$(basename $(notdir $(call find_sources,sql/*.sql))))
 REGRESS_OPTS = --encoding=UTF8 --no-locale
 
 EXTRA_CLEAN = build $(OBJS:.o=.d)

@@ -56,7 +56,7 @@ sandbox_add_postgresql() {
 	# Such a copy would run whatever ucmap is installed, and not this checkout's.
 	if [[ $(pg_config --sharedir) != "$(realpath "$SANDBOX")"/* ]]; then
 		echo "A copy of the PostgreSQL in $bindir still uses the original's files." >&2
-		echo "Choose another with PG_CONFIG. For one from conda, see tools/test-conda." >&2
+		echo "Choose another with PG_CONFIG. For one from conda, see tools/checks/conda." >&2
 		exit 1
 	fi
 }

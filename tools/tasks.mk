@@ -54,44 +54,44 @@ fuzz: ## fuzz each parser for FUZZ_SECONDS
 
 valgrind: built ## run the regression and plan node tests with the server under Valgrind
 	$(DEPS) test valgrind
-	@tools/test-valgrind
-	$(foreach test,$(wildcard test/t/013_node.pl),@UCMAP_QUICK=1 tools/test-valgrind $(test))
+	@tools/checks/valgrind
+	$(foreach test,$(wildcard test/t/013_node.pl),@UCMAP_QUICK=1 tools/checks/valgrind $(test))
 
 test-asserts: deps ## test on a PostgreSQL built with assertions, and with its caches discarded
 	$(DEPS) test asserts
 	$(PROGRAMS) tests
-	@tools/test-asserts
+	@tools/checks/asserts
 
 test-trixie: built ## test on PostgreSQL 17, in a scratch Debian 13 (needs root or sudo)
 	$(DEPS) chroot
-	@tools/test-debian trixie
+	@tools/checks/debian trixie
 
 test-forky: built ## test on PostgreSQL 18 and TimescaleDB, in a scratch Debian 14 (likewise)
 	$(DEPS) chroot
-	@tools/test-debian forky
+	@tools/checks/debian forky
 
 test-sid: built ## test on PostgreSQL 19, in a scratch Debian unstable (likewise)
 	$(DEPS) chroot
-	@tools/test-debian sid
+	@tools/checks/debian sid
 
 test-debian: built ## all three of those, and pg_upgrade from each to the next
 	$(DEPS) chroot
-	@tools/test-debian trixie forky sid
+	@tools/checks/debian trixie forky sid
 
 test-conda: deps ## test on PostgreSQL 16, from conda-forge (needs micromamba)
 	$(DEPS) test
 	$(PROGRAMS) tests
-	@tools/test-conda 16
+	@tools/checks/conda 16
 
 test-cross: ## check the engine on emulated AArch64 and big-endian s390x
 	$(DEPS) cross
-	@tools/test-cross
+	@tools/checks/cross
 
 test-limits: built ## dump and restore a value of nearly 750 MB
-	@tools/test-limits
+	@tools/checks/limits
 
 test-packages: dist deb ## install from the archive, the .deb and a clone, and try each
-	@tools/test-packages
+	@tools/checks/packages
 
 bench: built ## compare speed and size with count(DISTINCT) and postgresql-hll
 	$(DEPS) bench

@@ -2,7 +2,7 @@
 # away its caches at every chance. That shows any pointer that is held for too long.
 #
 # Each script runs twice and must print the same. The first run keeps the caches, and records
-# what it calls. tools/test-asserts builds the module for that, and then runs this.
+# what it calls. tools/checks/asserts builds the module for that, and then runs this.
 use strict;
 use warnings;
 

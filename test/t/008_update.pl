@@ -142,6 +142,11 @@ as_owner('used', 'DROP SCHEMA public CASCADE; CREATE SCHEMA public');
 as_owner('fresh', 'DROP SCHEMA public CASCADE; CREATE SCHEMA public');
 is_deeply(catalog('used'), catalog('fresh'), 'the updated catalog equals a fresh one');
 
+# A new installation runs one script. The last release is installed by the first and its updates.
+install('chained', q{VERSION '1.2.0'});
+as_owner('chained', 'ALTER EXTENSION ucmap UPDATE');
+is_deeply(catalog('chained'), $fresh, 'the updates make the definitions, comments and rights that one script makes');
+
 # The script runs as a superuser, so it must not take the owner's objects for the ones it names.
 install('crowded', q{VERSION '1.0.0'});
 isnt("@{ catalog('crowded') }", "@$fresh", 'that of 1.0.0 does not');
