@@ -9,7 +9,7 @@ EXTENSION = ucmap
 UCMAP_VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" $(SOURCE)/ucmap.control)
 
 MODULE_big = ucmap
-OBJS := $(patsubst %.c,%.o,$(call find_sources,src/core/*/*.c src/pg/*.c src/pg/*/*.c))
+OBJS := $(patsubst %.c,%.o,$(call find_sources,src/core/*/*.c src/pg/*.c src/pg/*/*.c src/pg/*/*/*.c))
 DATA := $(call find_sources,extension/ucmap--*.sql)
 
 REGRESS = setup $(filter-out setup,$(basename $(notdir $(call find_sources,sql/*.sql))))

@@ -14,6 +14,7 @@
 
 /* For hot functions, above all those whose branches vanish when an argument is a constant. */
 #define UC_ALWAYS_INLINE static inline __attribute__((always_inline))
+#define UC_NOINLINE __attribute__((noinline))
 #define uc_likely(x) __builtin_expect((x) != 0, 1)
 #define uc_unlikely(x) __builtin_expect((x) != 0, 0)
 

@@ -81,7 +81,7 @@ make_entry(Table *table, unsigned k, unsigned phase, unsigned byte)
  * A table is made on its first use in a process. Inlined, this would have gcc work out the
  * table's address again for every byte.
  */
-static __attribute__((noinline)) const Table *
+static UC_NOINLINE const Table *
 table_for(unsigned k)
 {
 	static Table tables[UC_MAX_RICE_ORDER + 1];

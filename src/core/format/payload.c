@@ -1,9 +1,92 @@
 /*
- * Coding coupons. Registers are left to dense_payload.c.
+ * Writing and reading the three kinds of payload. The codes themselves are in core/base.
  */
 #include "core/format/payload.h"
 
 #include "core/base/bits.h"
+#include "core/base/histogram.h"
+#include "core/base/rice.h"
+#include "core/base/sort.h"
+#include "core/sketch/estimate.h"
+#include "core/sketch/registers.h"
+
+enum
+{
+	K_AT = 0,
+	LIST_SIZE_AT = 1,
+	LIST_AT = 2
+};
+
+/* Writing. */
+
+/* How a sketch's registers will be coded. */
+typedef struct Codebook
+{
+	unsigned k;
+	unsigned size;
+	uint8_t values[UC_BYTE_VALUES]; /* commonest first, then lowest first */
+	uint64_t bits;					/* that all the registers will take */
+} Codebook;
+
+static void
+make_codebook(UcHost *host, const UcView *view, Codebook *book)
+{
+	uint32_t registers = uc_dense_registers(view->params);
+	uint64_t words[2 * UC_BYTE_VALUES];
+	const uint64_t *sorted;
+	UcHistogram histogram;
+	unsigned size = 0;
+
+	uc_histogram(&histogram, view->dense, registers);
+	for (unsigned value = 0; value < histogram.limit; value++)
+	{
+		words[size] = (uint64_t) (registers - histogram.counts[value]) << 8 | value;
+		size += histogram.counts[value] > 0;
+	}
+	sorted = uc_sort(host, words, words + size, size, 0);
+
+	*book = (Codebook){.size = size, .bits = UINT64_MAX};
+	for (unsigned place = 0; place < size; place++)
+		book->values[place] = (uint8_t) sorted[place];
+	for (unsigned k = 0; k <= UC_MAX_RICE_ORDER; k++)
+	{
+		uint64_t bits = (uint64_t) registers * (1 + k);
+
+		for (unsigned place = 0; place < size; place++)
+			bits += (uint64_t) histogram.counts[book->values[place]] * (place >> k);
+		if (bits < book->bits)
+		{
+			book->bits = bits;
+			book->k = k;
+		}
+	}
+}
+
+static void
+write_dense(UcHost *host, UcBuffer *out, const UcView *view)
+{
+	UcParams params = view->params;
+	uint32_t registers = uc_dense_registers(params);
+	const uint8_t *dense = view->dense;
+	Codebook book;
+	UcBitWriter writer;
+	uint8_t *start;
+
+	make_codebook(host, view, &book);
+	start = uc_buffer_reserve(host, out,
+							  LIST_AT + book.size + UC_WRITER_SLACK +
+								  (book.bits + (uint64_t) registers * params.minhash_bits) / 8);
+	start[K_AT] = (uint8_t) book.k;
+	start[LIST_SIZE_AT] = (uint8_t) book.size;
+	memcpy(start + LIST_AT, book.values, book.size);
+
+	writer = uc_rice_write_places(start + LIST_AT + book.size, book.k,
+								  (UcSpan){book.values, book.size}, dense, registers);
+	for (uint32_t address = 0; params.minhash_bits > 0 && address < registers; address++)
+		if (dense[address] != 0)
+			uc_put_bits(&writer, uc_dense_minhash(params, dense, address), params.minhash_bits);
+	out->size += (size_t) (uc_bits_end(&writer) - start);
+}
 
 static void
 write_gapped(UcHost *host, UcBuffer *out, const UcView *view)
@@ -28,10 +111,123 @@ uc_payload_write_coded(UcHost *host, UcBuffer *out, const UcView *view)
 	if (view->dense == NULL)
 		write_gapped(host, out, view);
 	else
-		uc_dense_payload_write(host, out, view);
+		write_dense(host, out, view);
 }
 
-/* Each reader checks that its bytes could hold the count before it allocates. */
+/* Reading. Each reader checks that its bytes could hold the count before it allocates. */
+
+static _Noreturn void
+impossible_register(UcHost *host)
+{
+	uc_malformed(host, "A dense sketch has an impossible register.");
+}
+
+static _Noreturn void
+all_registers_empty(UcHost *host)
+{
+	uc_malformed(host, "A dense sketch is empty.");
+}
+
+/* Returns the list of values. Once this has passed, the payload's size justifies allocating. */
+static UcSpan
+read_list(UcHost *host, UcParams params, UcSpan payload)
+{
+	UcSpan list;
+
+	if (payload.size < LIST_AT ||
+		payload.size < LIST_AT + payload.data[LIST_SIZE_AT] + uc_dense_registers(params) / 8 ||
+		payload.data[K_AT] > UC_MAX_RICE_ORDER)
+		uc_malformed(host, "A dense sketch's size does not match its number of registers.");
+	uc_poll(host);
+
+	list = (UcSpan){payload.data + LIST_AT, payload.data[LIST_SIZE_AT]};
+	for (size_t place = 0; place < list.size; place++)
+		if (!uc_register_is_valid(list.data[place]))
+			impossible_register(host);
+	return list;
+}
+
+/* Reads each register's place, without checking it. Returns a reader at the minhashes. */
+static UcBitReader
+read_places(UcHost *host, UcParams params, UcSpan payload, uint8_t *places)
+{
+	UcBitReader reader = {host, payload, 8 * (size_t) (LIST_AT + payload.data[LIST_SIZE_AT])};
+
+	uc_rice_read(&reader, payload.data[K_AT], places, uc_dense_registers(params));
+	return reader;
+}
+
+/* Replaces places by their values. Storing eight at once is faster than storing each. */
+static void
+look_up_places(UcHost *host, UcSpan list, uint8_t *dense, size_t registers)
+{
+	uint8_t values[UC_BYTE_VALUES];
+	uint8_t greatest;
+
+	/* A place outside the list gives a value that no register can have. */
+	memset(values, UINT8_MAX, sizeof(values));
+	memcpy(values, list.data, list.size);
+
+	for (uint8_t *at = dense; at < dense + registers; at += 8)
+	{
+		uint64_t word = 0;
+
+#pragma GCC unroll 8
+		for (int i = 0; i < 8; i++)
+			word |= (uint64_t) values[at[i]] << 8 * i;
+		uc_store(at, word, 8);
+	}
+
+	greatest = uc_greatest_byte(dense, registers);
+	if (greatest == UINT8_MAX)
+		impossible_register(host);
+	if (greatest == 0)
+		all_registers_empty(host);
+}
+
+static UcView
+read_dense(UcHost *host, UcParams params, UcSpan payload, UcBuffer *scratch)
+{
+	uint32_t registers = uc_dense_registers(params);
+	UcSpan list = read_list(host, params, payload);
+	uint8_t *dense = uc_buffer_reserve(host, scratch, uc_dense_bytes(params) + UC_RICE_SLACK);
+	UcBitReader reader = read_places(host, params, payload, dense);
+
+	look_up_places(host, list, dense, registers);
+	for (uint32_t address = 0; params.minhash_bits > 0 && address < registers; address++)
+		uc_dense_set_minhash(params, dense, address,
+							 uc_get_bits(&reader, dense[address] != 0 ? params.minhash_bits : 0));
+	return uc_view_dense(params, dense);
+}
+
+UcView
+uc_dense_payload_skim(UcHost *host, UcParams params, UcSpan payload, UcBuffer *scratch)
+{
+	uint32_t registers = uc_dense_registers(params);
+	UcSpan list = read_list(host, params, payload);
+	UcTally *tally = uc_buffer_reserve(host, scratch, sizeof(UcTally) + registers + UC_RICE_SLACK);
+	uint8_t *places = (uint8_t *) (tally + 1);
+	UcBitReader reader = read_places(host, params, payload, places);
+	UcHistogram histogram;
+	uint32_t used = 0;
+
+	uc_histogram(&histogram, places, registers);
+	if (histogram.limit > list.size)
+		impossible_register(host);
+
+	*tally = (UcTally){0};
+	for (unsigned place = 0; place < histogram.limit; place++)
+	{
+		uc_tally_add(tally, list.data[place], (int32_t) histogram.counts[place]);
+		used += list.data[place] != 0 ? histogram.counts[place] : 0;
+	}
+	if (used == 0)
+		all_registers_empty(host);
+
+	/* The minhashes are not needed, but a payload that lacks them is damaged. */
+	uc_skip_bits(&reader, used * params.minhash_bits);
+	return uc_view_tallied(params, tally);
+}
 
 static UcCoupon *
 read_plain(UcHost *host, unsigned width, uint32_t count, UcSpan payload, UcBuffer *scratch)
@@ -81,7 +277,7 @@ uc_payload_read(UcHost *host, UcParams params, uint32_t count, UcSpan payload, U
 	UcCoupon *coupons;
 
 	if (count > params.sparse_max)
-		return uc_dense_payload_read(host, params, payload, scratch);
+		return read_dense(host, params, payload, scratch);
 
 	if (count <= uc_payload_plain_max(params))
 		coupons = read_plain(host, params.width, count, payload, scratch);

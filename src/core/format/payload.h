@@ -4,12 +4,14 @@
  *
  *     plain   up to 16 coupons: the coupons, ascending
  *     gapped  up to sparse_max: [ k | first coupon | gaps in Exp-Golomb(k) ]
- *     dense   sparse_max + 1: see dense_payload.h
+ *     dense   sparse_max + 1: [ k | n | the n register values in use, commonest first |
+ *             each register's index in that list, in Rice(k) | minhashes ]
  */
 #ifndef UC_PAYLOAD_H
 #define UC_PAYLOAD_H
 
-#include "core/format/dense_payload.h"
+#include "core/base/buffer.h"
+#include "core/sketch/view.h"
 
 #define UC_PLAIN_COUPONS 16
 
@@ -51,7 +53,10 @@ uc_payload_write(UcHost *host, UcBuffer *out, const UcView *view)
 UcView uc_payload_read(UcHost *host, UcParams params, uint32_t count, UcSpan payload,
 					   UcBuffer *scratch);
 
-/* The same, but only as much as an estimate needs: the view has no coupons or registers. */
+/* The slow path of uc_payload_skim. It refuses the same payloads as uc_payload_read. */
+UcView uc_dense_payload_skim(UcHost *host, UcParams params, UcSpan payload, UcBuffer *scratch);
+
+/* The same as uc_payload_read, but only as much as an estimate needs: no coupons or registers. */
 static inline UcView
 uc_payload_skim(UcHost *host, UcParams params, uint32_t count, UcSpan payload, UcBuffer *scratch)
 {

@@ -203,7 +203,7 @@ text_is_valid(const uint8_t *bytes, size_t length)
 
 /* The least and the greatest word of the length stand for the infinities. */
 static bool
-moment_is_valid(const UcKey *key, int64_t first, int64_t last)
+datetime_is_valid(const UcKey *key, int64_t first, int64_t last)
 {
 	int64_t value = uc_key_to_signed(key);
 	int64_t infinity = (int64_t) uc_low_mask(8 * (unsigned) key->length - 1);
@@ -233,10 +233,10 @@ uc_key_is_valid(UcFamily family, const UcKey *key)
 		case UC_FAMILY_NUMERIC:
 			return uc_decimal_is_valid(uc_key_bytes(key, room), key->length);
 		case UC_FAMILY_DATE:
-			return moment_is_valid(key, FIRST_DAY, LAST_DAY);
+			return datetime_is_valid(key, FIRST_DAY, LAST_DAY);
 		case UC_FAMILY_TIMESTAMP:
 		case UC_FAMILY_TIMESTAMPTZ:
-			return moment_is_valid(key, FIRST_MICROSECOND, LAST_MICROSECOND);
+			return datetime_is_valid(key, FIRST_MICROSECOND, LAST_MICROSECOND);
 		case UC_FAMILY_TIME:
 			return uc_key_to_signed(key) >= 0 && uc_key_to_signed(key) <= UC_DAY_MICROSECONDS;
 		case UC_FAMILY_INTERVAL:

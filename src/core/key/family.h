@@ -47,6 +47,30 @@ typedef struct UcNarrowKeys
 	uint32_t shift;
 } UcNarrowKeys;
 
+#define UC_NARROW_BYTES 4
+
+static inline bool
+uc_has_narrow_keys(UcNarrowKeys keys)
+{
+	return keys.length != UINT32_MAX;
+}
+
+/* Returns whether a key is narrow, and if so has set its 32 bits. */
+static inline bool
+uc_key_to_narrow(UcNarrowKeys keys, const UcKey *key, uint32_t *narrow)
+{
+	uint64_t offset = key->head - keys.base;
+
+	*narrow = (uint32_t) (offset >> keys.shift);
+	return key->length == keys.length && (uint64_t) *narrow << keys.shift == offset;
+}
+
+static inline UcKey
+uc_key_from_narrow(UcNarrowKeys keys, uint32_t narrow)
+{
+	return (UcKey){.head = keys.base + ((uint64_t) narrow << keys.shift), .length = keys.length};
+}
+
 const char *uc_family_name(UcFamily family);
 
 /* Whether a number is that of a family whose members have no parts. Any such can be a key. */

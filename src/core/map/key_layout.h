@@ -13,7 +13,7 @@
 #define UC_KEY_LAYOUT_H
 
 #include "core/group/rows.h"
-#include "core/key/narrow.h"
+#include "core/key/family.h"
 
 typedef enum UcLayoutKind
 {

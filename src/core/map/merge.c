@@ -4,15 +4,131 @@
  */
 #include "core/map/merge.h"
 
+#include "core/base/sort.h"
 #include "core/format/writer.h"
-#include "core/map/key_union.h"
 #include "core/map/tournament.h"
+#include "core/sketch/sketch.h"
 
 /* When less than this share of the host's limit is left, inputs free what has been read. */
 #define LOW_MEMORY_SHARE 8
 
 /* But only if that is at least this share of their size, since the rest must be moved. */
 #define WORTH_MOVING_SHARE 32
+
+/*
+ * The union of the sketches that several maps have for one key.
+ *
+ * Most are a few coupons each, so they are only collected, and sorted once at the end.
+ * A growing sketch takes over if they become too many for that, or one is dense.
+ */
+typedef struct KeyUnion
+{
+	UcHost *host;
+	UcParams params;
+	UcBuffer coupons; /* of UcCoupon, in any order and with repeats */
+	bool has_sketch;
+	UcSketch sketch;
+	UcBuffer scratch;
+} KeyUnion;
+
+static void
+key_union_init(KeyUnion *united, UcHost *host, UcParams params)
+{
+	*united = (KeyUnion){.host = host, .params = params};
+	uc_sketch_init(&united->sketch, host, params);
+}
+
+static void
+key_union_free(KeyUnion *united)
+{
+	uc_buffer_free(united->host, &united->coupons);
+	uc_buffer_free(united->host, &united->scratch);
+	uc_sketch_free(&united->sketch);
+}
+
+static size_t
+count_coupons(const KeyUnion *united)
+{
+	return united->coupons.size / sizeof(UcCoupon);
+}
+
+/* Empties the list, and returns its distinct coupons. They may be too many for a sparse sketch. */
+static UcView
+take_coupons(KeyUnion *united)
+{
+	size_t count = count_coupons(united);
+	UcCoupon *spare = uc_buffer_reserve(united->host, &united->coupons, united->coupons.size);
+	UcCoupon *coupons = uc_sort(united->host, spare - count, spare, count, 0);
+
+	/* Plain payloads were not checked when they were read. */
+	if (count > 0 && !uc_coupon_is_valid(coupons[0], united->params.width))
+		uc_malformed(united->host, "A sketch has coupons that are impossible or out of order.");
+	united->coupons.size = 0;
+	return uc_view_sparse(united->params, coupons, (uint32_t) uc_unique(coupons, count));
+}
+
+static void
+add_to_sketch(KeyUnion *united, const UcView *view)
+{
+	if (!united->has_sketch)
+		uc_sketch_clear(&united->sketch);
+	united->has_sketch = true;
+	if (view->count > united->params.sparse_max && view->params.width == united->params.width)
+		uc_sketch_densify(&united->sketch);
+	uc_sketch_merge(&united->sketch, view);
+}
+
+static UC_NOINLINE void
+key_union_add_any(KeyUnion *united, UcParams params, const UcEntry *entry)
+{
+	UcView view = uc_payload_read(united->host, params, entry->coupon_count, entry->payload,
+								  &united->scratch);
+	UcCoupon *coupons;
+
+	if (view.dense != NULL || united->has_sketch)
+	{
+		add_to_sketch(united, &view);
+		return;
+	}
+
+	coupons = uc_buffer_extend(united->host, &united->coupons, view.count * sizeof(UcCoupon));
+	for (size_t i = 0; i < view.count; i++)
+		coupons[i] = uc_coupon_narrow(view.coupons[i], params.width, united->params.width);
+	if (count_coupons(united) > 2 * (size_t) united->params.sparse_max)
+	{
+		view = take_coupons(united);
+		add_to_sketch(united, &view);
+	}
+}
+
+/* Adds the sketch of an entry of a map with these parameters, which may have more bits. */
+UC_ALWAYS_INLINE void
+key_union_add(KeyUnion *united, UcParams params, const UcEntry *entry)
+{
+	UcCoupon *coupons;
+
+	if (uc_unlikely(params.width != 2 || entry->coupon_count > uc_payload_plain_max(params)))
+	{
+		key_union_add_any(united, params, entry);
+		return;
+	}
+	coupons =
+		uc_buffer_extend(united->host, &united->coupons, entry->coupon_count * sizeof(UcCoupon));
+	for (size_t i = 0; i < entry->coupon_count; i++)
+		coupons[i] = uc_load(entry->payload.data + 2 * i, 2);
+}
+
+static UcView
+key_union_take(KeyUnion *united)
+{
+	UcView view = take_coupons(united);
+
+	if (uc_likely(!united->has_sketch && view.count <= united->params.sparse_max))
+		return view;
+	add_to_sketch(united, &view);
+	united->has_sketch = false;
+	return uc_sketch_view(&united->sketch);
+}
 
 typedef struct Merge
 {
@@ -23,7 +139,7 @@ typedef struct Merge
 	UcMergeInput *to_free; /* one for each scan, or NULL */
 	UcTournament inputs;
 	UcBuffer key; /* the current key, if it is long */
-	UcKeyUnion united;
+	KeyUnion united;
 	UcWriter writer;
 } Merge;
 
@@ -73,13 +189,13 @@ merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 		return;
 	}
 
-	uc_key_union_add(&merge->united, params, &first);
+	key_union_add(&merge->united, params, &first);
 	for (; next != NULL; next = uc_tournament_least_at(&merge->inputs, &first.key))
 	{
-		uc_key_union_add(&merge->united, params_of(next), uc_scan_entry(next));
+		key_union_add(&merge->united, params_of(next), uc_scan_entry(next));
 		uc_tournament_advance(&merge->inputs);
 	}
-	view = uc_key_union_take(&merge->united);
+	view = key_union_take(&merge->united);
 	uc_writer_add(&merge->writer, &first.key, &view);
 }
 
@@ -117,7 +233,7 @@ run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
 	}
 	merge->params = value_type.params;
 	uc_tournament_init(&merge->inputs, host, merge->scans, merge->count);
-	uc_key_union_init(&merge->united, host, value_type.params);
+	key_union_init(&merge->united, host, value_type.params);
 	uc_writer_init(&merge->writer, host, value_type, uc_min(total_bytes, 4 * largest_bytes));
 
 	while ((least = uc_tournament_least(&merge->inputs)) != NULL)
@@ -138,7 +254,7 @@ run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
 	uc_free(host, merge->scans, merge->count * sizeof(UcScan));
 	uc_tournament_free(&merge->inputs, host);
 	uc_buffer_free(host, &merge->key);
-	uc_key_union_free(&merge->united);
+	key_union_free(&merge->united);
 	return uc_writer_finish(&merge->writer);
 }
 

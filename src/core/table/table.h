@@ -17,7 +17,7 @@
 #define UC_TABLE_H
 
 #include "core/base/secret.h"
-#include "core/key/narrow.h"
+#include "core/key/family.h"
 #include "core/memory/arena.h"
 #include "core/table/slots.h"
 

@@ -1,21 +1,122 @@
 /*
- * Input and output of both types. The binary form is the stored bytes, and the
- * text form is their base64. Every way in is validated.
+ * Input and output of both types, and their type modifier, as in ucmap(14, 12).
+ *
+ * The binary form is the stored bytes, and the text form is their base64. Every way in is
+ * validated.
  */
 #include "pg/host/compat.h"
 
 #include "common/base64.h"
 #include "miscadmin.h"
+#include "utils/array.h"
 #include "utils/fmgrprotos.h"
 
 #include "core/format/validate.h"
-#include "pg/host/trial.h"
+#include "pg/host/host.h"
 #include "pg/values/datum.h"
-#include "pg/values/typmod.h"
+#include "pg/values/params.h"
 
 /* Base64 is converted a piece at a time, so that it can be cancelled. */
 #define PIECE_CHARS 4096
 #define PIECE_BYTES (PIECE_CHARS / 4 * 3)
+
+/* The type modifier. */
+
+static int32
+ParamsGetTypmod(UcParams params)
+{
+	return params.minhash_bits << 8 | params.index_bits;
+}
+
+/* Anyone can call the cast's function with any number. */
+static UcParams
+TypmodGetParams(int32 typmod)
+{
+	return CheckValueParams(typmod & 0xFF, typmod >> 8);
+}
+
+static int
+HintFold(UcKind kind, UcParams value, UcParams column)
+{
+	UcParams common = uc_params_common(value, column);
+
+	if (uc_params_equal(common, column))
+		return errhint("Fold it, as in %s_fold(value, %d, %d).", KindName(kind), column.index_bits,
+					   column.minhash_bits);
+	return errhint("A value cannot gain bits. Build it with those of the type, or change the type "
+				   "to %s(%d, %d) and fold its values with %s_fold(value, %d, %d).",
+				   KindName(kind), common.index_bits, common.minhash_bits, KindName(kind),
+				   common.index_bits, common.minhash_bits);
+}
+
+static Datum
+ApplyTypmod(Datum value, UcKind kind, int32 typmod, struct Node *escontext)
+{
+	UcHeader header;
+	UcParams found;
+	UcParams wanted;
+
+	if (typmod < 0)
+		return value;
+	wanted = TypmodGetParams(typmod);
+	header = DatumGetHeader(value, kind);
+	found = header.value_type.params;
+	if (uc_params_equal(found, wanted))
+		return value;
+	if (header.count == 0)
+		return EmptyDatum(kind, wanted);
+
+	errsave(escontext, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("value does not have the parameters of type %s(%d, %d)", KindName(kind),
+				   wanted.index_bits, wanted.minhash_bits),
+			errdetail("The value has index_bits %d and minhash_bits %d.", found.index_bits,
+					  found.minhash_bits),
+			HintFold(kind, found, wanted));
+	return (Datum) 0;
+}
+
+SQL_FUNCTION(ucvalue_typmod_in);
+Datum
+ucvalue_typmod_in(PG_FUNCTION_ARGS)
+{
+	int count;
+	const int32 *bits = ArrayGetIntegerTypmods(PG_GETARG_ARRAYTYPE_P(0), &count);
+
+	if (count < 1 || count > 2)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("invalid type modifier"),
+				errhint("Write (index_bits) or (index_bits, minhash_bits)."));
+	PG_RETURN_INT32(ParamsGetTypmod(CheckValueParams(bits[0], count == 2 ? bits[1] : 0)));
+}
+
+SQL_FUNCTION(ucvalue_typmod_out);
+Datum
+ucvalue_typmod_out(PG_FUNCTION_ARGS)
+{
+	UcParams params;
+
+	if (PG_GETARG_INT32(0) < 0)
+		PG_RETURN_CSTRING(pstrdup(""));
+	params = TypmodGetParams(PG_GETARG_INT32(0));
+	if (params.minhash_bits == 0)
+		PG_RETURN_CSTRING(psprintf("(%d)", params.index_bits));
+	PG_RETURN_CSTRING(psprintf("(%d,%d)", params.index_bits, params.minhash_bits));
+}
+
+SQL_FUNCTION(ucmap_apply_typmod);
+Datum
+ucmap_apply_typmod(PG_FUNCTION_ARGS)
+{
+	return ApplyTypmod(PG_GETARG_DATUM(0), UC_KIND_MAP, PG_GETARG_INT32(1), NULL);
+}
+
+SQL_FUNCTION(ucsketch_apply_typmod);
+Datum
+ucsketch_apply_typmod(PG_FUNCTION_ARGS)
+{
+	return ApplyTypmod(PG_GETARG_DATUM(0), UC_KIND_SKETCH, PG_GETARG_INT32(1), NULL);
+}
+
+/* Input. */
 
 typedef struct Input
 {
@@ -39,7 +140,7 @@ static bool
 ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
 {
 	Input input = {kind, value};
-	TrialResult result;
+	SoftError error;
 
 	/* Django sends an empty string for a field that was never set. */
 	if (value.size == 0)
@@ -51,10 +152,11 @@ ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
 		return false;
 	}
 
-	result = RunTrial(UnlimitedHost(CurrentMemoryContext, kind), Validate, &input);
-	if (result.end == TRIAL_FAILED)
-		ReportEngineError(kind, result.error, result.detail, sqlstate, escontext);
-	return result.end == TRIAL_SUCCEEDED;
+	if (RunWithSoftErrors(UnlimitedHost(CurrentMemoryContext, kind), Validate, &input, &error))
+		return true;
+	Assert(!error.over_memory_limit);
+	ReportEngineError(kind, error.error, error.detail, sqlstate, escontext);
+	return false;
 }
 
 /* Copies up to a piece, less the line breaks that encode() writes. */
@@ -175,6 +277,8 @@ ucsketch_from_bytea(PG_FUNCTION_ARGS)
 {
 	return FromBytea(PG_GETARG_DATUM(0), UC_KIND_SKETCH);
 }
+
+/* Output. */
 
 /* Output checks nothing: even a damaged value must not stop a backup. */
 SQL_FUNCTION(ucvalue_out);

@@ -5,7 +5,7 @@
 #include "pg/host/compat.h"
 
 #include "pg/functions/agg_functions.h"
-#include "pg/functions/map_queue.h"
+#include "pg/functions/map_state.h"
 #include "pg/types/encode.h"
 #include "pg/values/aggstate.h"
 

@@ -1,14 +1,60 @@
 /*
- * Functions that read one key of a ucmap.
+ * Functions that read one key of a ucmap, or a range of keys, without fetching the whole map.
  */
 #include "pg/host/compat.h"
 
 #include "core/format/payload.h"
+#include "core/map/subset.h"
 #include "core/sketch/estimate.h"
-#include "pg/functions/map_arg.h"
 #include "pg/host/host.h"
+#include "pg/types/encode.h"
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
+#include "pg/values/slices.h"
+
+/* Valid for one call. */
+typedef struct MapArg
+{
+	UcSource *source;
+	UcHeader header;
+} MapArg;
+
+typedef struct CallSite
+{
+	Slices slices;
+	Encoder keys[2];
+} CallSite;
+
+static CallSite *
+GetCallSite(FunctionCallInfo fcinfo, int key_count)
+{
+	if (fcinfo->flinfo->fn_extra == NULL)
+	{
+		CallSite *site = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(CallSite));
+
+		for (int i = 0; i < key_count; i++)
+			site->keys[i] = EncoderForArg(fcinfo, 1 + i, ROLE_KEY);
+		fcinfo->flinfo->fn_extra = site;
+	}
+	return fcinfo->flinfo->fn_extra;
+}
+
+static MapArg
+OpenMapArg(FunctionCallInfo fcinfo, UcHost *host, int key_count)
+{
+	CallSite *site = GetCallSite(fcinfo, key_count);
+	UcSource *source = OpenSlicesForKey(&site->slices, PG_GETARG_DATUM(0), fcinfo->flinfo->fn_mcxt);
+
+	return (MapArg){source, uc_source_header(host, UC_KIND_MAP, source)};
+}
+
+static UcKey
+GetKeyArg(FunctionCallInfo fcinfo, int argno, MapArg *map)
+{
+	CallSite *site = fcinfo->flinfo->fn_extra;
+
+	return EncodeKeyAs(&site->keys[argno - 1], PG_GETARG_DATUM(argno), &map->header.value_type);
+}
 
 /* The sketch of (map, key). Without "coupons" it is only good for estimates. */
 static Sketch
@@ -67,4 +113,27 @@ ucmap_get(PG_FUNCTION_ARGS)
 	Sketch sketch = LookUp(fcinfo, true);
 
 	return ViewGetDatum(sketch.value_type.id_family, &sketch.view);
+}
+
+SQL_FUNCTION(ucmap_slice);
+Datum
+ucmap_slice(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	MapArg map;
+	UcKey ends[2];
+
+	if (PG_ARGISNULL(0))
+		PG_RETURN_NULL();
+	map = OpenMapArg(fcinfo, &host.base, 2);
+
+	/* An empty map has no family that the two ends would have to share. */
+	if (map.header.count == 0)
+		return PG_GETARG_DATUM(0);
+	for (int i = 0; i < 2; i++)
+		if (!PG_ARGISNULL(1 + i))
+			ends[i] = GetKeyArg(fcinfo, 1 + i, &map);
+	return ValueGetDatum(uc_slice(&host.base, map.source, &map.header,
+								  PG_ARGISNULL(1) ? NULL : &ends[0],
+								  PG_ARGISNULL(2) ? NULL : &ends[1]));
 }

@@ -6,6 +6,7 @@
 
 #include "core/format/writer.h"
 #include "core/map/merge.h"
+#include "core/map/subset.h"
 #include "pg/host/host.h"
 #include "pg/types/encode.h"
 #include "pg/values/datum.h"
@@ -107,6 +108,21 @@ ucmap_fold(PG_FUNCTION_ARGS)
 	header = uc_header_of(&host.base, UC_KIND_MAP, map);
 	header.value_type.params = GetFoldArgs(fcinfo, &header);
 	return ValueGetDatum(uc_merge(&host.base, header.value_type, &map, 1, NULL));
+}
+
+SQL_FUNCTION(ucmap_filter);
+Datum
+ucmap_filter(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+
+	if (PG_ARGISNULL(0))
+		PG_RETURN_NULL();
+
+	/* Returning NULL would let an UPDATE wipe out the stored map. */
+	CheckNotNull(PG_ARGISNULL(1), "min_estimate");
+	return ValueGetDatum(
+		uc_filter(&host.base, DatumGetValue(PG_GETARG_DATUM(0)), PG_GETARG_INT64(1)));
 }
 
 SQL_FUNCTION(ucmap_shard);

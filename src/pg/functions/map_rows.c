@@ -21,7 +21,7 @@
 #define MAX_COLUMNS 6
 
 /* Lives in the multi-call memory context. */
-typedef struct Rows
+typedef struct Listing
 {
 	PgHost host;
 	Decoder decoder;
@@ -32,38 +32,38 @@ typedef struct Rows
 	UcBuffer ranking;		 /* for ucmap_top */
 	size_t ranked;			 /* its rows so far */
 	UcComparison comparison; /* for ucmap_compare, in place of the scan */
-} Rows;
+} Listing;
 
 /* Reads the arguments, and returns the type of the map that is listed. */
-typedef UcValueType (*OpenRows)(FunctionCallInfo fcinfo, Rows *rows);
+typedef UcValueType (*OpenListing)(FunctionCallInfo fcinfo, Listing *listing);
 
 /* Fills in the columns of the next row, or returns false. */
-typedef bool (*NextRow)(Rows *rows, Datum *values);
+typedef bool (*NextRow)(Listing *listing, Datum *values);
 
-static Rows *
-StartRows(FunctionCallInfo fcinfo, OpenRows open)
+static Listing *
+StartListing(FunctionCallInfo fcinfo, OpenListing open)
 {
 	FuncCallContext *call = SRF_FIRSTCALL_INIT();
 	MemoryContext caller = MemoryContextSwitchTo(call->multi_call_memory_ctx);
-	Rows *rows = palloc0(sizeof(Rows));
+	Listing *listing = palloc0(sizeof(Listing));
 	UcValueType value_type;
 
-	rows->host = CallHost(UC_KIND_MAP);
-	if (get_call_result_type(fcinfo, NULL, &rows->desc) != TYPEFUNC_COMPOSITE)
+	listing->host = CallHost(UC_KIND_MAP);
+	if (get_call_result_type(fcinfo, NULL, &listing->desc) != TYPEFUNC_COMPOSITE)
 		elog(ERROR, "return type must be a row type");
-	rows->desc = BlessTupleDesc(rows->desc);
+	listing->desc = BlessTupleDesc(listing->desc);
 
-	value_type = open(fcinfo, rows);
-	InitDecoder(&rows->decoder, &value_type, TupleDescAttr(rows->desc, 0)->atttypid);
+	value_type = open(fcinfo, listing);
+	InitDecoder(&listing->decoder, &value_type, TupleDescAttr(listing->desc, 0)->atttypid);
 	MemoryContextSwitchTo(caller);
 
-	call->user_fctx = rows;
-	return rows;
+	call->user_fctx = listing;
+	return listing;
 }
 
 /* In FROM the executor would store all rows itself, one call for each, and take a fifth longer. */
 static void
-StoreAll(ReturnSetInfo *result, Rows *rows, NextRow next)
+StoreAll(ReturnSetInfo *result, Listing *listing, NextRow next)
 {
 	MemoryContext per_row =
 		AllocSetContextCreate(CurrentMemoryContext, "ucmap row", ALLOCSET_DEFAULT_SIZES);
@@ -72,15 +72,15 @@ StoreAll(ReturnSetInfo *result, Rows *rows, NextRow next)
 	bool nulls[MAX_COLUMNS] = {false};
 
 	result->returnMode = SFRM_Materialize;
-	result->setDesc = CreateTupleDescCopy(rows->desc);
+	result->setDesc = CreateTupleDescCopy(listing->desc);
 	result->setResult = tuplestore_begin_heap((result->allowedModes & SFRM_Materialize_Random) != 0,
 											  false, work_mem);
 
 	MemoryContextSwitchTo(per_row);
-	while (next(rows, values))
+	while (next(listing, values))
 	{
 		CHECK_FOR_INTERRUPTS();
-		tuplestore_putvalues(result->setResult, rows->desc, values, nulls);
+		tuplestore_putvalues(result->setResult, listing->desc, values, nulls);
 		MemoryContextReset(per_row);
 	}
 	MemoryContextSwitchTo(caller);
@@ -88,28 +88,29 @@ StoreAll(ReturnSetInfo *result, Rows *rows, NextRow next)
 }
 
 static Datum
-ReturnRows(FunctionCallInfo fcinfo, OpenRows open, NextRow next)
+ReturnRows(FunctionCallInfo fcinfo, OpenListing open, NextRow next)
 {
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
-	Rows *rows = SRF_IS_FIRSTCALL() ? StartRows(fcinfo, open) : SRF_PERCALL_SETUP()->user_fctx;
+	Listing *listing =
+		SRF_IS_FIRSTCALL() ? StartListing(fcinfo, open) : SRF_PERCALL_SETUP()->user_fctx;
 	FuncCallContext *call = SRF_PERCALL_SETUP();
 	Datum values[MAX_COLUMNS];
 	bool nulls[MAX_COLUMNS] = {false};
 
 	if ((result->allowedModes & SFRM_Materialize_Preferred) != 0)
 	{
-		StoreAll(result, rows, next);
+		StoreAll(result, listing, next);
 		end_MultiFuncCall(fcinfo, call);
 		return (Datum) 0;
 	}
-	if (!next(rows, values))
+	if (!next(listing, values))
 		SRF_RETURN_DONE(call);
-	SRF_RETURN_NEXT(call, HeapTupleGetDatum(heap_form_tuple(rows->desc, values, nulls)));
+	SRF_RETURN_NEXT(call, HeapTupleGetDatum(heap_form_tuple(listing->desc, values, nulls)));
 }
 
 /* The forms with key_type cannot be strict, because it is usually NULL. */
 static Datum
-ReturnRowsOfMap(FunctionCallInfo fcinfo, OpenRows open, NextRow next)
+ReturnRowsOfMap(FunctionCallInfo fcinfo, OpenListing open, NextRow next)
 {
 	if (PG_ARGISNULL(0))
 	{
@@ -121,32 +122,33 @@ ReturnRowsOfMap(FunctionCallInfo fcinfo, OpenRows open, NextRow next)
 }
 
 static UcValueType
-OpenScan(FunctionCallInfo fcinfo, Rows *rows)
+OpenScan(FunctionCallInfo fcinfo, Listing *listing)
 {
-	uc_scan_open(&rows->scan, &rows->host.base, DatumGetValue(PG_GETARG_DATUM(0)));
-	return uc_scan_header(&rows->scan)->value_type;
+	uc_scan_open(&listing->scan, &listing->host.base, DatumGetValue(PG_GETARG_DATUM(0)));
+	return uc_scan_header(&listing->scan)->value_type;
 }
 
 static void
-FillCounts(Rows *rows, const UcEntry *entry, Datum *values)
+FillCounts(Listing *listing, const UcEntry *entry, Datum *values)
 {
-	UcView view = uc_payload_skim(&rows->host.base, uc_scan_header(&rows->scan)->value_type.params,
-								  entry->coupon_count, entry->payload, &rows->scratch);
+	UcView view =
+		uc_payload_skim(&listing->host.base, uc_scan_header(&listing->scan)->value_type.params,
+						entry->coupon_count, entry->payload, &listing->scratch);
 	UcCount count = uc_estimate_with_bounds(&view, UC_DEFAULT_STD_DEVS);
 
-	values[0] = DecodeKey(&rows->decoder, &entry->key);
+	values[0] = DecodeKey(&listing->decoder, &entry->key);
 	values[1] = Int64GetDatum(count.estimate);
 	values[2] = Int64GetDatum(count.lower);
 	values[3] = Int64GetDatum(count.upper);
 }
 
 static bool
-NextCounts(Rows *rows, Datum *values)
+NextCounts(Listing *listing, Datum *values)
 {
-	const UcEntry *entry = uc_scan_next(&rows->scan);
+	const UcEntry *entry = uc_scan_next(&listing->scan);
 
 	if (entry != NULL)
-		FillCounts(rows, entry, values);
+		FillCounts(listing, entry, values);
 	return entry != NULL;
 }
 
@@ -158,16 +160,16 @@ ucmap_each(PG_FUNCTION_ARGS)
 }
 
 static bool
-NextSketch(Rows *rows, Datum *values)
+NextSketch(Listing *listing, Datum *values)
 {
-	const UcEntry *entry = uc_scan_next(&rows->scan);
+	const UcEntry *entry = uc_scan_next(&listing->scan);
 	UcView view;
 
 	if (entry == NULL)
 		return false;
-	view = uc_scan_view(&rows->scan, &rows->scratch);
-	values[0] = DecodeKey(&rows->decoder, &entry->key);
-	values[1] = ViewGetDatum(uc_scan_header(&rows->scan)->value_type.id_family, &view);
+	view = uc_scan_view(&listing->scan, &listing->scratch);
+	values[0] = DecodeKey(&listing->decoder, &entry->key);
+	values[1] = ViewGetDatum(uc_scan_header(&listing->scan)->value_type.id_family, &view);
 	return true;
 }
 
@@ -179,21 +181,22 @@ ucmap_sketches(PG_FUNCTION_ARGS)
 }
 
 static UcValueType
-OpenRanking(FunctionCallInfo fcinfo, Rows *rows)
+OpenRanking(FunctionCallInfo fcinfo, Listing *listing)
 {
-	UcValueType value_type = OpenScan(fcinfo, rows);
+	UcValueType value_type = OpenScan(fcinfo, listing);
 
-	rows->ranking =
-		uc_top(&rows->host.base, &rows->scan, PG_ARGISNULL(1) ? 0 : (uint64) PG_GETARG_INT64(1));
+	listing->ranking = uc_top(&listing->host.base, &listing->scan,
+							  PG_ARGISNULL(1) ? 0 : (uint64) PG_GETARG_INT64(1));
 	return value_type;
 }
 
 static bool
-NextRanked(Rows *rows, Datum *values)
+NextRanked(Listing *listing, Datum *values)
 {
-	if (rows->ranked == rows->ranking.size / sizeof(UcRanked))
+	if (listing->ranked == listing->ranking.size / sizeof(UcRanked))
 		return false;
-	FillCounts(rows, &((const UcRanked *) rows->ranking.data)[rows->ranked++].entry, values);
+	FillCounts(listing, &((const UcRanked *) listing->ranking.data)[listing->ranked++].entry,
+			   values);
 	return true;
 }
 
@@ -207,25 +210,25 @@ ucmap_top(PG_FUNCTION_ARGS)
 }
 
 static UcValueType
-OpenComparison(FunctionCallInfo fcinfo, Rows *rows)
+OpenComparison(FunctionCallInfo fcinfo, Listing *listing)
 {
-	UcHost *host = &rows->host.base;
+	UcHost *host = &listing->host.base;
 	UcSpan maps[2] = {DatumGetValue(GetArgOrEmpty(fcinfo, 0, UC_KIND_MAP)),
 					  DatumGetValue(GetArgOrEmpty(fcinfo, 1, UC_KIND_MAP))};
 
-	uc_comparison_open(&rows->comparison, host, maps);
+	uc_comparison_open(&listing->comparison, host, maps);
 	return UniteValueTypes(UC_KIND_MAP, uc_header_of(host, UC_KIND_MAP, maps[0]).value_type,
 						   uc_header_of(host, UC_KIND_MAP, maps[1]).value_type, MISMATCH_FOLD);
 }
 
 static bool
-NextCompared(Rows *rows, Datum *values)
+NextCompared(Listing *listing, Datum *values)
 {
 	UcCompared row;
 
-	if (!uc_comparison_next(&rows->comparison, &row))
+	if (!uc_comparison_next(&listing->comparison, &row))
 		return false;
-	values[0] = DecodeKey(&rows->decoder, &row.key);
+	values[0] = DecodeKey(&listing->decoder, &row.key);
 	values[1] = Int64GetDatum(row.estimates[0]);
 	values[2] = Int64GetDatum(row.estimates[1]);
 	values[3] = Int64GetDatum(row.shared);

@@ -1,9 +1,15 @@
 /*
- * Planner support for the functions in map_rows.c: how many rows a call will return.
+ * Planner support for the plain functions: how many rows a call returns, and what it costs.
  */
 #include "pg/host/compat.h"
 
+#include "catalog/pg_class.h"
+#include "nodes/nodeFuncs.h"
+#include "nodes/pathnodes.h"
 #include "nodes/supportnodes.h"
+#include "optimizer/optimizer.h"
+#include "parser/parsetree.h"
+#include "utils/lsyscache.h"
 
 #include "pg/values/datum.h"
 
@@ -83,5 +89,93 @@ ucmap_compare_support(PG_FUNCTION_ARGS)
 	if (a == NULL || b == NULL)
 		PG_RETURN_POINTER(NULL);
 	request->rows = Max(CountKeys(a), CountKeys(b));
+	PG_RETURN_POINTER(request);
+}
+
+/*
+ * Costs that keep whole maps out of sorted rows.
+ *
+ * Under ORDER BY with a LIMIT or a cursor, the planner puts off every column that costs more
+ * than ten operators until after the sort, and sorts that column's inputs in its place: see
+ * make_sort_input_target(). That is right for a map in a table, since a large one is only a
+ * TOAST pointer. But a map that the query has computed would be copied whole into each row.
+ *
+ * So a call whose result is small is said to cost nothing if it is in such a column and
+ * depends on a computed map. Everywhere else it has the cost that it was declared with.
+ *
+ * A computed sketch is left to the planner. It is small beside a map, and all that reads it
+ * takes longer than copying it does.
+ */
+
+/* Volatile and set-returning columns are always put off, and take the costly ones with them. */
+static bool
+MayPutOffColumns(const PlannerInfo *root)
+{
+	const Query *query = root->parse;
+
+	return query->sortClause != NIL &&
+		   (query->limitCount != NULL || root->tuple_fraction > 0 || query->hasTargetSRFs ||
+			contain_volatile_functions((Node *) root->processed_tlist));
+}
+
+/* A walker. It skips whatever is computed before the sort in any case. */
+static bool
+FindCall(Node *node, void *call)
+{
+	if (node == NULL || IsA(node, Aggref) || IsA(node, WindowFunc) || IsA(node, PlaceHolderVar))
+		return false;
+	if (IsA(node, TargetEntry) && ((TargetEntry *) node)->ressortgroupref != 0)
+		return false;
+	return node == call || expression_tree_walker(node, FindCall, call);
+}
+
+/* A foreign table's values come whole, like computed ones. */
+static bool
+IsStored(PlannerInfo *root, Node *input)
+{
+	const RangeTblEntry *source;
+
+	if (!IsA(input, Var))
+		return false;
+	source = planner_rt_fetch(((Var *) input)->varno, root);
+	return source->rtekind == RTE_RELATION && source->relkind != RELKIND_FOREIGN_TABLE;
+}
+
+/* Whether a type is "map_type", or an array of it, or a domain over either. */
+static bool
+HoldsMaps(Oid type, Oid map_type)
+{
+	Oid element = get_base_element_type(type);
+
+	return getBaseType(OidIsValid(element) ? element : type) == map_type;
+}
+
+static bool
+DependsOnComputedMap(const SupportRequestCost *request)
+{
+	Oid map_type = GetMapType(request->funcid);
+	List *inputs = pull_var_clause(request->node, PVC_INCLUDE_AGGREGATES | PVC_INCLUDE_WINDOWFUNCS |
+													  PVC_INCLUDE_PLACEHOLDERS);
+	ListCell *cell;
+
+	foreach (cell, inputs)
+		if (!IsStored(request->root, lfirst(cell)) && HoldsMaps(exprType(lfirst(cell)), map_type))
+			return true;
+	return false;
+}
+
+SQL_FUNCTION(ucvalue_cost_support);
+Datum
+ucvalue_cost_support(PG_FUNCTION_ARGS)
+{
+	SupportRequestCost *request = (SupportRequestCost *) PG_GETARG_POINTER(0);
+
+	if (!IsA(request, SupportRequestCost) || request->root == NULL || request->node == NULL ||
+		!MayPutOffColumns(request->root) ||
+		!FindCall((Node *) request->root->processed_tlist, request->node) ||
+		!DependsOnComputedMap(request))
+		PG_RETURN_POINTER(NULL);
+	request->startup = 0;
+	request->per_tuple = 0;
 	PG_RETURN_POINTER(request);
 }

@@ -3,6 +3,7 @@
  */
 #include "pg/host/host.h"
 
+#include <setjmp.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -178,4 +179,59 @@ PgHost
 AggregateHost(FunctionCallInfo fcinfo, UcKind kind)
 {
 	return LimitedHost(RequireAggregate(fcinfo), kind, true);
+}
+
+/* A host that jumps back to RunWithSoftErrors where the one that it wraps would raise an error. */
+typedef struct SoftHost
+{
+	PgHost host;
+	const UcHostMethods *wrapped;
+	SoftError *error;
+	jmp_buf stopped;
+} SoftHost;
+
+/* The "resize" method of a SoftHost. */
+static void *
+ResizeOrStop(UcHost *host, void *memory, size_t size)
+{
+	SoftHost *soft = (SoftHost *) host;
+
+	if (size > 0 && host->used > uc_limit(host))
+	{
+		*soft->error = (SoftError){.over_memory_limit = true};
+		longjmp(soft->stopped, 1);
+	}
+	return soft->wrapped->resize(host, memory, size);
+}
+
+/* Its "fail" method. The detail is copied, since it may lie in a stack frame that is left. */
+static void
+Stop(UcHost *host, UcError error, const char *detail)
+{
+	SoftHost *soft = (SoftHost *) host;
+
+	*soft->error = (SoftError){.error = error, .detail = detail != NULL ? pstrdup(detail) : NULL};
+	longjmp(soft->stopped, 1);
+}
+
+/* This is a function of its own, since longjmp leaves the locals of setjmp's caller undefined. */
+static pg_noinline bool
+Attempt(SoftHost *soft, EngineWork work, void *argument)
+{
+	if (setjmp(soft->stopped) != 0)
+		return false;
+	work(&soft->host.base, argument);
+	return true;
+}
+
+bool
+RunWithSoftErrors(PgHost host, EngineWork work, void *argument, SoftError *error)
+{
+	SoftHost soft = {.host = host, .wrapped = host.base.methods, .error = error};
+	UcHostMethods soft_methods = *soft.wrapped;
+
+	soft_methods.resize = ResizeOrStop;
+	soft_methods.fail = Stop;
+	soft.host.base.methods = &soft_methods;
+	return Attempt(&soft, work, argument);
 }

@@ -39,6 +39,28 @@ void ReportEngineError(UcKind kind, UcError error, const char *detail, int malfo
 					   struct Node *escontext);
 void ReportValueTooLarge(struct Node *escontext);
 
+/* Why the engine stopped, when the caller wants to know that and not to get an ERROR. */
+typedef struct SoftError
+{
+	bool over_memory_limit;
+
+	/* If that is false, the reason that the engine gave. */
+	UcError error;
+	const char *detail;
+} SoftError;
+
+typedef void (*EngineWork)(UcHost *host, void *argument);
+
+/*
+ * Calls work(host, argument). If the engine fails or passes the memory limit, no error is raised:
+ * this fills in "error" and returns false. PostgreSQL's own errors, such as a cancelled query, are
+ * raised as usual.
+ *
+ * A failure leaves "work" by longjmp, so it must hold no resource but memory. What it has
+ * allocated by then stays in the host's memory context.
+ */
+bool RunWithSoftErrors(PgHost host, EngineWork work, void *argument, SoftError *error);
+
 static inline const char *
 KindName(UcKind kind)
 {

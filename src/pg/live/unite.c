@@ -1,12 +1,12 @@
 /*
- * Fetching the maps, and merging them as a trial.
+ * Fetching the maps, and merging them.
  */
 #include "pg/live/unite.h"
 
 #include "utils/memutils.h"
 
 #include "core/map/merge.h"
-#include "pg/host/trial.h"
+#include "pg/host/host.h"
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
@@ -32,16 +32,15 @@ static Outcome
 TryMerge(Merge *merge)
 {
 	PgHost host = CallHost(UC_KIND_MAP);
-	TrialResult result;
+	SoftError error;
 
 	host.base.used = merge->bytes; /* the inputs count against the limit too */
-	result = RunTrial(host, RunMerge, merge);
-	if (result.end == TRIAL_SUCCEEDED)
+	if (RunWithSoftErrors(host, RunMerge, merge, &error))
 		return UNITED;
-	if (result.end == TRIAL_OVER_MEMORY_LIMIT)
+	if (error.over_memory_limit)
 		return OVER_MEMORY_LIMIT;
-	if (result.error != UC_ERROR_VALUE_SIZE)
-		ReportEngineError(UC_KIND_MAP, result.error, result.detail, ERRCODE_DATA_CORRUPTED, NULL);
+	if (error.error != UC_ERROR_VALUE_SIZE)
+		ReportEngineError(UC_KIND_MAP, error.error, error.detail, ERRCODE_DATA_CORRUPTED, NULL);
 	return OVER_SIZE_LIMIT;
 }
 

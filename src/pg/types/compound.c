@@ -1,21 +1,232 @@
 /*
- * An id's parts are written one after another, each with its family as its kind.
+ * The bytes of ids that have parts: rows, arrays, jsonb and ranges. docs/format.md specifies them.
+ *
+ * Each part is written as its kind (1 byte), its length (4 bytes) and its bytes, so different parts
+ * can never run together into the same id.
  */
 #include "pg/types/compound.h"
 
 #include "access/tupmacs.h"
+#include "catalog/pg_type_d.h"
+#include "mb/pg_wchar.h"
+#include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/jsonb.h"
 #include "utils/memutils.h"
 #include "utils/multirangetypes.h"
 #include "utils/rangetypes.h"
 
 #include "pg/types/encode_scalar.h"
-#include "pg/types/id_writer.h"
-#include "pg/types/jsonb_ids.h"
 #include "pg/types/parts.h"
 
+#define LENGTH_BYTES 4
+
+/* What a length can tell. Compressed parts can make an id many times larger than its value. */
+#define MAX_ID_BYTES PG_UINT32_MAX
+
+/* A fixed limit, so that max_stack_depth does not usually decide what can be counted. */
+#define MAX_DEPTH 1000
+
+typedef struct IdWriter
+{
+	PgHost host;
+	UcBuffer bytes;
+	int depth; /* the parts that have been started and not ended */
+} IdWriter;
+
+static inline void
+WriteBytes(IdWriter *writer, UcKey key)
+{
+	uint8 room[UC_HEAD_BYTES];
+
+	uc_buffer_append(&writer->host.base, &writer->bytes, uc_key_bytes(&key, room), key.length);
+}
+
+/* Writes the low bytes of a number, little-endian. */
+static inline void
+WriteNumber(IdWriter *writer, uint64 number, unsigned size)
+{
+	uc_store(uc_buffer_extend(&writer->host.base, &writer->bytes, size), number, size);
+}
+
+static size_t
+StartPart(IdWriter *writer, uint8 kind)
+{
+	if (++writer->depth > MAX_DEPTH)
+		ereport(ERROR, errcode(ERRCODE_STATEMENT_TOO_COMPLEX),
+				errmsg("id is nested more than %d levels deep", MAX_DEPTH),
+				errhint("Cast it, as in id::text, to count values by how they print."));
+	check_stack_depth();
+	CHECK_FOR_INTERRUPTS();
+
+	WriteNumber(writer, kind, 1);
+	WriteNumber(writer, 0, LENGTH_BYTES);
+	return writer->bytes.size;
+}
+
+static void
+EndPart(IdWriter *writer, size_t start)
+{
+	if (writer->bytes.size >= MAX_ID_BYTES)
+		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("id is larger than 4 GB when uncompressed"),
+				errhint("Put digests in place of its largest parts, as in md5(part)."));
+	uc_store(writer->bytes.data + start - LENGTH_BYTES, writer->bytes.size - start, LENGTH_BYTES);
+	writer->depth--;
+}
+
+/* jsonb. A value is one part, and an array or an object has more parts as its bytes. */
+
+/* These numbers are permanent. */
+typedef enum JsonKind
+{
+	KIND_NULL,
+	KIND_BOOLEAN,
+	KIND_NUMBER,
+	KIND_STRING,
+	KIND_ARRAY,
+	KIND_OBJECT
+} JsonKind;
+
+typedef struct JsonMember
+{
+	UcKey name;
+	JsonbValue value;
+} JsonMember;
+
 /* NOLINTBEGIN(misc-no-recursion): StartPart limits the depth */
+
+static void WriteJsonValue(IdWriter *writer, const JsonbValue *value);
+
+static void
+WriteJsonScalar(IdWriter *writer, JsonKind kind, UcKey bytes)
+{
+	size_t start = StartPart(writer, kind);
+
+	WriteBytes(writer, bytes);
+	EndPart(writer, start);
+}
+
+/* A number of a few bytes can take 131,072 digits on its way, so those are freed at once. */
+static void
+WriteJsonNumber(IdWriter *writer, Numeric number)
+{
+	static const Encoder encoder = {.type = NUMERICOID, .family = UC_FAMILY_NUMERIC};
+	MemoryContext digits =
+		AllocSetContextCreate(CurrentMemoryContext, "ucmap number", ALLOCSET_SMALL_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(digits);
+
+	WriteJsonScalar(writer, KIND_NUMBER, EncodeScalar(&encoder, NumericGetDatum(number)));
+	MemoryContextSwitchTo(caller);
+	MemoryContextDelete(digits);
+}
+
+static void
+WriteJsonElements(IdWriter *writer, JsonbContainer *array)
+{
+	JsonbIterator *iterator = JsonbIteratorInit(array);
+	JsonbIteratorToken token;
+	JsonbValue value;
+
+	while ((token = JsonbIteratorNext(&iterator, &value, true)) != WJB_DONE)
+		if (token == WJB_ELEM)
+			WriteJsonValue(writer, &value);
+}
+
+static int
+CompareMembers(const void *a, const void *b, void *unused)
+{
+	const UcKey *first = &((const JsonMember *) a)->name;
+	const UcKey *second = &((const JsonMember *) b)->name;
+
+	if (first->length != second->length)
+		return first->length < second->length ? -1 : 1;
+	return uc_key_compare(first, second);
+}
+
+static void
+WriteJsonMembers(IdWriter *writer, JsonbContainer *object)
+{
+	JsonMember *members =
+		palloc_extended(JsonContainerSize(object) * sizeof(JsonMember), MCXT_ALLOC_HUGE);
+	JsonbIterator *iterator = JsonbIteratorInit(object);
+	JsonbIteratorToken token;
+	JsonbValue value;
+	size_t count = 0;
+
+	while ((token = JsonbIteratorNext(&iterator, &value, true)) != WJB_DONE)
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (token == WJB_KEY)
+			members[count].name = EncodeString(value.val.string.val, value.val.string.len);
+		else if (token == WJB_VALUE)
+			members[count++].value = value;
+	}
+
+	/* PostgreSQL has put them in this order, but by their bytes in the database's encoding. */
+	if (GetDatabaseEncoding() != PG_UTF8)
+		qsort_interruptible(members, count, sizeof(JsonMember), CompareMembers, NULL);
+
+	for (size_t i = 0; i < count; i++)
+	{
+		WriteJsonScalar(writer, KIND_STRING, members[i].name);
+		WriteJsonValue(writer, &members[i].value);
+	}
+	pfree(members);
+}
+
+static void
+WriteJsonContainer(IdWriter *writer, JsonbContainer *container)
+{
+	size_t start = StartPart(writer, JsonContainerIsObject(container) ? KIND_OBJECT : KIND_ARRAY);
+
+	if (JsonContainerIsObject(container))
+		WriteJsonMembers(writer, container);
+	else
+		WriteJsonElements(writer, container);
+	EndPart(writer, start);
+}
+
+static void
+WriteJsonValue(IdWriter *writer, const JsonbValue *value)
+{
+	switch (value->type)
+	{
+		case jbvNull:
+			WriteJsonScalar(writer, KIND_NULL, (UcKey){0});
+			break;
+		case jbvBool:
+			WriteJsonScalar(writer, KIND_BOOLEAN, uc_key_from_word(value->val.boolean, 1));
+			break;
+		case jbvNumeric:
+			WriteJsonNumber(writer, value->val.numeric);
+			break;
+		case jbvString:
+			WriteJsonScalar(writer, KIND_STRING,
+							EncodeString(value->val.string.val, value->val.string.len));
+			break;
+		case jbvBinary:
+			WriteJsonContainer(writer, value->val.binary.data);
+			break;
+		default:
+			elog(ERROR, "unexpected jsonb value type %d", value->type);
+	}
+}
+
+static void
+WriteJsonb(IdWriter *writer, Datum value)
+{
+	JsonbContainer *root = &DatumGetJsonbP(value)->root;
+
+	/* PostgreSQL keeps a lone scalar as a marked array of one. */
+	if (JsonContainerIsScalar(root))
+		WriteJsonElements(writer, root);
+	else
+		WriteJsonContainer(writer, root);
+}
+
+/* Other ids. The kind of each part is its family. */
 
 static void WriteId(IdWriter *writer, Encoder *encoder, Datum value);
 
@@ -33,7 +244,7 @@ static void
 WriteRow(IdWriter *writer, Encoder *encoder, Datum value)
 {
 	HeapTupleHeader row = DatumGetHeapTupleHeader(value);
-	Parts *parts = GetRowParts(encoder, row);
+	PartEncoders *parts = GetRowParts(encoder, row);
 
 	SplitRow(parts, row);
 	for (int i = 0; i < parts->count; i++)
@@ -184,7 +395,8 @@ WriteId(IdWriter *writer, Encoder *encoder, Datum value)
 UcKey
 EncodeCompoundId(Encoder *encoder, Datum value)
 {
-	IdWriter writer = StartId();
+	/* The bytes are dropped once they are hashed, so ucmap.memory_limit does not count them. */
+	IdWriter writer = {.host = UnlimitedHost(CurrentMemoryContext, UC_KIND_SKETCH)};
 
 	WriteId(&writer, encoder, value);
 	return uc_key_from_bytes(writer.bytes.data, writer.bytes.size);

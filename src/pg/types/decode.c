@@ -1,20 +1,241 @@
 /*
+ * A scalar key becomes its family's natural type. Other types are reached through text,
+ * so that their own input functions check ranges and labels. Those round and cut
+ * without a word, so the result is encoded again and must give the same key.
+ *
  * A row key is decoded field by field. For its text form the fields become a row of text,
  * which PostgreSQL then writes in its record syntax.
  */
 #include "pg/types/decode.h"
 
+#include <sys/socket.h>
+
 #include "access/htup_details.h"
 #include "catalog/pg_type_d.h"
 #include "funcapi.h"
+#include "mb/pg_wchar.h"
 #include "utils/builtins.h"
+#include "utils/date.h"
 #include "utils/fmgroids.h"
+#include "utils/inet.h"
 #include "utils/lsyscache.h"
+#include "utils/timestamp.h"
 #include "utils/typcache.h"
 
+#include "core/key/decimal.h"
+#include "core/key/interval.h"
+#include "pg/types/datetime.h"
 #include "pg/types/encode_scalar.h"
 #include "pg/types/textform.h"
 #include "pg/values/params.h"
+
+static void
+InitScalarDecoder(ScalarDecoder *decoder, UcFamily family, Oid type, int32 typmod)
+{
+	Encoder target = EncoderForType(type, InvalidOid, ROLE_KEY, NULL);
+	Oid input;
+
+	if (family != UC_FAMILY_NONE && target.family != family && target.family != UC_FAMILY_TEXT)
+		ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
+				errmsg("cannot return %s keys as type %s", uc_family_name(family),
+					   format_type_be(type)),
+				errhint("Pass NULL::%s as key_type, or leave it out to get text.",
+						format_type_be(NaturalType(family))));
+
+	*decoder = (ScalarDecoder){.family = family,
+							   .type = type,
+							   .typmod = typmod,
+							   .encoder = target,
+							   .context = CurrentMemoryContext};
+	decoder->base_type = getBaseTypeAndTypmod(type, &decoder->typmod);
+	getTypeInputInfo(decoder->base_type, &input, &decoder->input_param);
+	fmgr_info(input, &decoder->input);
+}
+
+static Datum
+DecodeString(const char *bytes, size_t length)
+{
+	const char *converted =
+		GetDatabaseEncoding() == PG_UTF8 ? bytes : pg_any_to_server(bytes, (int) length, PG_UTF8);
+
+	if (converted != bytes)
+		return CStringGetTextDatum(converted);
+	return PointerGetDatum(cstring_to_text_with_len(bytes, (int) length));
+}
+
+static Datum
+DecodeInet(const UcKey *key)
+{
+	inet *address = palloc0(sizeof(inet));
+	UcInet parts;
+
+	uc_key_to_inet(key, &parts);
+	ip_family(address) = parts.size == 4 ? PGSQL_AF_INET : PGSQL_AF_INET6;
+	ip_bits(address) = parts.mask_bits;
+	memcpy(ip_addr(address), parts.address, parts.size);
+	SET_INET_VARSIZE(address);
+	return InetPGetDatum(address);
+}
+
+static Datum
+DecodeNumeric(const uint8 *bytes, size_t length)
+{
+	char *digits = palloc(UC_DECIMAL_TEXT_BYTES(length));
+
+	uc_decimal_to_text(bytes, length, digits);
+	return ParseText(UC_FAMILY_NUMERIC, digits);
+}
+
+static Datum
+DecodeSpan(const UcKey *key)
+{
+	UcInterval fields = uc_key_to_interval(key);
+	Interval *span = palloc(sizeof(Interval));
+
+	*span = (Interval){.month = fields.months, .day = fields.days, .time = fields.microseconds};
+	return IntervalPGetDatum(span);
+}
+
+static Datum
+DecodeNatural(UcFamily family, const UcKey *key)
+{
+	uint8 room[UC_HEAD_BYTES];
+	const uint8 *bytes = uc_key_bytes(key, room);
+
+	switch (family)
+	{
+		case UC_FAMILY_INTEGER:
+		case UC_FAMILY_TIME:
+		case UC_FAMILY_TIMESTAMP:
+		case UC_FAMILY_TIMESTAMPTZ:
+			return Int64GetDatum(uc_key_to_signed(key));
+		case UC_FAMILY_DATE:
+			return DateADTGetDatum((DateADT) uc_key_to_signed(key));
+		case UC_FAMILY_INTERVAL:
+			return DecodeSpan(key);
+		case UC_FAMILY_OID:
+			return ObjectIdGetDatum((Oid) uc_key_to_word(key));
+		case UC_FAMILY_BOOLEAN:
+			return BoolGetDatum(uc_key_to_word(key) != 0);
+		case UC_FAMILY_FLOAT:
+			return Float8GetDatum(uc_key_to_float(key));
+		case UC_FAMILY_NUMERIC:
+			return DecodeNumeric(bytes, key->length);
+		case UC_FAMILY_INET:
+			return DecodeInet(key);
+		case UC_FAMILY_TEXT:
+			return DecodeString((const char *) bytes, key->length);
+		case UC_FAMILY_BYTEA:
+			return PointerGetDatum(
+				cstring_to_text_with_len((const char *) bytes, (int) key->length));
+		case UC_FAMILY_UUID:
+		case UC_FAMILY_MACADDR:
+		case UC_FAMILY_MACADDR8:
+			return PointerGetDatum(memcpy(palloc(key->length), bytes, key->length));
+		default:
+			elog(ERROR, "unexpected key family %d", family);
+	}
+}
+
+/* From the natural type to the decoder's base type, which may lose something. */
+static Datum
+Convert(ScalarDecoder *decoder, Datum value)
+{
+	switch (decoder->base_type)
+	{
+		case INT4OID:
+			return DirectFunctionCall1(int84, value);
+		case FLOAT4OID:
+			return DirectFunctionCall1(dtof, value);
+
+		/* The input functions of these three depend on settings. */
+		case TIMESTAMPOID:
+			return DirectFunctionCall2(timestamp_scale, value, Int32GetDatum(decoder->typmod));
+		case TIMESTAMPTZOID:
+			return DirectFunctionCall2(timestamptz_scale, value, Int32GetDatum(decoder->typmod));
+		case INTERVALOID:
+			return DirectFunctionCall2(interval_scale, value, Int32GetDatum(decoder->typmod));
+		default:
+			return InputFunctionCall(&decoder->input, FormatText(decoder->family, value),
+									 decoder->input_param, decoder->typmod);
+	}
+}
+
+static int
+MisfitCode(const ScalarDecoder *decoder)
+{
+	if (decoder->base_type == NAMEOID)
+		return ERRCODE_NAME_TOO_LONG;
+	if (decoder->encoder.family == UC_FAMILY_TEXT)
+		return ERRCODE_STRING_DATA_RIGHT_TRUNCATION;
+	return IsDateTimeFamily(decoder->family) ? ERRCODE_DATETIME_VALUE_OUT_OF_RANGE
+											 : ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE;
+}
+
+static bool
+EncodesAs(const Encoder *encoder, Datum value, const UcKey *key)
+{
+	UcKey encoded = EncodeScalar(encoder, value);
+
+	return uc_key_compare(&encoded, key) == 0;
+}
+
+static Datum
+ConvertExactly(ScalarDecoder *decoder, const UcKey *key, Datum natural)
+{
+	Datum value = Convert(decoder, natural);
+	UcKey expected = *key;
+
+	/* A string type holds the text form of another family's key, which is ASCII. */
+	if (decoder->encoder.family != decoder->family)
+	{
+		const char *string = FormatText(decoder->family, natural);
+
+		expected = uc_key_from_bytes((const uint8 *) string, strlen(string));
+	}
+	if (!EncodesAs(&decoder->encoder, value, &expected))
+		ereport(
+			ERROR, errcode(MisfitCode(decoder)),
+			errmsg("key \"%s\" does not fit type %s", FormatText(decoder->family, natural),
+				   format_type_be(decoder->type)),
+			errhint("Pass NULL::%s as key_type.", format_type_be(NaturalType(decoder->family))));
+	return value;
+}
+
+/* Some conversions give a character that is only similar, which would be another key. */
+static void
+CheckEncodingKept(const UcKey *key, Datum string)
+{
+	static const Encoder text_encoder = {.type = TEXTOID, .family = UC_FAMILY_TEXT};
+
+	if (GetDatabaseEncoding() != PG_UTF8 && !EncodesAs(&text_encoder, string, key))
+		ereport(ERROR, errcode(ERRCODE_UNTRANSLATABLE_CHARACTER),
+				errmsg("key has no exact equivalent in encoding \"%s\"", GetDatabaseEncodingName()),
+				errdetail("The nearest is \"%s\".", TextDatumGetCString(string)),
+				errhint("List the map in a database with encoding UTF8."));
+}
+
+static void
+CheckDomain(ScalarDecoder *decoder, Datum value, bool isnull)
+{
+	if (decoder->type != decoder->base_type)
+		domain_check(value, isnull, decoder->type, &decoder->domain_cache, decoder->context);
+}
+
+static Datum
+DecodeScalar(ScalarDecoder *decoder, const UcKey *key)
+{
+	Datum value = DecodeNatural(decoder->family, key);
+
+	if (decoder->family == UC_FAMILY_TEXT)
+		CheckEncodingKept(key, value);
+	if (decoder->base_type != NaturalType(decoder->family) || decoder->typmod >= 0)
+		value = ConvertExactly(decoder, key, value);
+	CheckDomain(decoder, value, false);
+	return value;
+}
+
+/* Row keys. */
 
 static void
 RefuseRowType(const Decoder *decoder)

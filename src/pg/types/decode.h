@@ -9,7 +9,21 @@
 #include "access/tupdesc.h"
 
 #include "pg/host/host.h"
-#include "pg/types/decode_scalar.h"
+#include "pg/types/resolve.h"
+
+/* For a scalar key, or for one field of a row key. */
+typedef struct ScalarDecoder
+{
+	UcFamily family;
+	Oid type;
+	Oid base_type;
+	int32 typmod;	/* of the base type, from a domain or a column */
+	FmgrInfo input; /* of the base type, if that is reached through text */
+	Oid input_param;
+	Encoder encoder; /* for checking that a result is still the key */
+	void *domain_cache;
+	MemoryContext context;
+} ScalarDecoder;
 
 typedef struct Decoder
 {

@@ -2,8 +2,8 @@
  * From SQL values to the canonical bytes of their families (core/key/family.h).
  * Bytes that need memory get it in the current context.
  *
- * This is the way in for other folders. Below it are row_keys.h and compound.h, for values that
- * have parts, and below those encode_scalar.h. An encoder comes from resolve.h or call_sites.h.
+ * This is the way in for other folders. Below it are compound.h, for ids that have parts, and
+ * encode_scalar.h. An encoder comes from resolve.h or call_sites.h.
  */
 #ifndef UCMAP_ENCODE_H
 #define UCMAP_ENCODE_H

@@ -8,7 +8,7 @@
 static void
 ForgetParts(Encoder *encoder) /* NOLINT(misc-no-recursion): it checks the stack */
 {
-	Parts *parts = encoder->parts;
+	PartEncoders *parts = encoder->parts;
 
 	if (parts == NULL)
 		return;
@@ -26,11 +26,11 @@ ForgetParts(Encoder *encoder) /* NOLINT(misc-no-recursion): it checks the stack 
 	pfree(parts);
 }
 
-static Parts *
+static PartEncoders *
 CreateParts(const Encoder *encoder, Oid type, int count)
 {
-	Parts *parts = MemoryContextAllocZero(encoder->context,
-										  offsetof(Parts, encoders) + count * sizeof(Encoder));
+	PartEncoders *parts = MemoryContextAllocZero(
+		encoder->context, offsetof(PartEncoders, encoders) + count * sizeof(Encoder));
 
 	parts->type = type;
 	parts->count = count;
@@ -38,7 +38,7 @@ CreateParts(const Encoder *encoder, Oid type, int count)
 }
 
 static void
-SetShape(Parts *parts)
+SetShape(PartEncoders *parts)
 {
 	int count = 0;
 
@@ -55,7 +55,7 @@ SetShape(Parts *parts)
 }
 
 static void
-SetOffsets(Parts *parts)
+SetOffsets(PartEncoders *parts)
 {
 	uintptr_t offset = 0;
 
@@ -76,13 +76,13 @@ SetOffsets(Parts *parts)
  * The identifier is read before the descriptor, so if the type changes in between, the parts are
  * resolved again. The encoder gets them last, so an error on the way leaves nothing half kept.
  */
-Parts *
+PartEncoders *
 ResolveRowParts(Encoder *encoder, Oid type, int32 typmod)
 {
 	uint64 identifier = assign_record_type_identifier(type, typmod);
 	MemoryContext caller = MemoryContextSwitchTo(encoder->context);
 	TupleDesc desc = lookup_rowtype_tupdesc_copy(type, typmod);
-	Parts *parts = CreateParts(encoder, type, desc->natts);
+	PartEncoders *parts = CreateParts(encoder, type, desc->natts);
 
 	parts->typmod = typmod;
 	parts->identifier = identifier;

@@ -16,7 +16,7 @@
 #include "pg/host/host.h"
 #include "pg/types/resolve.h"
 
-typedef struct Parts
+typedef struct PartEncoders
 {
 	Oid type; /* of the row, or of the elements or bounds */
 	int32 typmod;
@@ -36,21 +36,21 @@ typedef struct Parts
 	uint16 offsets[UC_MAX_KEY_FIELDS]; /* if so, of their columns in a row without NULLs */
 
 	Encoder encoders[FLEXIBLE_ARRAY_MEMBER];
-} Parts;
+} PartEncoders;
 
 /* The slow path of GetRowParts. */
-Parts *ResolveRowParts(Encoder *encoder, Oid type, int32 typmod);
+PartEncoders *ResolveRowParts(Encoder *encoder, Oid type, int32 typmod);
 
 /*
  * Call this once for each row. Any detoasting or catalog look-up can invalidate a named type, and
  * the next call then frees the parts, with the key that lies in them, even for the same row.
  */
-static inline Parts *
+static inline PartEncoders *
 GetRowParts(Encoder *encoder, HeapTupleHeader row)
 {
 	Oid type = HeapTupleHeaderGetTypeId(row);
 	int32 typmod = HeapTupleHeaderGetTypMod(row);
-	Parts *parts = encoder->parts;
+	PartEncoders *parts = encoder->parts;
 
 	if (likely(parts != NULL && parts->type == type && parts->typmod == typmod &&
 			   (type == RECORDOID ||
@@ -61,7 +61,7 @@ GetRowParts(Encoder *encoder, HeapTupleHeader row)
 
 /* Puts the row's columns in "values" and "nulls". */
 static inline void
-SplitRow(Parts *parts, HeapTupleHeader row)
+SplitRow(PartEncoders *parts, HeapTupleHeader row)
 {
 	HeapTupleData tuple = {.t_len = HeapTupleHeaderGetDatumLength(row), .t_data = row};
 

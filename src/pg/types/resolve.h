@@ -37,8 +37,8 @@ typedef struct Encoder
 	Method method;
 	Role role;
 	Oid collation;
-	MemoryContext context; /* for "parts" */
-	struct Parts *parts;   /* of the value seen last, if it has any */
+	MemoryContext context;		/* for "parts" */
+	struct PartEncoders *parts; /* of the value seen last, if it has any */
 } Encoder;
 
 /* Fails if the type is not supported in this role. */

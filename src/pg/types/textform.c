@@ -1,6 +1,6 @@
 /*
  * PostgreSQL's own input and output functions, except where those look at
- * extra_float_digits or bytea_output. Dates, times and intervals are in moments.c.
+ * extra_float_digits or bytea_output. Dates, times and intervals are in datetime.c.
  */
 #include "pg/types/textform.h"
 
@@ -9,7 +9,7 @@
 #include "funcapi.h"
 #include "utils/builtins.h"
 
-#include "pg/types/moments.h"
+#include "pg/types/datetime.h"
 
 static const struct
 {
@@ -64,8 +64,8 @@ DescribeRow(const UcShape *shape, bool as_text)
 Datum
 ParseText(UcFamily family, const char *string)
 {
-	if (IsMomentFamily(family))
-		return ParseMoment(family, string);
+	if (IsDateTimeFamily(family))
+		return ParseDateTimeText(family, string);
 	return DirectFunctionCall3(forms[family].input, CStringGetDatum(string),
 							   ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1));
 }
@@ -85,8 +85,8 @@ FormatBytea(const bytea *bytes)
 char *
 FormatText(UcFamily family, Datum value)
 {
-	if (IsMomentFamily(family))
-		return FormatMoment(family, value);
+	if (IsDateTimeFamily(family))
+		return FormatDateTimeText(family, value);
 	switch (family)
 	{
 		case UC_FAMILY_FLOAT:

@@ -12,7 +12,7 @@
 #include "core/format/header.h"
 #include "pg/types/resolve.h"
 
-/* A row key has one too, but it depends on the shape: see row_keys.h and decode.h. */
+/* A row key has one too, but it depends on the shape: see encode.c and decode.c. */
 static inline bool
 HasTextForm(UcFamily family)
 {

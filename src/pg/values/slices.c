@@ -1,5 +1,5 @@
 /*
- * Fetching and keeping the pages of a toasted map.
+ * Fetching and keeping the pages and directory blocks of a toasted map.
  *
  * What is kept is known by its TOAST pointer, never by an address. A toasted
  * value is not changed in place: a new version gets a new value ID, whether or
@@ -128,6 +128,96 @@ OpenSlices(Slices *slices, Datum map, MemoryContext parent)
 	return &slices->source;
 }
 
+/*
+ * The directory cache.
+ *
+ * Every fetch from a toasted value costs an index scan, and looking up a key takes one fetch for
+ * each level of the map's directory. So each process keeps the directory blocks that it has read.
+ * A later statement that looks up one key then fetches only the map's header and one leaf.
+ *
+ * A cached block is identified by its map's TOAST pointer, its offset, and the map's header, which
+ * includes a checksum of the whole map. The header is fetched anew for each statement. So if a
+ * later map gets the same TOAST pointer, its header differs and the old blocks do not match. That
+ * is why the cache needs no invalidation.
+ *
+ * The cache is direct-mapped: a block can be in only one slot, and replaces what was there.
+ */
+
+/* The whole cache is emptied when it has grown past this. */
+#define MAX_CACHE_BYTES ((Size) 1 << 20)
+
+/* Enough for that much memory in blocks of a typical 256 bytes. */
+#define CACHE_SLOTS 4096
+
+/* A larger block, which takes very long keys, would push out too many others. */
+#define MAX_BLOCK_BYTES 8192
+
+/* Few blocks are smaller than this, so the blocks of one directory rarely share a slot. */
+#define BYTES_PER_SLOT 128
+
+typedef struct CachedBlock
+{
+	MapIdentity map;
+	size_t offset;
+	size_t size;
+	uint8 bytes[FLEXIBLE_ARRAY_MEMBER];
+} CachedBlock;
+
+static MemoryContext cache_context;
+static CachedBlock **cache_slots; /* in that context, or NULL */
+
+static CachedBlock **
+SlotOf(const MapIdentity *map, size_t offset)
+{
+	return &cache_slots[(XXH3_64bits(map, sizeof(MapIdentity)) + offset / BYTES_PER_SLOT) %
+						CACHE_SLOTS];
+}
+
+static const uint8 *
+FindCachedBlock(const MapIdentity *map, size_t offset, size_t size)
+{
+	const CachedBlock *block = cache_slots != NULL ? *SlotOf(map, offset) : NULL;
+
+	if (block == NULL || block->offset != offset || block->size != size ||
+		memcmp(&block->map, map, sizeof(MapIdentity)) != 0)
+		return NULL;
+	return block->bytes;
+}
+
+static void
+PrepareCache(void)
+{
+	if (cache_context == NULL)
+		cache_context = AllocSetContextCreate(TopMemoryContext, "ucmap directories", 0,
+											  ALLOCSET_DEFAULT_INITSIZE, MAX_CACHE_BYTES / 8);
+	if (MemoryContextMemAllocated(cache_context, false) > MAX_CACHE_BYTES)
+	{
+		cache_slots = NULL;
+		MemoryContextReset(cache_context);
+	}
+	if (cache_slots == NULL)
+		cache_slots = MemoryContextAllocZero(cache_context, CACHE_SLOTS * sizeof(CachedBlock *));
+}
+
+static void
+CacheBlock(const MapIdentity *map, size_t offset, UcSpan block)
+{
+	CachedBlock **slot;
+	CachedBlock *copy;
+
+	if (block.size > MAX_BLOCK_BYTES)
+		return;
+	PrepareCache();
+	copy = MemoryContextAlloc(cache_context, sizeof(CachedBlock) + block.size);
+	*copy = (CachedBlock){.map = *map, .offset = offset, .size = block.size};
+	memcpy(copy->bytes, block.data, block.size);
+
+	slot = SlotOf(map, offset);
+	if (*slot != NULL)
+		pfree(*slot);
+	*slot = copy;
+}
+
 static const uint8 *
 FetchOnce(UcSource *source, size_t offset, size_t size)
 {
@@ -142,12 +232,12 @@ static const uint8 *
 FetchThroughCache(UcSource *source, size_t offset, size_t size)
 {
 	const MapIdentity *map = &((Slices *) source)->last_single;
-	const uint8 *block = RecallBlock(map, offset, size);
+	const uint8 *block = FindCachedBlock(map, offset, size);
 
 	if (block == NULL)
 	{
 		block = FetchOnce(source, offset, size);
-		RememberBlock(map, offset, (UcSpan){block, size});
+		CacheBlock(map, offset, (UcSpan){block, size});
 	}
 	return block;
 }

@@ -12,7 +12,13 @@
 #include "access/detoast.h"
 
 #include "core/format/lookup.h"
-#include "pg/values/directory_cache.h"
+
+/* What tells a toasted map from all others: see the directory cache in slices.c. */
+typedef struct MapIdentity
+{
+	char pointer[TOAST_POINTER_SIZE];
+	uint8 header[UC_MAX_MAP_HEADER_BYTES];
+} MapIdentity;
 
 /* Starts as zeros, in memory that lasts as long as "parent" below. */
 typedef struct Slices

@@ -1,15 +1,15 @@
 /*
  * Dates, times and intervals as text, the same under all settings.
  */
-#ifndef UCMAP_MOMENTS_H
-#define UCMAP_MOMENTS_H
+#ifndef UCMAP_DATETIME_H
+#define UCMAP_DATETIME_H
 
 #include "pg/host/compat.h"
 
 #include "core/key/family.h"
 
 static inline bool
-IsMomentFamily(UcFamily family)
+IsDateTimeFamily(UcFamily family)
 {
 	return family == UC_FAMILY_DATE || family == UC_FAMILY_TIMESTAMP ||
 		   family == UC_FAMILY_TIMESTAMPTZ || family == UC_FAMILY_TIME ||
@@ -27,9 +27,9 @@ IsMomentFamily(UcFamily family)
  * A time is read from the part after the date alone, and ignores the offset. An interval is
  * read, and written, as under the default IntervalStyle.
  */
-Datum ParseMoment(UcFamily family, const char *string);
+Datum ParseDateTimeText(UcFamily family, const char *string);
 
 /* A timestamptz is written in UTC. */
-char *FormatMoment(UcFamily family, Datum value);
+char *FormatDateTimeText(UcFamily family, Datum value);
 
 #endif

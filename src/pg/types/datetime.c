@@ -4,7 +4,7 @@
  * means. The words and the day are therefore read here, and PostgreSQL is only
  * given the digits of the time and of the offset.
  */
-#include "pg/types/moments.h"
+#include "pg/types/datetime.h"
 
 #include "miscadmin.h"
 #include "utils/builtins.h"
@@ -14,8 +14,8 @@
 #define DIGITS "0123456789"
 #define SPACE " \t\r\n"
 
-/* A moment as it was written. */
-typedef struct Parts
+/* A date or time as it was written. */
+typedef struct Fields
 {
 	int year;
 	int month;
@@ -23,7 +23,7 @@ typedef struct Parts
 	bool bc;
 	const char *time;	/* NULL if there is none */
 	const char *offset; /* likewise */
-} Parts;
+} Fields;
 
 static bool
 SkipWord(const char **cursor, const char *word)
@@ -80,26 +80,26 @@ ReadOffset(const char **cursor)
 	return TakeToken(cursor, 1 + strspn(*cursor + 1, DIGITS ":"));
 }
 
-/* Whether the string has the form that ParseMoment reads. Ranges are checked later. */
+/* Whether the string has the form that ParseDateTimeText reads. Ranges are checked later. */
 static bool
-ReadParts(const char *cursor, Parts *parts)
+ReadFields(const char *cursor, Fields *fields)
 {
 	bool needs_time;
 
 	/* A dash straight after the day would be a fourth field of the date, not an offset. */
-	if (!(ReadNumber(&cursor, 4, &parts->year) && SkipWord(&cursor, "-") &&
-		  ReadNumber(&cursor, 1, &parts->month) && SkipWord(&cursor, "-") &&
-		  ReadNumber(&cursor, 1, &parts->day) && *cursor != '-'))
+	if (!(ReadNumber(&cursor, 4, &fields->year) && SkipWord(&cursor, "-") &&
+		  ReadNumber(&cursor, 1, &fields->month) && SkipWord(&cursor, "-") &&
+		  ReadNumber(&cursor, 1, &fields->day) && *cursor != '-'))
 		return false;
 
 	cursor += strspn(cursor, SPACE);
 	needs_time = SkipToken(&cursor, "T");
 	if (strspn(cursor, DIGITS) > 0)
-		parts->time = TakeToken(&cursor, strspn(cursor, DIGITS ":."));
-	parts->bc = SkipToken(&cursor, "BC");
-	parts->offset = ReadOffset(&cursor);
-	parts->bc = parts->bc || SkipToken(&cursor, "BC");
-	return *cursor == '\0' && (parts->time != NULL || !needs_time);
+		fields->time = TakeToken(&cursor, strspn(cursor, DIGITS ":."));
+	fields->bc = SkipToken(&cursor, "BC");
+	fields->offset = ReadOffset(&cursor);
+	fields->bc = fields->bc || SkipToken(&cursor, "BC");
+	return *cursor == '\0' && (fields->time != NULL || !needs_time);
 }
 
 static bool
@@ -110,37 +110,37 @@ IsOnly(const char *cursor, const char *word)
 
 /* Days since PostgreSQL's epoch, or false if there is no such day. */
 static bool
-CountDays(const Parts *parts, DateADT *day_number)
+CountDays(const Fields *fields, DateADT *day_number)
 {
-	int year = parts->bc ? 1 - parts->year : parts->year;
+	int year = fields->bc ? 1 - fields->year : fields->year;
 
-	if (parts->year == 0 || parts->month < 1 || parts->month > MONTHS_PER_YEAR || parts->day < 1 ||
-		parts->day > day_tab[isleap(year)][parts->month - 1] ||
-		!IS_VALID_JULIAN(year, parts->month, parts->day))
+	if (fields->year == 0 || fields->month < 1 || fields->month > MONTHS_PER_YEAR ||
+		fields->day < 1 || fields->day > day_tab[isleap(year)][fields->month - 1] ||
+		!IS_VALID_JULIAN(year, fields->month, fields->day))
 		return false;
-	*day_number = date2j(year, parts->month, parts->day) - POSTGRES_EPOCH_JDATE;
+	*day_number = date2j(year, fields->month, fields->day) - POSTGRES_EPOCH_JDATE;
 	return true;
 }
 
 static const TimeTzADT *
-ParseClock(const Parts *parts)
+ParseClock(const Fields *fields)
 {
-	char *clock = psprintf("%s %s", parts->time != NULL ? parts->time : "00:00",
-						   parts->offset != NULL ? parts->offset : "+00");
+	char *clock = psprintf("%s %s", fields->time != NULL ? fields->time : "00:00",
+						   fields->offset != NULL ? fields->offset : "+00");
 
 	return DatumGetTimeTzADTP(DirectFunctionCall3(timetz_in, CStringGetDatum(clock),
 												  ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1)));
 }
 
-/* The value that the parts stand for, or false if the family has none. */
+/* The value that the fields stand for, or false if the family has none. */
 static bool
-Assemble(UcFamily family, const Parts *parts, Datum *value)
+Assemble(UcFamily family, const Fields *fields, Datum *value)
 {
-	const TimeTzADT *clock = ParseClock(parts);
-	Timestamp moment;
+	const TimeTzADT *clock = ParseClock(fields);
+	Timestamp stamp;
 	DateADT day_number;
 
-	if (!CountDays(parts, &day_number))
+	if (!CountDays(fields, &day_number))
 		return false;
 	if (family == UC_FAMILY_DATE)
 	{
@@ -151,27 +151,27 @@ Assemble(UcFamily family, const Parts *parts, Datum *value)
 	/* Dates go on far beyond timestamps, and would overflow below. */
 	if (day_number > TIMESTAMP_END_JULIAN - POSTGRES_EPOCH_JDATE)
 		return false;
-	moment = day_number * USECS_PER_DAY + clock->time;
+	stamp = day_number * USECS_PER_DAY + clock->time;
 	if (family == UC_FAMILY_TIMESTAMPTZ)
-		moment += clock->zone * USECS_PER_SEC;
-	*value = TimestampGetDatum(moment);
-	return IS_VALID_TIMESTAMP(moment);
+		stamp += clock->zone * USECS_PER_SEC;
+	*value = TimestampGetDatum(stamp);
+	return IS_VALID_TIMESTAMP(stamp);
 }
 
 static Datum
 ParseTime(const char *string)
 {
 	const char *cursor = string + strspn(string, SPACE);
-	Parts parts = {0};
+	Fields fields = {0};
 
 	SkipToken(&cursor, "T");
-	parts.time = TakeToken(&cursor, strspn(cursor, DIGITS ":."));
-	parts.offset = ReadOffset(&cursor);
-	if (parts.time == NULL || *cursor != '\0')
+	fields.time = TakeToken(&cursor, strspn(cursor, DIGITS ":."));
+	fields.offset = ReadOffset(&cursor);
+	if (fields.time == NULL || *cursor != '\0')
 		ereport(ERROR, errcode(ERRCODE_INVALID_DATETIME_FORMAT),
 				errmsg("cannot read \"%s\" as a time key or id", string),
 				errhint("Write it as in '13:00:00', or cast it with ::time."));
-	return TimeADTGetDatum(ParseClock(&parts)->time);
+	return TimeADTGetDatum(ParseClock(&fields)->time);
 }
 
 /* Calls interval_in or interval_out. Neither has a way to be told the style. */
@@ -201,7 +201,7 @@ ParseDated(UcFamily family, const char *string)
 	const char *start = string + strspn(string, SPACE);
 	bool date = family == UC_FAMILY_DATE;
 	bool zoned = family == UC_FAMILY_TIMESTAMPTZ;
-	Parts parts = {0};
+	Fields fields = {0};
 	Datum value;
 
 	if (IsOnly(start, "infinity") || IsOnly(start, "+infinity"))
@@ -209,20 +209,20 @@ ParseDated(UcFamily family, const char *string)
 	if (IsOnly(start, "-infinity"))
 		return date ? DateADTGetDatum(DATEVAL_NOBEGIN) : TimestampGetDatum(DT_NOBEGIN);
 
-	if (!ReadParts(start, &parts) || (zoned && parts.offset == NULL))
+	if (!ReadFields(start, &fields) || (zoned && fields.offset == NULL))
 		ereport(ERROR, errcode(ERRCODE_INVALID_DATETIME_FORMAT),
 				errmsg("cannot read \"%s\" as a %s key or id", string, uc_family_name(family)),
 				errdetail("Text is read without regard to DateStyle and TimeZone."),
 				errhint("Write it as in '2026-03-01%s%s', or cast it with ::%s.",
 						date ? "" : " 12:00:00", zoned ? "+00" : "", uc_family_name(family)));
-	if (!Assemble(family, &parts, &value))
+	if (!Assemble(family, &fields, &value))
 		ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
 				errmsg("%s out of range: \"%s\"", date ? "date" : "timestamp", string));
 	return value;
 }
 
 Datum
-ParseMoment(UcFamily family, const char *string)
+ParseDateTimeText(UcFamily family, const char *string)
 {
 	if (family == UC_FAMILY_TIME)
 		return ParseTime(string);
@@ -248,15 +248,15 @@ FormatDate(DateADT date)
 }
 
 static char *
-FormatTimestamp(Timestamp moment, bool zoned)
+FormatTimestamp(Timestamp stamp, bool zoned)
 {
 	char *string = palloc(MAXDATELEN + 1);
 	struct pg_tm fields;
 	fsec_t microseconds;
 
-	if (TIMESTAMP_NOT_FINITE(moment))
-		EncodeSpecialTimestamp(moment, string);
-	else if (timestamp2tm(moment, NULL, &fields, &microseconds, NULL, NULL) == 0)
+	if (TIMESTAMP_NOT_FINITE(stamp))
+		EncodeSpecialTimestamp(stamp, string);
+	else if (timestamp2tm(stamp, NULL, &fields, &microseconds, NULL, NULL) == 0)
 	{
 		fields.tm_isdst = 0; /* the zone, UTC, is known */
 		EncodeDateTime(&fields, microseconds, zoned, 0, NULL, USE_ISO_DATES, string);
@@ -268,7 +268,7 @@ FormatTimestamp(Timestamp moment, bool zoned)
 }
 
 char *
-FormatMoment(UcFamily family, Datum value)
+FormatDateTimeText(UcFamily family, Datum value)
 {
 	if (family == UC_FAMILY_TIME)
 		return DatumGetCString(DirectFunctionCall1(time_out, value));
