@@ -68,8 +68,8 @@ SKIP:
 
 	like(
 		sql(q{ALTER TABLE log ADD PRIMARY KEY (id, at); SELECT ucmap_compact('log')}),
-		qr/HINT: .*ucmap_compact\('log', fully => false, ignoring => '\{id\}'\)/,
-		'a hint names the hypertable, and not a chunk');
+		qr/cannot compact "log".*Unique key "log_pkey"/s,
+		'a primary key is in the way unless columns are ignored');
 	is( sql(q{
 			BEGIN;
 			SELECT work() AS before \gset

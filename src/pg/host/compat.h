@@ -88,6 +88,21 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 #define WithoutGroupingMarks(root, expr) (expr)
 #endif
 
+/* 16 moved the rights that a query needs out of its range table, and 18 simplified ExecutorRun. */
+#if PG_VERSION_NUM >= 160000
+#define RightsOf(item) ((item)->p_perminfo)
+#define TakeRangeTable(query, parser) \
+	((query)->rtable = (parser)->p_rtable, (query)->rteperminfos = (parser)->p_rteperminfos)
+#else
+#define RightsOf(item) ((item)->p_rte)
+#define TakeRangeTable(query, parser) ((query)->rtable = (parser)->p_rtable)
+#endif
+#if PG_VERSION_NUM >= 180000
+#define ExecutorRunToEnd(run) ExecutorRun(run, ForwardScanDirection, 0)
+#else
+#define ExecutorRunToEnd(run) ExecutorRun(run, ForwardScanDirection, 0, true)
+#endif
+
 /* 18 lets a module tell its name and version, and retyped the base64 routines. */
 #if PG_VERSION_NUM >= 180000
 #define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "ucmap", .version = UCMAP_VERSION)

@@ -1,7 +1,7 @@
 /*
  * ucmap_compact. compactor.h says which rows it unites, and rows.h why none can be lost.
  */
-#include "pg/host/compat.h"
+#include "pg/live/compact.h"
 
 #include "executor/spi.h"
 #include "miscadmin.h"
@@ -9,7 +9,6 @@
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 
-#include "pg/live/advice.h"
 #include "pg/live/compactor.h"
 #include "pg/values/datum.h"
 
@@ -55,13 +54,11 @@ static int64
 CompactLogs(const Request *request, List *tables)
 {
 	int64 removed = 0;
-	bool advised = false;
 	ListCell *cell;
 
 	foreach (cell, ListLogs(request, tables))
 	{
 		Log *log;
-		Counts counts;
 
 		CHECK_FOR_INTERRUPTS();
 
@@ -71,12 +68,7 @@ CompactLogs(const Request *request, List *tables)
 		if (SPI_connect() != SPI_OK_CONNECT)
 			elog(ERROR, "could not connect to SPI");
 		log = OpenLog(request, lfirst_oid(cell), tables);
-		counts = CompactLog(log);
-		removed += counts.removed;
-
-		/* If each group is down to one row, only ignoring columns could shrink the log further. */
-		if (!advised && counts.listed - counts.removed == counts.groups)
-			advised = AdviseIgnoring(log, counts.groups);
+		removed += CompactLog(log);
 		CloseLog(log);
 		SPI_finish();
 	}
@@ -87,12 +79,15 @@ CompactLogs(const Request *request, List *tables)
  * A trigger may compact its log, or a partition, child or parent of it. Compaction fires that
  * trigger too, and the inner call must then leave the rows to the outer one.
  */
-static int64
-CompactUnlessRunning(const Request *request)
+int64
+CompactTable(const Request *request)
 {
 	Running call = {.outer = running};
 	volatile int64 removed = 0;
 	ListCell *cell;
+
+	PreventCommandIfReadOnly("ucmap_compact()");
+	PreventCommandIfParallelMode("ucmap_compact()");
 
 	/* Such a trigger fires for every union, so test its table before listing the partitions. */
 	if (IsBeingCompacted(request->table))
@@ -127,7 +122,5 @@ ucmap_compact(PG_FUNCTION_ARGS)
 		.map_type = GetMapType(fcinfo->flinfo->fn_oid),
 	};
 
-	PreventCommandIfReadOnly("ucmap_compact()");
-	PreventCommandIfParallelMode("ucmap_compact()");
-	PG_RETURN_INT64(CompactUnlessRunning(&request));
+	PG_RETURN_INT64(CompactTable(&request));
 }

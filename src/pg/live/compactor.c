@@ -7,8 +7,10 @@
 #include "utils/memutils.h"
 #include "utils/rel.h"
 
+#include "core/map/merge.h"
 #include "pg/host/host.h"
-#include "pg/live/unite.h"
+#include "pg/live/rows.h"
+#include "pg/values/datum.h"
 #include "pg/values/params.h"
 
 /* The two rules of compactor.h. Larger numbers mean less WAL, and more rows to read. */
@@ -27,33 +29,107 @@ typedef struct Bundle
 	UcValueType value_type;
 	uint64 memory_budget; /* for the inputs of one union; lowered when one proves too large */
 	int count;
-	Row rows[BUNDLE_ROWS];
+	LogRow rows[BUNDLE_ROWS];
 } Bundle;
 
 typedef struct Compactor
 {
-	Rows *rows;
+	LogScan *scan;
 	MemoryContext union_context;
 	bool short_of_memory; /* rows were left apart for that reason */
-	Counts counts;
+	int64 removed;		  /* by how many rows the log has shrunk */
 } Compactor;
 
+/* Making one union. */
+
+/* How large a union is cannot be known without making it, so reaching a limit is no error. */
+typedef enum Outcome
+{
+	UNITED,
+	OVER_SIZE_LIMIT,
+	OVER_MEMORY_LIMIT
+} Outcome;
+
+typedef struct Merge
+{
+	UcValueType value_type;
+	UcSpan *maps;
+	int count;
+	size_t bytes; /* of those maps */
+	Datum united;
+} Merge;
+
+static void
+RunMerge(UcHost *host, void *argument)
+{
+	Merge *merge = argument;
+
+	merge->united =
+		ValueGetDatum(uc_merge(host, merge->value_type, merge->maps, merge->count, NULL));
+}
+
+static Outcome
+TryMerge(Merge *merge)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	SoftError error;
+
+	host.base.used = merge->bytes; /* the inputs count against the limit too */
+	if (RunWithSoftErrors(host, RunMerge, merge, &error))
+		return UNITED;
+	if (error.over_memory_limit)
+		return OVER_MEMORY_LIMIT;
+	if (error.error != UC_ERROR_VALUE_SIZE)
+		ReportEngineError(UC_KIND_MAP, error.error, error.detail, ERRCODE_DATA_CORRUPTED, NULL);
+	return OVER_SIZE_LIMIT;
+}
+
+static Outcome
+TryUnite(LogScan *scan, const LogRow *inputs, int count, NullableDatum *united)
+{
+	MemoryContext maps_context =
+		AllocSetContextCreate(CurrentMemoryContext, "ucmap log maps", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(maps_context);
+	Merge merge = {.maps = palloc(count * sizeof(UcSpan))};
+	Outcome outcome;
+
+	for (int i = 0; i < count; i++)
+	{
+		if (inputs[i].size == 0)
+			continue;
+		merge.value_type = merge.count == 0
+							   ? inputs[i].value_type
+							   : UniteValueTypes(UC_KIND_MAP, merge.value_type,
+												 inputs[i].value_type, MISMATCH_REFUSE);
+		merge.maps[merge.count++] = FetchMap(scan, &inputs[i]);
+		merge.bytes += inputs[i].size;
+	}
+	MemoryContextSwitchTo(caller);
+
+	outcome = merge.count > 0 ? TryMerge(&merge) : UNITED;
+	*united = (NullableDatum){.value = merge.united, .isnull = merge.count == 0};
+	MemoryContextDelete(maps_context);
+	return outcome;
+}
+
+/* Choosing the rows to unite. */
+
 static uint64
-Weigh(const Row *row)
+Weigh(const LogRow *row)
 {
 	return (uint64) row->size + ROW_OVERHEAD_BYTES;
 }
 
-/* The place settles ties, so that calls which run at once lock rows in the same order. */
+/* The TID settles ties, so that calls which run at once lock rows in the same order. */
 static int
 CompareRows(const void *left, const void *right)
 {
-	Row a = *(const Row *) left;
-	Row b = *(const Row *) right;
+	LogRow a = *(const LogRow *) left;
+	LogRow b = *(const LogRow *) right;
 
 	if (a.size != b.size)
 		return a.size < b.size ? -1 : 1;
-	return ItemPointerCompare(&a.place, &b.place);
+	return ItemPointerCompare(&a.tid, &b.tid);
 }
 
 static void
@@ -61,7 +137,7 @@ RemoveRows(Bundle *bundle, int first, int count)
 {
 	bundle->count -= count;
 	memmove(&bundle->rows[first], &bundle->rows[first + count],
-			(bundle->count - first) * sizeof(Row));
+			(bundle->count - first) * sizeof(LogRow));
 }
 
 /* Drops those of the first "count" rows that cannot be locked, and says if all could. */
@@ -71,7 +147,7 @@ TryLockRows(Compactor *compactor, Bundle *bundle, int count)
 	int locked = 0;
 
 	for (int i = 0; i < count; i++)
-		if (TryLockRow(compactor->rows, &bundle->rows[i]))
+		if (TryLockRow(compactor->scan, &bundle->rows[i]))
 			bundle->rows[locked++] = bundle->rows[i];
 	RemoveRows(bundle, locked, count - locked);
 	return locked == count;
@@ -83,13 +159,13 @@ UniteRows(Compactor *compactor, Bundle *bundle, int count)
 {
 	MemoryContext caller = MemoryContextSwitchTo(compactor->union_context);
 	NullableDatum united;
-	Outcome outcome = TryUnite(compactor->rows, bundle->rows, count, &united);
+	Outcome outcome = TryUnite(compactor->scan, bundle->rows, count, &united);
 
 	if (outcome == UNITED)
 	{
-		bundle->rows[0] = ReplaceRows(compactor->rows, bundle->rows, count, united);
+		bundle->rows[0] = ReplaceRows(compactor->scan, bundle->rows, count, united);
 		RemoveRows(bundle, 1, count - 1);
-		compactor->counts.removed += count - 1;
+		compactor->removed += count - 1;
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextReset(compactor->union_context);
@@ -134,7 +210,7 @@ UniteSmallRows(Compactor *compactor, Bundle *bundle, bool fully)
 		int count;
 
 		budget = Min(budget, bundle->memory_budget);
-		qsort(bundle->rows, bundle->count, sizeof(Row), CompareRows);
+		qsort(bundle->rows, bundle->count, sizeof(LogRow), CompareRows);
 		count = ChooseRows(bundle, budget, fully);
 		if (count < 2)
 			return;
@@ -199,7 +275,7 @@ UniteLargeRows(Compactor *compactor, Bundle *bundle)
 }
 
 static bool
-CanJoin(const Bundle *bundle, const Row *row)
+CanJoin(const Bundle *bundle, const LogRow *row)
 {
 	UcValueType a = bundle->value_type;
 	UcValueType b = row->value_type;
@@ -209,7 +285,7 @@ CanJoin(const Bundle *bundle, const Row *row)
 }
 
 static Bundle *
-FindBundle(List **bundles, const Row *row)
+FindBundle(List **bundles, const LogRow *row)
 {
 	ListCell *cell;
 	Bundle *bundle;
@@ -241,9 +317,9 @@ CompactGroup(Compactor *compactor, bool fully)
 {
 	List *bundles = NIL;
 	ListCell *cell;
-	Row row;
+	LogRow row;
 
-	while (NextRow(compactor->rows, &row))
+	while (NextRow(compactor->scan, &row))
 	{
 		Bundle *bundle = FindBundle(&bundles, &row);
 
@@ -252,9 +328,7 @@ CompactGroup(Compactor *compactor, bool fully)
 		if (ValueTypeIsEmpty(bundle->value_type))
 			bundle->value_type = row.value_type;
 		bundle->rows[bundle->count++] = row;
-		compactor->counts.listed++;
 	}
-	compactor->counts.groups++;
 
 	foreach (cell, bundles)
 	{
@@ -265,17 +339,17 @@ CompactGroup(Compactor *compactor, bool fully)
 	list_free_deep(bundles);
 }
 
-Counts
+int64
 CompactLog(const Log *log)
 {
 	Compactor compactor = {0};
 
 	compactor.union_context =
 		AllocSetContextCreate(CurrentMemoryContext, "ucmap log union", ALLOCSET_DEFAULT_SIZES);
-	compactor.rows = OpenRows(log);
-	while (NextGroup(compactor.rows))
+	compactor.scan = BeginLogScan(log);
+	while (NextGroup(compactor.scan))
 		CompactGroup(&compactor, log->request->fully);
-	CloseRows(compactor.rows);
+	EndLogScan(compactor.scan);
 
 	if (compactor.short_of_memory)
 		ereport(
@@ -283,5 +357,5 @@ CompactLog(const Log *log)
 			errmsg("some maps of \"%s\" are too large to unite within ucmap.memory_limit (%dkB)",
 				   RelationGetRelationName(log->table), ucmap_memory_limit),
 			errhint("Raise ucmap.memory_limit to leave fewer rows."));
-	return compactor.counts;
+	return compactor.removed;
 }

@@ -19,14 +19,7 @@
 
 #include "pg/live/log.h"
 
-typedef struct Counts
-{
-	int64 listed;  /* the rows that the log had */
-	int64 groups;  /* the groups that they fell into */
-	int64 removed; /* by how many rows the log shrank */
-} Counts;
-
-/* The caller must be connected to SPI. */
-Counts CompactLog(const Log *log);
+/* Returns by how many rows the log shrank. The caller must be connected to SPI. */
+int64 CompactLog(const Log *log);
 
 #endif

@@ -26,8 +26,6 @@
 #include "utils/rel.h"
 #include "utils/typcache.h"
 
-#include "pg/live/bookkeeping.h"
-
 int
 CannotCompact(Relation table)
 {
@@ -51,12 +49,19 @@ CheckKind(Relation table)
 				errdetail("It is a temporary table of another session."));
 }
 
-/* The statements check these too, but a call with nothing to do would run none of them. */
+/*
+ * The statements check the rights on the table too, but a call with nothing to do would run none
+ * of them. They do not name the table, so only this asks for the use of its schema.
+ */
 static void
 CheckRights(Relation table)
 {
 	const AclMode needed = ACL_SELECT | ACL_INSERT | ACL_DELETE;
+	Oid schema = RelationGetNamespace(table);
 
+	if (!DatumGetBool(DirectFunctionCall2(has_schema_privilege_id, ObjectIdGetDatum(schema),
+										  CStringGetTextDatum("USAGE"))))
+		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_SCHEMA, get_namespace_name(schema));
 	if (pg_class_aclmask(RelationGetRelid(table), GetUserId(), needed, ACLMASK_ALL) != needed)
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("permission denied to compact \"%s\"", RelationGetRelationName(table)),
@@ -131,38 +136,6 @@ CheckNotReferenced(Relation table, Oid index)
 	table_close(dependencies, AccessShareLock);
 }
 
-/* The columns to suggest ignoring, or NIL if none of them is in this index. */
-static List *
-GuessColumnsToIgnore(const Log *log, Relation index)
-{
-	List *names = GuessBookkeeping(log->table, log->labels);
-
-	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
-	{
-		char *name =
-			get_attname(index->rd_index->indrelid, index->rd_index->indkey.values[i], true);
-
-		/* A client may make up the ids, and then they have no default. */
-		if (name != NULL && (list_member(names, makeString(name)) || strcmp(name, "id") == 0))
-			return list_append_unique(names, makeString(name));
-	}
-	return NIL;
-}
-
-static void
-RefuseKey(const Log *log, Relation table, Relation index)
-{
-	List *names = GuessColumnsToIgnore(log, index);
-	const char *call = WriteCallIgnoring(log->request, log->table,
-										 names != NIL ? names : list_make1(makeString("...")));
-
-	ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE), CannotCompact(table),
-			errdetail("%s \"%s\" keeps its rows apart.",
-					  index->rd_index->indisunique ? "Unique key" : "Exclusion constraint",
-					  RelationGetRelationName(index)),
-			HintAtCall(call));
-}
-
 /* A unique key or an exclusion constraint lets no two rows agree, unless columns are ignored. */
 static void
 CheckIndexes(const Log *log, Relation table)
@@ -180,7 +153,12 @@ CheckIndexes(const Log *log, Relation table)
 		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
 
 		if (index->rd_index->indisunique || index->rd_index->indisexclusion)
-			RefuseKey(log, table, index);
+			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE), CannotCompact(table),
+					errdetail("%s \"%s\" keeps its rows apart.",
+							  index->rd_index->indisunique ? "Unique key" : "Exclusion constraint",
+							  RelationGetRelationName(index)),
+					errhint("Ignore any columns that only number or date the rows, as in "
+							"ucmap_compact(log, fully => false, ignoring => '{name,...}')."));
 		index_close(index, AccessShareLock);
 	}
 }

@@ -12,9 +12,17 @@
 #include "pg/host/compat.h"
 
 #include "access/tupdesc.h"
+#include "nodes/pg_list.h"
 #include "utils/relcache.h"
 
-#include "pg/live/request.h"
+/* What a call of ucmap_compact asks for. */
+typedef struct Request
+{
+	Oid table;
+	bool fully;
+	List *ignoring; /* the names of columns, as String nodes */
+	Oid map_type;
+} Request;
 
 typedef struct Log
 {

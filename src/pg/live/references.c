@@ -1,135 +1,241 @@
 /*
- * The query with which a foreign key is checked, but with SKIP LOCKED. Like that check it runs
- * as the owner of the table referred to, so the caller needs no rights there.
+ * The query with which PostgreSQL checks a foreign key, but with SKIP LOCKED.
+ *
+ * Like that check it runs as the owner of the referenced table, so the caller needs no rights
+ * there. The caller must therefore have no say in what it runs, and it has no name in it at all:
+ * the table, the columns and the operators come from the constraint, by OID (see statements.h).
  */
 #include "pg/live/references.h"
 
 #include "access/table.h"
+#include "catalog/pg_type.h"
+#include "commands/trigger.h"
 #include "miscadmin.h"
-#include "utils/builtins.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "parser/parse_func.h"
 #include "utils/fmgroids.h"
+#include "utils/hsearch.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
 #include "pg/live/statements.h"
 
+/*
+ * All that the queries for a foreign key depend on. So the partitions of a log share them, and
+ * they cannot go out of date, except in ways that PostgreSQL's plan cache notices.
+ */
+typedef struct Referenced
+{
+	Oid table;
+	int count;
+	AttrNumber columns[INDEX_MAX_KEYS];
+	Oid operators[INDEX_MAX_KEYS];
+	Oid types[INDEX_MAX_KEYS]; /* of the referring columns, which are the parameters */
+} Referenced;
+
+/* An entry of "kept_plans". A plan is NULL until it has been prepared. */
+typedef struct Plans
+{
+	Referenced key;
+	SPIPlanPtr find; /* returns the referenced rows */
+	SPIPlanPtr lock; /* returns those of them that it could lock */
+} Plans;
+
+/* They are kept for the life of the process, as those of PostgreSQL's own checks are. */
+static HTAB *kept_plans = NULL;
+
 typedef struct Reference
 {
 	const ForeignKeyCacheInfo *key;
 	Oid owner;
-	SPIPlanPtr lock; /* takes the key's values, and returns whether their rows are now locked */
+	Plans *plans;
 } Reference;
 
-typedef struct Identity
+/* The parser's hook for $1, which stands for the condition that AddReferencedTable has made. */
+static Node *
+SupplyCondition(ParseState *parser, ParamRef *placeholder)
 {
-	Oid user;
-	int context;
-} Identity;
-
-/* Returns the identity to go back to. After an error, PostgreSQL restores it by itself. */
-static Identity
-BecomeOwner(const Reference *reference)
-{
-	Identity caller;
-
-	GetUserIdAndSecContext(&caller.user, &caller.context);
-	SetUserIdAndSecContext(reference->owner,
-						   caller.context | SECURITY_LOCAL_USERID_CHANGE | SECURITY_NOFORCE_RLS);
-	return caller;
+	return parser->p_ref_hook_state;
 }
 
-static Reference *
-OpenReference(const ForeignKeyCacheInfo *key)
+/* The condition "column = $n" for one column of a key, with the casts that its operator needs. */
+static Expr *
+MatchColumn(ParseState *parser, Relation table, const Referenced *key, int i)
 {
-	Reference *reference = palloc(sizeof(Reference));
-	Relation table = table_open(key->confrelid, RowShareLock);
-	Oid types[INDEX_MAX_KEYS];
-	StringInfoData rows;
-	Identity caller;
+	Node *column = MakeColumn(parser, TupleDescAttr(RelationGetDescr(table), key->columns[i] - 1));
+	List *operands = list_make2(column, MakeParameter(i + 1, key->types[i], -1));
+	Oid actual[] = {exprType(column), key->types[i]};
+	Oid declared[2];
 
-	initStringInfo(&rows);
-	appendStringInfo(&rows, "FROM %s", NameOwnRows(table));
-	for (int i = 0; i < key->nkeys; i++)
-	{
-		const char *column = quote_identifier(get_attname(key->confrelid, key->confkey[i], false));
+	op_input_types(key->operators[i], &declared[0], &declared[1]);
+	make_fn_arguments(parser, operands, actual, declared);
+	return make_opclause(key->operators[i], BOOLOID, false, linitial(operands), lsecond(operands),
+						 InvalidOid, InvalidOid);
+}
 
-		types[i] = get_atttype(key->conrelid, key->conkey[i]);
-		appendStringInfoString(&rows, i == 0 ? " WHERE " : " AND ");
-		generate_operator_clause(&rows, column, get_atttype(key->confrelid, key->confkey[i]),
-								 key->conpfeqop[i], psprintf("$%d", i + 1), types[i]);
-	}
-	reference->key = key;
-	reference->owner = table->rd_rel->relowner;
+/* Gives "SELECT WHERE $1" its table and its condition, each time that it is parsed. */
+static void
+AddReferencedTable(ParseState *parser, void *argument)
+{
+	const Referenced *key = argument;
+	Relation table = table_open(key->table, RowShareLock);
+	List *matches = NIL;
+
+	AddTableToQuery(parser, table, RowShareLock);
+	for (int i = 0; i < key->count; i++)
+		matches = lappend(matches, MatchColumn(parser, table, key, i));
 	table_close(table, NoLock);
 
-	caller = BecomeOwner(reference);
-	reference->lock =
-		Prepare(psprintf("SELECT pg_catalog.count(*) " EQUALS " (SELECT pg_catalog.count(*) %s) "
-						 "FROM (SELECT %s FOR KEY SHARE SKIP LOCKED) AS locked",
-						 rows.data, rows.data),
-				key->nkeys, types, 0);
-	SetUserIdAndSecContext(caller.user, caller.context);
-	return reference;
+	parser->p_paramref_hook = SupplyCondition;
+	parser->p_ref_hook_state = make_ands_explicit(matches);
 }
 
-/* A key to a partitioned table has a constraint for each partition, but only one trigger. */
-static bool
-IsChecked(Relation holder, const ForeignKeyCacheInfo *key)
+/* The entry of "kept_plans" for a foreign key, which is made if there is none. */
+static Plans *
+FindPlans(const ForeignKeyCacheInfo *foreign_key)
 {
-	for (int i = 0; holder->trigdesc != NULL && i < holder->trigdesc->numtriggers; i++)
+	HASHCTL table = {.keysize = sizeof(Referenced), .entrysize = sizeof(Plans)};
+	Referenced key;
+	Plans *plans;
+	bool found;
+
+	memset(&key, 0, sizeof(key)); /* all its bytes are hashed */
+	key.table = foreign_key->confrelid;
+	key.count = foreign_key->nkeys;
+	for (int i = 0; i < key.count; i++)
 	{
-		const Trigger *trigger = &holder->trigdesc->triggers[i];
+		key.columns[i] = foreign_key->confkey[i];
+		key.operators[i] = foreign_key->conpfeqop[i];
+		key.types[i] = get_atttype(foreign_key->conrelid, foreign_key->conkey[i]);
+	}
+
+	if (kept_plans == NULL)
+		kept_plans = hash_create("ucmap foreign keys", 8, &table, HASH_ELEM | HASH_BLOBS);
+	plans = hash_search(kept_plans, &key, HASH_ENTER, &found);
+	if (!found)
+		plans->find = plans->lock = NULL;
+	return plans;
+}
+
+/* Whether a trigger fires under the current session_replication_role, as in TriggerEnabled. */
+static bool
+IsEnabled(const Trigger *trigger)
+{
+	bool as_replica = SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA;
+
+	return trigger->tgenabled == TRIGGER_FIRES_ALWAYS ||
+		   trigger->tgenabled == (as_replica ? TRIGGER_FIRES_ON_REPLICA : TRIGGER_FIRES_ON_ORIGIN);
+}
+
+/*
+ * Whether an INSERT checks a foreign key. A key to a partitioned table has a constraint for each
+ * partition, but only one of them has a trigger.
+ */
+static bool
+IsChecked(Relation leaf, const ForeignKeyCacheInfo *key)
+{
+	for (int i = 0; leaf->trigdesc != NULL && i < leaf->trigdesc->numtriggers; i++)
+	{
+		const Trigger *trigger = &leaf->trigdesc->triggers[i];
 
 		if (trigger->tgconstraint == key->conoid && trigger->tgfoid == F_RI_FKEY_CHECK_INS)
-			return true;
+			return IsEnabled(trigger);
 	}
 	return false;
 }
 
-List *
-OpenReferences(Relation holder)
+/* Takes the lock on the referenced table that the check would take, which keeps its owner too. */
+static Reference *
+MakeReference(const ForeignKeyCacheInfo *key)
 {
-	List *keys = copyObject(RelationGetFKeyList(holder));
+	Reference *reference = palloc(sizeof(Reference));
+	Relation table = table_open(key->confrelid, RowShareLock);
+
+	reference->key = key;
+	reference->owner = table->rd_rel->relowner;
+	table_close(table, NoLock);
+	reference->plans = FindPlans(key);
+	return reference;
+}
+
+List *
+ListReferences(Relation leaf)
+{
+	List *keys = copyObject(RelationGetFKeyList(leaf));
 	List *references = NIL;
 	ListCell *cell;
 
 	foreach (cell, keys)
-		if (IsChecked(holder, lfirst(cell)))
-			references = lappend(references, OpenReference(lfirst(cell)));
+		if (IsChecked(leaf, lfirst(cell)))
+			references = lappend(references, MakeReference(lfirst(cell)));
 	return references;
 }
 
-void
-CloseReferences(List *references)
+/* Runs a query, which is prepared and kept in *plan on its first use. Returns its row count. */
+static uint64
+CountRows(SPIPlanPtr *plan, const char *sql, const Referenced *key, ParamListInfo values)
 {
-	ListCell *cell;
+	MemoryContext caller = CurrentMemoryContext;
+	int result;
 
-	foreach (cell, references)
-		SPI_freeplan(((Reference *) lfirst(cell))->lock);
+	if (*plan == NULL)
+	{
+		SPIPlanPtr prepared = PrepareSelect(sql, AddReferencedTable, key, 0);
+
+		SPI_keepplan(prepared);
+		*plan = prepared;
+	}
+	result = SPI_execute_plan_with_paramlist(*plan, values, false, 0);
+	if (result != SPI_OK_SELECT)
+		elog(ERROR, "could not run \"%s\": %s", sql, SPI_result_code_string(result));
+	SPI_freetuptable(SPI_tuptable);
+	MemoryContextSwitchTo(caller);
+	return SPI_processed;
 }
 
+/*
+ * Whether all rows with this key are now locked. There can be several, for a key with a period, or
+ * none, if the key is deferred or not valid. The INSERT will then have the last word.
+ */
+static bool
+TryLockAsOwner(const Reference *reference, ParamListInfo values)
+{
+	Plans *plans = reference->plans;
+	uint64 found;
+	uint64 locked;
+	Oid caller;
+	int context;
+
+	/* After an error, PostgreSQL goes back to the caller by itself. */
+	GetUserIdAndSecContext(&caller, &context);
+	SetUserIdAndSecContext(reference->owner,
+						   context | SECURITY_LOCAL_USERID_CHANGE | SECURITY_NOFORCE_RLS);
+	found = CountRows(&plans->find, "SELECT WHERE $1", &plans->key, values);
+	locked =
+		CountRows(&plans->lock, "SELECT WHERE $1 FOR KEY SHARE SKIP LOCKED", &plans->key, values);
+	SetUserIdAndSecContext(caller, context);
+	return locked >= found;
+}
+
+/* A key with a NULL in it refers to no row, so there is nothing to lock. */
 static bool
 TryLockReference(const Reference *reference, TupleTableSlot *row)
 {
-	Datum values[INDEX_MAX_KEYS];
-	SPITupleTable *result;
-	Identity caller;
-	bool isnull;
+	ParamListInfo values = MakeArguments(reference->key->nkeys);
+	bool has_null = false;
 	bool locked;
 
 	for (int i = 0; i < reference->key->nkeys; i++)
 	{
-		values[i] = slot_getattr(row, reference->key->conkey[i], &isnull);
-		if (isnull)
-			return true;
+		NullableDatum field;
+
+		field.value = slot_getattr(row, reference->key->conkey[i], &field.isnull);
+		has_null |= field.isnull;
+		AddArgument(values, reference->plans->key.types[i], field);
 	}
-
-	caller = BecomeOwner(reference);
-	result = Execute(reference->lock, values, NULL, InvalidSnapshot);
-	SetUserIdAndSecContext(caller.user, caller.context);
-
-	locked = DatumGetBool(SPI_getbinval(result->vals[0], result->tupdesc, 1, &isnull));
-	SPI_freetuptable(result);
+	locked = has_null || TryLockAsOwner(reference, values);
+	pfree(values);
 	return locked;
 }
 

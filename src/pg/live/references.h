@@ -13,9 +13,8 @@
 #include "nodes/pg_list.h"
 #include "utils/relcache.h"
 
-/* One for each foreign key that an INSERT checks. The caller must be connected to SPI. */
-List *OpenReferences(Relation holder);
-void CloseReferences(List *references);
+/* One for each foreign key that an INSERT would check. The caller must be connected to SPI. */
+List *ListReferences(Relation leaf);
 
 /* False if another transaction is deleting, or has locked, a row that this one refers to. */
 bool TryLockReferences(List *references, TupleTableSlot *row);

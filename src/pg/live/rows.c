@@ -13,28 +13,28 @@
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "pg/live/holder.h"
+#include "pg/live/leaf_table.h"
 #include "pg/live/statements.h"
 #include "pg/values/datum.h"
 
 /* The listing and the INSERT both return these. The listing goes on with the map. */
 enum
 {
-	FIELD_HOLDER = 1,
-	FIELD_PLACE,
+	FIELD_LEAF = 1,
+	FIELD_TID,
 	FIELD_LABELS
 };
 
-/* The census query returns the holder, and then this. */
+/* The checksum query returns the leaf table, and then this. */
 #define FIELD_HASHES 2
 
-struct Rows
+struct LogScan
 {
 	const Log *log;
 	MemoryContext context;
 
 	/*
-	 * All statements run under it. So no other row can come to a place that was listed, and a
+	 * All statements run under it. So no other row can come to a TID that was listed, and a
 	 * partition that is being detached concurrently stays in the log until the call is over.
 	 */
 	Snapshot snapshot;
@@ -42,56 +42,75 @@ struct Rows
 	SPITupleTable *listed; /* the rows that were last fetched from it, or NULL at the end */
 	uint64 next;		   /* the first of those that is not yet handed out */
 
-	/* A checksum of where the snapshot should now see rows: the XOR of those places' hashes. */
-	uint64 census;
+	/* A checksum of where the snapshot should now see rows: the XOR of the hashes of their TIDs. */
+	uint64 checksum;
 
-	/* The current group. Its holder is opened when the first row there is locked. */
+	/* The current group. Its leaf table is opened when the first row there is locked. */
 	MemoryContext group_context;
 	NullableDatum *labels;
-	Oid holder_oid;
-	Holder *holder;
+	Oid leaf_oid;
+	LeafTable *leaf;
 
 	/* These are NULL until rows are replaced. The DELETE is kept while its condition serves. */
-	SPIPlanPtr insert;
-	SPIPlanPtr delete;
-	MemoryContext condition_context;
+	PlannedStmt *insert;
+	PlannedStmt *delete;
+	MemoryContext delete_context; /* of that plan and its condition */
 	Expr *condition;
 };
 
 static void
-ReportInterference(const Rows *rows, const char *detail)
+ReportInterference(const LogScan *scan, const char *detail)
 {
 	ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
-			CannotCompact(rows->log->table), errdetail_internal("%s", detail),
+			CannotCompact(scan->log->table), errdetail_internal("%s", detail),
 			errhint("Its triggers and row security policies must let rows be deleted and inserted "
 					"as they are."));
 }
 
 static NullableDatum
-GetField(const SPITupleTable *result, uint64 row, int number)
+GetField(ResultRow row, int number)
 {
 	NullableDatum field;
 
-	field.value = SPI_getbinval(result->vals[row], result->tupdesc, number, &field.isnull);
+	field.value = SPI_getbinval(row.tuple, row.descriptor, number, &field.isnull);
 	return field;
 }
 
 static ItemPointerData
-GetPlace(const SPITupleTable *result, uint64 row)
+GetTid(ResultRow row)
 {
-	return *(ItemPointer) DatumGetPointer(GetField(result, row, FIELD_PLACE).value);
+	return *(ItemPointer) DatumGetPointer(GetField(row, FIELD_TID).value);
 }
 
 static Oid
-GetHolder(const SPITupleTable *result, uint64 row)
+GetLeaf(ResultRow row)
 {
-	return DatumGetObjectId(GetField(result, row, FIELD_HOLDER).value);
+	return DatumGetObjectId(GetField(row, FIELD_LEAF).value);
 }
 
-static Row
-DescribeRow(ItemPointerData place, NullableDatum map)
+/* The listed row that is handed out next. */
+static ResultRow
+CurrentRow(const LogScan *scan)
 {
-	Row row = {.place = place};
+	Assert(scan->next < scan->listed->numvals);
+	return (ResultRow){scan->listed->vals[scan->next], scan->listed->tupdesc};
+}
+
+/* A copy in the current memory context, which depends on neither the row nor its TOAST table. */
+static NullableDatum
+CopyField(Form_pg_attribute column, NullableDatum field)
+{
+	if (!field.isnull)
+		field.value = column->attlen == -1
+						  ? PointerGetDatum(PG_DETOAST_DATUM_COPY(field.value))
+						  : datumCopy(field.value, column->attbyval, column->attlen);
+	return field;
+}
+
+static LogRow
+DescribeRow(ItemPointerData tid, NullableDatum map)
+{
+	LogRow row = {.tid = tid};
 
 	if (!map.isnull)
 	{
@@ -112,192 +131,194 @@ HaveSameBytes(Form_pg_attribute column, NullableDatum a, NullableDatum b)
 }
 
 static bool
-HasGroupLabels(const Rows *rows, const SPITupleTable *result, uint64 row)
+HasGroupLabels(const LogScan *scan, ResultRow row)
 {
 	ListCell *cell;
 
-	foreach (cell, rows->log->labels)
+	foreach (cell, scan->log->labels)
 	{
 		int i = foreach_current_index(cell);
 
-		if (!HaveSameBytes(lfirst(cell), rows->labels[i], GetField(result, row, FIELD_LABELS + i)))
+		if (!HaveSameBytes(lfirst(cell), scan->labels[i], GetField(row, FIELD_LABELS + i)))
 			return false;
 	}
 	return true;
 }
 
-/* Adds a place to the census, or takes it out again. */
+/* Adds a TID to the checksum, or takes it out again. */
 static void
-TogglePlace(Rows *rows, const ItemPointerData *place)
+ToggleTid(LogScan *scan, const ItemPointerData *tid)
 {
-	rows->census ^= HashPlace(rows->holder_oid, place);
+	scan->checksum ^= HashTid(scan->leaf_oid, tid);
 }
 
 /* Listing. */
 
 /* After each fetch the executor walks its whole plan, so a fetch takes a row for each partition. */
 static void
-FetchListed(Rows *rows)
+FetchListed(LogScan *scan)
 {
 	MemoryContext caller = CurrentMemoryContext;
 
-	SPI_freetuptable(rows->listed);
-	SPI_cursor_fetch(rows->listing, true, list_length(rows->log->tables));
-	rows->listed = SPI_processed > 0 ? SPI_tuptable : NULL;
-	rows->next = 0;
+	SPI_freetuptable(scan->listed);
+	SPI_cursor_fetch(scan->listing, true, list_length(scan->log->tables));
+	scan->listed = SPI_processed > 0 ? SPI_tuptable : NULL;
+	scan->next = 0;
 	MemoryContextSwitchTo(caller);
 }
 
 /* Goes to the next row, past those of partitions that were attached after the log was checked. */
 static void
-Advance(Rows *rows)
+Advance(LogScan *scan)
 {
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (rows->listed == NULL || ++rows->next == rows->listed->numvals)
-			FetchListed(rows);
-	} while (rows->listed != NULL &&
-			 !HasTable(rows->log->tables, GetHolder(rows->listed, rows->next)));
+		if (scan->listed == NULL || ++scan->next == scan->listed->numvals)
+			FetchListed(scan);
+	} while (scan->listed != NULL && !HasTable(scan->log->tables, GetLeaf(CurrentRow(scan))));
 }
 
-Rows *
-OpenRows(const Log *log)
+LogScan *
+BeginLogScan(const Log *log)
 {
-	Rows *rows = palloc0(sizeof(Rows));
+	LogScan *scan = palloc0(sizeof(LogScan));
 
-	rows->log = log;
-	rows->context = CurrentMemoryContext;
-	rows->labels = palloc(list_length(log->labels) * sizeof(NullableDatum));
-	rows->group_context =
-		AllocSetContextCreate(rows->context, "ucmap log group", ALLOCSET_DEFAULT_SIZES);
-	rows->condition_context =
-		AllocSetContextCreate(rows->context, "ucmap log condition", ALLOCSET_SMALL_SIZES);
+	scan->log = log;
+	scan->context = CurrentMemoryContext;
+	scan->labels = palloc(list_length(log->labels) * sizeof(NullableDatum));
+	scan->group_context =
+		AllocSetContextCreate(scan->context, "ucmap log group", ALLOCSET_DEFAULT_SIZES);
+	scan->delete_context =
+		AllocSetContextCreate(scan->context, "ucmap log delete", ALLOCSET_DEFAULT_SIZES);
 
 	CommandCounterIncrement();
-	rows->snapshot = RegisterSnapshot(GetTransactionSnapshot());
-	PushCopiedSnapshot(rows->snapshot);
-	rows->listing = SPI_cursor_open(NULL, PrepareListing(log), NULL, NULL, true);
+	scan->snapshot = RegisterSnapshot(GetTransactionSnapshot());
+	PushCopiedSnapshot(scan->snapshot);
+	scan->listing = SPI_cursor_open(NULL, PrepareListing(log), NULL, NULL, true);
 	PopActiveSnapshot();
 
 	/* A trigger must not be able to close it. */
-	PinPortal(rows->listing);
-	Advance(rows);
-	return rows;
+	PinPortal(scan->listing);
+	Advance(scan);
+	return scan;
 }
 
 static void
-LeaveHolder(Rows *rows)
+LeaveLeaf(LogScan *scan)
 {
-	if (rows->holder != NULL)
-		CloseHolder(rows->holder);
-	rows->holder = NULL;
+	if (scan->leaf != NULL)
+		CloseLeafTable(scan->leaf);
+	scan->leaf = NULL;
 }
 
 bool
-NextGroup(Rows *rows)
+NextGroup(LogScan *scan)
 {
 	MemoryContext caller;
 	ListCell *cell;
 
-	if (rows->listed == NULL)
+	if (scan->listed == NULL)
 		return false;
-	if (GetHolder(rows->listed, rows->next) != rows->holder_oid)
-		LeaveHolder(rows);
-	rows->holder_oid = GetHolder(rows->listed, rows->next);
+	if (GetLeaf(CurrentRow(scan)) != scan->leaf_oid)
+		LeaveLeaf(scan);
+	scan->leaf_oid = GetLeaf(CurrentRow(scan));
 
-	MemoryContextReset(rows->group_context);
-	caller = MemoryContextSwitchTo(rows->group_context);
-	foreach (cell, rows->log->labels)
+	MemoryContextReset(scan->group_context);
+	caller = MemoryContextSwitchTo(scan->group_context);
+	foreach (cell, scan->log->labels)
 	{
-		Form_pg_attribute column = lfirst(cell);
 		int i = foreach_current_index(cell);
-		NullableDatum label = GetField(rows->listed, rows->next, FIELD_LABELS + i);
 
-		if (!label.isnull)
-			label.value = column->attlen == -1
-							  ? PointerGetDatum(PG_DETOAST_DATUM_COPY(label.value))
-							  : datumCopy(label.value, column->attbyval, column->attlen);
-		rows->labels[i] = label;
+		scan->labels[i] = CopyField(lfirst(cell), GetField(CurrentRow(scan), FIELD_LABELS + i));
 	}
 	MemoryContextSwitchTo(caller);
 	return true;
 }
 
 bool
-NextRow(Rows *rows, Row *row)
+NextRow(LogScan *scan, LogRow *row)
 {
-	int map_field = FIELD_LABELS + list_length(rows->log->labels);
+	int map_field = FIELD_LABELS + list_length(scan->log->labels);
 	MemoryContext caller;
 
-	if (rows->listed == NULL || GetHolder(rows->listed, rows->next) != rows->holder_oid ||
-		!HasGroupLabels(rows, rows->listed, rows->next))
+	if (scan->listed == NULL || GetLeaf(CurrentRow(scan)) != scan->leaf_oid ||
+		!HasGroupLabels(scan, CurrentRow(scan)))
 		return false;
 
 	/* What is fetched of the map is freed with the listed rows. */
-	caller = MemoryContextSwitchTo(rows->listed->tuptabcxt);
-	*row = DescribeRow(GetPlace(rows->listed, rows->next),
-					   GetField(rows->listed, rows->next, map_field));
+	caller = MemoryContextSwitchTo(scan->listed->tuptabcxt);
+	*row = DescribeRow(GetTid(CurrentRow(scan)), GetField(CurrentRow(scan), map_field));
 	MemoryContextSwitchTo(caller);
 
-	TogglePlace(rows, &row->place);
-	Advance(rows);
+	ToggleTid(scan, &row->tid);
+	Advance(scan);
 	return true;
 }
 
 /*
  * Fails if a trigger has inserted, deleted or updated other rows of the log: each of those
- * changes the set of places. The snapshot hides what other transactions have done since the
+ * changes the set of TIDs. The snapshot hides what other transactions have done since the
  * listing, but not what this one has done.
  */
 static void
-CheckCensus(const Rows *rows)
+VerifyChecksum(const LogScan *scan)
 {
-	SPITupleTable *holders = Execute(PrepareCensus(rows->log), NULL, NULL, rows->snapshot);
-	uint64 census = 0;
+	MemoryContext caller = CurrentMemoryContext;
+	int result = SPI_execute_snapshot(PrepareChecksum(scan->log), NULL, NULL, scan->snapshot,
+									  InvalidSnapshot, false, true, 0);
+	const SPITupleTable *leaves = SPI_tuptable;
+	uint64 checksum = 0;
 
-	for (uint64 i = 0; i < holders->numvals; i++)
-		if (HasTable(rows->log->tables, GetHolder(holders, i)))
-			census ^= DatumGetUInt64(GetField(holders, i, FIELD_HASHES).value);
-	if (census != rows->census)
-		ReportInterference(rows, "Replacing rows had side effects on the table.");
+	MemoryContextSwitchTo(caller);
+	if (result != SPI_OK_SELECT)
+		elog(ERROR, "could not list a log again: %s", SPI_result_code_string(result));
+	for (uint64 i = 0; i < leaves->numvals; i++)
+	{
+		ResultRow row = {leaves->vals[i], leaves->tupdesc};
+
+		if (HasTable(scan->log->tables, GetLeaf(row)))
+			checksum ^= DatumGetUInt64(GetField(row, FIELD_HASHES).value);
+	}
+	if (checksum != scan->checksum)
+		ReportInterference(scan, "Replacing rows had side effects on the table.");
 }
 
 void
-CloseRows(Rows *rows)
+EndLogScan(LogScan *scan)
 {
-	if (rows->insert != NULL)
-		CheckCensus(rows);
-	UnpinPortal(rows->listing);
-	SPI_cursor_close(rows->listing);
-	UnregisterSnapshot(rows->snapshot);
-	LeaveHolder(rows);
+	if (scan->insert != NULL)
+		VerifyChecksum(scan);
+	UnpinPortal(scan->listing);
+	SPI_cursor_close(scan->listing);
+	UnregisterSnapshot(scan->snapshot);
+	LeaveLeaf(scan);
 }
 
 /* Replacing. */
 
 bool
-TryLockRow(Rows *rows, const Row *row)
+TryLockRow(LogScan *scan, const LogRow *row)
 {
 	CHECK_FOR_INTERRUPTS();
-	if (rows->holder == NULL)
+	if (scan->leaf == NULL)
 	{
-		MemoryContext caller = MemoryContextSwitchTo(rows->context);
+		MemoryContext caller = MemoryContextSwitchTo(scan->context);
 
-		rows->holder = OpenHolder(rows->log, rows->holder_oid);
+		scan->leaf = OpenLeafTable(scan->log, scan->leaf_oid);
 		MemoryContextSwitchTo(caller);
 	}
-	return TryLockPlace(rows->holder, row->place, rows->snapshot);
+	return TryLockTid(scan->leaf, row->tid, scan->snapshot);
 }
 
 UcSpan
-FetchMap(Rows *rows, const Row *row)
+FetchMap(LogScan *scan, const LogRow *row)
 {
-	Datum map;
+	Form_pg_attribute column = scan->log->map;
 
-	FetchPlace(rows->holder, row->place);
-	map = GetFetchedColumn(rows->holder, rows->log->map).value;
-	return DatumGetValue(PointerGetDatum(PG_DETOAST_DATUM_COPY(map)));
+	Assert(row->size > 0);
+	FetchTid(scan->leaf, row->tid);
+	return DatumGetValue(CopyField(column, GetFetchedColumn(scan->leaf, column)).value);
 }
 
 /*
@@ -305,7 +326,7 @@ FetchMap(Rows *rows, const Row *row)
  * key that is made of ignored columns can differ within a group.
  */
 static Expr *
-MatchRows(Rows *rows, const Row *old, int count)
+MatchRows(LogScan *scan, const LogRow *old, int count)
 {
 	List *matches = NIL;
 
@@ -314,89 +335,111 @@ MatchRows(Rows *rows, const Row *old, int count)
 		Expr *match;
 
 		CHECK_FOR_INTERRUPTS();
-		FetchPlace(rows->holder, old[i].place);
-		match = MatchFetchedRow(rows->holder);
+		FetchTid(scan->leaf, old[i].tid);
+		match = MatchFetchedRow(scan->leaf);
 		if (matches == NIL || !equal(match, llast(matches)))
 			matches = lappend(matches, match);
 	}
 	return list_length(matches) == 1 ? linitial(matches) : make_orclause(matches);
 }
 
+/* Plans the DELETE anew, unless the last plan had the same condition. */
 static void
-SetCondition(Rows *rows, Expr *condition)
+SetCondition(LogScan *scan, Expr *condition)
 {
 	MemoryContext caller;
 
-	if (equal(condition, rows->condition))
+	if (equal(condition, scan->condition))
 		return;
-	if (rows->delete != NULL)
-		SPI_freeplan(rows->delete);
-	rows->delete = PrepareDelete(rows->log, condition, rows->snapshot);
-
-	MemoryContextReset(rows->condition_context);
-	caller = MemoryContextSwitchTo(rows->condition_context);
-	rows->condition = copyObject(condition);
+	MemoryContextReset(scan->delete_context);
+	caller = MemoryContextSwitchTo(scan->delete_context);
+	scan->condition = copyObject(condition);
+	scan->delete = PlanDelete(scan->log, condition, scan->snapshot);
 	MemoryContextSwitchTo(caller);
 }
 
+/* Fails unless all the rows go. */
 static void
-DeleteRows(Rows *rows, const Row *old, int count)
+DeleteRows(LogScan *scan, const LogRow *old, int count)
 {
-	Datum *places = palloc(count * sizeof(Datum));
-	Datum arguments[2];
+	Datum *tids = palloc(count * sizeof(Datum));
+	ParamListInfo arguments = MakeArguments(2);
+	ResultRow unused;
+	ArrayType *array;
 
 	for (int i = 0; i < count; i++)
 	{
-		places[i] = PointerGetDatum(&old[i].place);
-		TogglePlace(rows, &old[i].place);
+		tids[i] = PointerGetDatum(&old[i].tid);
+		ToggleTid(scan, &old[i].tid);
 	}
-	arguments[0] = ObjectIdGetDatum(rows->holder_oid);
-	arguments[1] = PointerGetDatum(
-		construct_array(places, count, TIDOID, sizeof(ItemPointerData), false, TYPALIGN_SHORT));
+	array = construct_array(tids, count, TIDOID, sizeof(ItemPointerData), false, TYPALIGN_SHORT);
+	AddArgument(arguments, OIDOID, (NullableDatum){.value = ObjectIdGetDatum(scan->leaf_oid)});
+	AddArgument(arguments, TIDARRAYOID, (NullableDatum){.value = PointerGetDatum(array)});
 
-	SetCondition(rows, MatchRows(rows, old, count));
-	Execute(rows->delete, arguments, NULL, rows->snapshot);
-	if (SPI_processed != (uint64) count)
-		ReportInterference(rows, "Some of the rows to be united were not deleted.");
+	SetCondition(scan, MatchRows(scan, old, count));
+	if (RunModification(scan->delete, arguments, scan->snapshot, &unused) != (uint64) count)
+		ReportInterference(scan, "Some of the rows to be united were not deleted.");
 }
 
-/* Checks the labels and the map of the new row. A trigger may change its ignored columns. */
-static ItemPointerData
-InsertRow(Rows *rows, Datum carried, NullableDatum map)
+/* The arguments of the INSERT: copies of a locked row's carried columns, and then the map. */
+static ParamListInfo
+MakeUnitedRow(LogScan *scan, const LogRow *model, NullableDatum map)
 {
-	Datum arguments[] = {carried, map.value};
-	SPITupleTable *inserted;
-	ItemPointerData place;
+	ParamListInfo arguments = MakeArguments(list_length(scan->log->carried) + 1);
+	ListCell *cell;
 
-	if (rows->insert == NULL)
-		rows->insert = PrepareInsert(rows->log);
-	inserted = Execute(rows->insert, arguments, map.isnull ? " n" : NULL, rows->snapshot);
-	if (SPI_processed != 1)
-		ReportInterference(rows, "The united row was not inserted where the old rows were.");
-	if (GetHolder(inserted, 0) != rows->holder_oid)
+	FetchTid(scan->leaf, model->tid);
+	foreach (cell, scan->log->carried)
+	{
+		Form_pg_attribute column = lfirst(cell);
+
+		AddArgument(arguments, column->atttypid,
+					CopyField(column, GetFetchedColumn(scan->leaf, column)));
+	}
+	AddArgument(arguments, scan->log->request->map_type, map);
+	return arguments;
+}
+
+/*
+ * Returns the new row's TID. Fails unless the row has the group's leaf table and labels, and this
+ * map. A trigger may change its ignored columns.
+ */
+static ItemPointerData
+InsertRow(LogScan *scan, ParamListInfo united, NullableDatum map)
+{
+	ResultRow inserted;
+	ItemPointerData tid;
+
+	if (scan->insert == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(scan->context);
+
+		scan->insert = PlanInsert(scan->log);
+		MemoryContextSwitchTo(caller);
+	}
+	if (RunModification(scan->insert, united, scan->snapshot, &inserted) != 1)
+		ReportInterference(scan, "The united row was not inserted where the old rows were.");
+	if (GetLeaf(inserted) != scan->leaf_oid)
 		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
-				CannotCompact(rows->log->table),
+				CannotCompact(scan->log->table),
 				errdetail("The united row belongs in another partition than the old rows."),
 				errhint("Use a partition key that does not depend on the map."));
-	place = GetPlace(inserted, 0);
-	TogglePlace(rows, &place);
+	tid = GetTid(inserted);
+	ToggleTid(scan, &tid);
 
-	FetchPlace(rows->holder, place);
-	if (!HasGroupLabels(rows, inserted, 0) ||
-		!HaveSameBytes(rows->log->map, map, GetFetchedColumn(rows->holder, rows->log->map)))
-		ReportInterference(rows, "The united row was changed as it was inserted.");
-	SPI_freetuptable(inserted);
-	return place;
+	FetchTid(scan->leaf, tid);
+	if (!HasGroupLabels(scan, inserted) ||
+		!HaveSameBytes(scan->log->map, map, GetFetchedColumn(scan->leaf, scan->log->map)))
+		ReportInterference(scan, "The united row was changed as it was inserted.");
+	return tid;
 }
 
 /* The DELETE comes first, so that the new row can have the unique keys of an old one. */
-Row
-ReplaceRows(Rows *rows, const Row *old, int count, NullableDatum map)
+LogRow
+ReplaceRows(LogScan *scan, const LogRow *old, int count, NullableDatum map)
 {
-	Datum carried;
+	ParamListInfo united = MakeUnitedRow(scan, &old[count - 1], map);
 
-	FetchPlace(rows->holder, old[count - 1].place);
-	carried = CopyFetchedRow(rows->holder);
-	DeleteRows(rows, old, count);
-	return DescribeRow(InsertRow(rows, carried, map), map);
+	DeleteRows(scan, old, count);
+	return DescribeRow(InsertRow(scan, united, map), map);
 }

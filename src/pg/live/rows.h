@@ -1,12 +1,12 @@
 /*
  * Reading, locking and replacing the rows of a log.
  *
- * Rows are listed, deleted and inserted by SQL statements on the log's own name, so
+ * Rows are listed, deleted and inserted by statements on the log itself, so
  * rights, row security, constraints, triggers and replication work as they do for the
  * caller. Any of those could also drop or alter a row. So each statement's effect is
  * checked, and an error undoes the work if it is not exactly what was asked for.
  *
- * A group is the rows of one holder whose labels have the same bytes. Labels that are only
+ * A group is the rows of one leaf table whose labels have the same bytes. Labels that are only
  * equal, as 1.0 and 1.00 are, stay apart, because a query can tell them apart.
  */
 #ifndef UCMAP_LIVE_ROWS_H
@@ -19,32 +19,32 @@
 #include "core/format/header.h"
 #include "pg/live/log.h"
 
-typedef struct Row
+typedef struct LogRow
 {
-	ItemPointerData place;	/* in the group's holder */
+	ItemPointerData tid;	/* in the group's leaf table */
 	uint32 size;			/* of the map, or 0 if that is NULL */
 	UcValueType value_type; /* of the map, or empty if that is NULL */
-} Row;
+} LogRow;
 
-typedef struct Rows Rows;
+typedef struct LogScan LogScan;
 
 /* Lists the rows that are there now. The caller must be connected to SPI. */
-Rows *OpenRows(const Log *log);
+LogScan *BeginLogScan(const Log *log);
 
 /* Fails unless the log has changed by the replacements, and in no other way. */
-void CloseRows(Rows *rows);
+void EndLogScan(LogScan *scan);
 
 /* All that follows is about the current group, whose rows must be read to their end. */
-bool NextGroup(Rows *rows);
-bool NextRow(Rows *rows, Row *row);
+bool NextGroup(LogScan *scan);
+bool NextRow(LogScan *scan, LogRow *row);
 
 /* Never waits. False if another transaction has locked or changed the row, or one it refers to. */
-bool TryLockRow(Rows *rows, const Row *row);
+bool TryLockRow(LogScan *scan, const LogRow *row);
 
 /* The map of a locked row, which must not be NULL, copied into the current memory context. */
-UcSpan FetchMap(Rows *rows, const Row *row);
+UcSpan FetchMap(LogScan *scan, const LogRow *row);
 
 /* Replaces locked rows by one with this map and the last one's other columns, and returns it. */
-Row ReplaceRows(Rows *rows, const Row *old, int count, NullableDatum map);
+LogRow ReplaceRows(LogScan *scan, const LogRow *old, int count, NullableDatum map);
 
 #endif

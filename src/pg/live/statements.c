@@ -1,19 +1,27 @@
 /*
- * Writing, planning and running the statements.
+ * Building the statements as the parser would, planning them, and running them.
  */
 #include "pg/live/statements.h"
 
+#include "access/sysattr.h"
+#include "access/xact.h"
+#include "catalog/heap.h"
 #include "catalog/pg_type.h"
-#include "rewrite/rewriteManip.h"
+#include "executor/executor.h"
+#include "nodes/makefuncs.h"
+#include "parser/parse_coerce.h"
+#include "parser/parse_oper.h"
+#include "parser/parse_relation.h"
+#include "parser/parser.h"
+#include "tcop/tcopprot.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
-#include "utils/plancache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-/* This order of records compares the bytes of their fields, of whatever type. */
-#define BY_BYTES "USING OPERATOR(pg_catalog.*<)"
+/* What logs and other extensions are shown as the text of a DELETE or an INSERT. */
+#define STATEMENT_TEXT "/* ucmap_compact */"
 
 /*
  * The DELETE must go straight to its rows. With stale statistics the planner would rather use
@@ -25,11 +33,107 @@ static const char *const delete_settings[][2] = {
 	{"enable_indexscan", "off"},		{"enable_bitmapscan", "off"}, {"jit", "off"},
 };
 
+/* The pieces of a query. */
+
+ParseNamespaceItem *
+AddTableToQuery(ParseState *parser, Relation table, LOCKMODE lock)
+{
+	bool with_partitions = table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE;
+	ParseNamespaceItem *item =
+		addRangeTableEntryForRelation(parser, table, lock, NULL, with_partitions, true);
+
+	Assert(item->p_rtindex == 1);
+	addNSItemToQuery(parser, item, true, false, false);
+	return item;
+}
+
+Node *
+MakeColumn(ParseState *parser, const FormData_pg_attribute *column)
+{
+	Var *var =
+		makeVar(1, column->attnum, column->atttypid, column->atttypmod, column->attcollation, 0);
+
+	markVarForSelectPriv(parser, var);
+	return (Node *) var;
+}
+
+Node *
+MakeParameter(int number, Oid type, int32 typmod)
+{
+	Param *parameter = makeNode(Param);
+
+	parameter->paramkind = PARAM_EXTERN;
+	parameter->paramid = number;
+	parameter->paramtype = type;
+	parameter->paramtypmod = typmod;
+	parameter->paramcollid = get_typcollation(type);
+	parameter->location = -1;
+	return (Node *) parameter;
+}
+
+ParamListInfo
+MakeArguments(int capacity)
+{
+	ParamListInfo arguments = makeParamList(capacity);
+
+	arguments->numParams = 0;
+	return arguments;
+}
+
+void
+AddArgument(ParamListInfo arguments, Oid type, NullableDatum value)
+{
+	arguments->params[arguments->numParams++] = (ParamExternData){
+		.value = value.value, .isnull = value.isnull, .pflags = PARAM_FLAG_CONST, .ptype = type};
+}
+
+/* The target list "tableoid, ctid, columns...". */
+static List *
+MakeTargets(ParseState *parser, List *columns)
+{
+	List *identity = list_make2((void *) SystemAttributeDefinition(TableOidAttributeNumber),
+								(void *) SystemAttributeDefinition(SelfItemPointerAttributeNumber));
+	List *targets = NIL;
+	ListCell *cell;
+
+	foreach (cell, list_concat(identity, columns))
+	{
+		Form_pg_attribute column = lfirst(cell);
+
+		targets = lappend(targets, makeTargetEntry((Expr *) MakeColumn(parser, column),
+												   (AttrNumber) (list_length(targets) + 1),
+												   pstrdup(NameStr(column->attname)), false));
+	}
+	return targets;
+}
+
+/* A query on the table that the parser has been given. An INSERT does not scan its table. */
+static Query *
+MakeQuery(ParseState *parser, CmdType command, Expr *condition)
+{
+	Query *query = makeNode(Query);
+
+	query->commandType = command;
+	query->querySource = QSRC_ORIGINAL;
+	query->canSetTag = true;
+	query->resultRelation = command == CMD_SELECT ? 0 : 1;
+	query->jointree =
+		makeFromExpr(command == CMD_INSERT ? NIL : parser->p_joinlist, (Node *) condition);
+	TakeRangeTable(query, parser);
+	return query;
+}
+
+/* Reading. */
+
 SPIPlanPtr
-Prepare(const char *sql, int count, Oid *types, int options)
+PrepareSelect(const char *sql, ParserSetupHook setup, const void *argument, int options)
 {
 	MemoryContext caller = CurrentMemoryContext;
-	SPIPlanPtr plan = SPI_prepare_cursor(sql, count, types, options);
+	SPIPrepareOptions how = {.parserSetup = setup,
+							 .parserSetupArg = unconstify(void *, argument),
+							 .parseMode = RAW_PARSE_DEFAULT,
+							 .cursorOptions = options};
+	SPIPlanPtr plan = SPI_prepare_extended(sql, &how);
 
 	if (plan == NULL)
 		elog(ERROR, "could not prepare \"%s\": %s", sql, SPI_result_code_string(SPI_result));
@@ -37,147 +141,206 @@ Prepare(const char *sql, int count, Oid *types, int options)
 	return plan;
 }
 
-SPITupleTable *
-Execute(SPIPlanPtr plan, Datum *values, const char *nulls, Snapshot snapshot)
-{
-	MemoryContext caller = CurrentMemoryContext;
-	int result =
-		SPI_execute_snapshot(plan, values, nulls, snapshot, InvalidSnapshot, false, true, 0);
-
-	if (result < 0)
-		elog(ERROR, "could not run a statement on a log: %s", SPI_result_code_string(result));
-	MemoryContextSwitchTo(caller);
-	return SPI_tuptable;
-}
-
-static char *
-NameTable(Relation table)
-{
-	const char *schema = get_namespace_name(RelationGetNamespace(table));
-
-	return quote_qualified_identifier(schema, RelationGetRelationName(table));
-}
-
-char *
-NameOwnRows(Relation table)
-{
-	char *name = NameTable(table);
-
-	return table->rd_rel->relkind == RELKIND_RELATION ? psprintf("ONLY %s", name) : name;
-}
-
-static const char *
-NameColumn(Form_pg_attribute column)
-{
-	return quote_identifier(NameStr(column->attname));
-}
-
-/* The columns' names, each after a comma and the prefix. */
-static char *
-JoinColumns(List *columns, const char *prefix)
-{
-	StringInfoData names;
-	ListCell *cell;
-
-	initStringInfo(&names);
-	foreach (cell, columns)
-		appendStringInfo(&names, ", %s%s", prefix, NameColumn(lfirst(cell)));
-	return names.data;
-}
-
 /*
- * OFFSET 0 keeps the planner from looking for a sorted path in each partition, which takes
- * time in the square of their number.
+ * Gives a SELECT the clause "FROM (SELECT tableoid, ctid, labels..., map FROM log OFFSET 0)".
+ * OFFSET 0 keeps the planner from looking for a sorted path in each partition, which takes time
+ * in the square of their number.
  */
-static char *
-SelectPlaces(const Log *log, const char *columns)
+static void
+SelectFromLog(ParseState *outer, void *argument)
 {
-	return psprintf("(SELECT tableoid, ctid%s FROM %s OFFSET 0) AS places", columns,
-					NameOwnRows(log->table));
+	const Log *log = argument;
+	ParseState *parser = make_parsestate(outer);
+	ParseNamespaceItem *item;
+	Query *query;
+
+	AddTableToQuery(parser, log->table, AccessShareLock);
+	query = MakeQuery(parser, CMD_SELECT, NULL);
+	query->targetList = MakeTargets(parser, lappend(list_copy(log->labels), log->map));
+	query->limitOffset = (Node *) makeConst(INT8OID, -1, InvalidOid, sizeof(int64),
+											Int64GetDatum(0), false, FLOAT8PASSBYVAL);
+	query->limitOption = LIMIT_OPTION_COUNT;
+
+	item = addRangeTableEntryForSubquery(outer, query, makeAlias("log", NIL), false, true);
+	addNSItemToQuery(outer, item, true, false, true);
 }
 
+/* The operator *< orders records by the bytes of their fields, whatever their types. */
 SPIPlanPtr
 PrepareListing(const Log *log)
 {
-	const char *labels = JoinColumns(log->labels, "");
-	const char *places = SelectPlaces(log, psprintf("%s, %s", labels, NameColumn(log->map)));
+	StringInfoData sql;
+	ListCell *cell;
 
-	return Prepare(psprintf("SELECT * FROM %s ORDER BY ROW(tableoid%s) " BY_BYTES, places, labels),
-				   0, NULL, CURSOR_OPT_NO_SCROLL);
+	initStringInfo(&sql);
+	appendStringInfoString(&sql, "SELECT * ORDER BY ROW(tableoid");
+	foreach (cell, log->labels)
+		appendStringInfo(&sql, ", %s",
+						 quote_identifier(NameStr(((Form_pg_attribute) lfirst(cell))->attname)));
+	appendStringInfoString(&sql, ") USING OPERATOR(pg_catalog.*<)");
+	return PrepareSelect(sql.data, SelectFromLog, log, CURSOR_OPT_NO_SCROLL);
 }
 
 SPIPlanPtr
-PrepareCensus(const Log *log)
+PrepareChecksum(const Log *log)
 {
-	return Prepare(psprintf("SELECT tableoid, pg_catalog.bit_xor(pg_catalog.hashtidextended("
-							"ctid, tableoid::pg_catalog.int8)) FROM %s GROUP BY 1",
-							SelectPlaces(log, "")),
-				   0, NULL, 0);
+	return PrepareSelect("SELECT tableoid, pg_catalog.bit_xor(pg_catalog.hashtidextended("
+						 "ctid, tableoid::pg_catalog.int8)) GROUP BY 1",
+						 SelectFromLog, log, 0);
 }
 
 uint64
-HashPlace(Oid holder, const ItemPointerData *place)
+HashTid(Oid leaf, const ItemPointerData *tid)
 {
 	return DatumGetUInt64(
-		DirectFunctionCall2(hashtidextended, PointerGetDatum(place), Int64GetDatum(holder)));
+		DirectFunctionCall2(hashtidextended, PointerGetDatum(tid), Int64GetDatum(leaf)));
 }
 
-/* PostgreSQL may parse the statement again and so lose the condition. That only costs time. */
-static void
-AddCondition(SPIPlanPtr plan, Expr *condition)
-{
-	CachedPlanSource *source = linitial(SPI_plan_get_plan_sources(plan));
-	MemoryContext caller = MemoryContextSwitchTo(source->query_context);
+/* Writing. */
 
-	AddQual(linitial_node(Query, source->query_list), (Node *) condition);
-	MemoryContextSwitchTo(caller);
+/*
+ * Rewrites a query, which applies row security, and plans it without the values of its
+ * parameters. Like an SPI plan that has not been saved, the plan is only for the current call.
+ *
+ * The query's expressions come with their collations. The parser's pass that assigns those would
+ * replace the collation of a partition key, and the condition on it would then prune nothing.
+ */
+static PlannedStmt *
+PlanModification(const Log *log, Query *query)
+{
+	List *queries = pg_rewrite_query(query);
+
+	/* OpenLog has refused rules, but a trigger may have made one since. */
+	if (list_length(queries) != 1 || linitial_node(Query, queries)->querySource != QSRC_ORIGINAL)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED), CannotCompact(log->table),
+				errdetail("It got a rule while it was being compacted."));
+	return linitial_node(PlannedStmt, pg_plan_queries(queries, STATEMENT_TEXT, 0, NULL));
 }
 
-/* The DELETE is planned before it is run, so that the log's triggers do not get the settings. */
-static void
-PlanDelete(SPIPlanPtr plan, Snapshot snapshot)
+/* The condition "tableoid = $1 AND ctid = ANY ($2) AND other". */
+static Expr *
+MatchTids(ParseState *parser, Expr *other)
 {
+	List *equals = list_make2(makeString("pg_catalog"), makeString("="));
+	Node *leaf = MakeColumn(parser, SystemAttributeDefinition(TableOidAttributeNumber));
+	Node *tid = MakeColumn(parser, SystemAttributeDefinition(SelfItemPointerAttributeNumber));
+
+	return make_andclause(list_make3(
+		make_op(parser, equals, leaf, MakeParameter(1, OIDOID, -1), NULL, -1),
+		make_scalar_array_op(parser, equals, true, tid, MakeParameter(2, TIDARRAYOID, -1), -1),
+		other));
+}
+
+/* The settings are in force only while it is planned, so the log's triggers do not get them. */
+PlannedStmt *
+PlanDelete(const Log *log, Expr *condition, Snapshot snapshot)
+{
+	ParseState *parser = make_parsestate(NULL);
 	int level = NewGUCNestLevel();
+	PlannedStmt *plan;
+	Query *query;
+
+	RightsOf(AddTableToQuery(parser, log->table, RowExclusiveLock))->requiredPerms |= ACL_DELETE;
+	query = MakeQuery(parser, CMD_DELETE, MatchTids(parser, copyObject(condition)));
 
 	for (size_t i = 0; i < lengthof(delete_settings); i++)
 		(void) set_config_option(delete_settings[i][0], delete_settings[i][1], PGC_USERSET,
 								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
 	PushCopiedSnapshot(snapshot);
-	ReleaseCachedPlan(SPI_plan_get_cached_plan(plan), NULL);
+	plan = PlanModification(log, query);
 	PopActiveSnapshot();
 	AtEOXact_GUC(true, level);
-}
-
-SPIPlanPtr
-PrepareDelete(const Log *log, Expr *condition, Snapshot snapshot)
-{
-	Oid types[] = {OIDOID, TIDARRAYOID};
-	SPIPlanPtr plan =
-		Prepare(psprintf("DELETE FROM %s WHERE tableoid " EQUALS " $1 AND ctid " EQUALS " ANY ($2)",
-						 NameOwnRows(log->table)),
-				lengthof(types), types, CURSOR_OPT_GENERIC_PLAN);
-
-	AddCondition(plan, condition);
-	PlanDelete(plan, snapshot);
 	return plan;
 }
 
-/*
- * The carried columns are passed as one row, whose fields keep their type modifiers. Separate
- * parameters would be cast, and a cast to varchar(10)[], say, can change a value's bytes. The
- * new map is a parameter, so it is checked against its column's modifier and domain.
- *
- * The plan is generic because a custom one would hold another copy of the map.
- */
-SPIPlanPtr
-PrepareInsert(const Log *log)
+/* Has an INSERT put a value, which has the column's type and modifier, into a column. */
+static void
+Assign(Query *query, ParseNamespaceItem *table, Form_pg_attribute column, Node *value)
 {
-	Oid types[] = {log->descriptor->tdtypeid, log->request->map_type};
+	query->targetList =
+		lappend(query->targetList, makeTargetEntry((Expr *) value, column->attnum,
+												   pstrdup(NameStr(column->attname)), false));
+	RightsOf(table)->insertedCols = bms_add_member(
+		RightsOf(table)->insertedCols, column->attnum - FirstLowInvalidHeapAttributeNumber);
+}
 
-	return Prepare(psprintf("INSERT INTO %s (%s%s) OVERRIDING SYSTEM VALUE VALUES ($2%s) "
-							"RETURNING tableoid, ctid%s",
-							NameTable(log->table), NameColumn(log->map),
-							JoinColumns(log->carried, ""), JoinColumns(log->carried, "($1)."),
-							JoinColumns(log->labels, "")),
-				   lengthof(types), types, CURSOR_OPT_GENERIC_PLAN);
+/*
+ * The carried columns are not cast, since even a cast to a value's own type, such as
+ * varchar(10)[], can change its bytes. The map is new, so it is cast, which checks it against
+ * its column's modifier and domain.
+ */
+PlannedStmt *
+PlanInsert(const Log *log)
+{
+	ParseState *parser = make_parsestate(NULL);
+	ParseNamespaceItem *table = AddTableToQuery(parser, log->table, RowExclusiveLock);
+	Query *query = MakeQuery(parser, CMD_INSERT, NULL);
+	Oid map_type = log->request->map_type;
+	int number = 1;
+	ListCell *cell;
+
+	table->p_rte->inh = false; /* an INSERT finds its partition by routing, not by a scan */
+	RightsOf(table)->requiredPerms |= ACL_INSERT;
+	query->override = OVERRIDING_SYSTEM_VALUE;
+	foreach (cell, log->carried)
+	{
+		Form_pg_attribute column = lfirst(cell);
+
+		Assign(query, table, column, MakeParameter(number++, column->atttypid, column->atttypmod));
+	}
+	Assign(query, table, log->map,
+		   coerce_to_target_type(parser, MakeParameter(number, map_type, -1), map_type,
+								 log->map->atttypid, log->map->atttypmod, COERCION_ASSIGNMENT,
+								 COERCE_IMPLICIT_CAST, -1));
+	query->returningList = MakeTargets(parser, log->labels);
+	return PlanModification(log, query);
+}
+
+/* A destination for a statement's result, which keeps the last row. */
+typedef struct RowReceiver
+{
+	DestReceiver base;
+	MemoryContext context;
+	ResultRow row;
+} RowReceiver;
+
+/* The receiveSlot method of a RowReceiver. */
+static bool
+ReceiveRow(TupleTableSlot *slot, DestReceiver *base)
+{
+	RowReceiver *receiver = (RowReceiver *) base;
+	MemoryContext caller = MemoryContextSwitchTo(receiver->context);
+
+	receiver->row =
+		(ResultRow){ExecCopySlotHeapTuple(slot), CreateTupleDescCopy(slot->tts_tupleDescriptor)};
+	MemoryContextSwitchTo(caller);
+	return true;
+}
+
+/* These are the steps of SPI_execute_snapshot, which takes only statements that have a text. */
+uint64
+RunModification(PlannedStmt *plan, ParamListInfo arguments, Snapshot snapshot, ResultRow *returned)
+{
+	RowReceiver receiver = {.base = *None_Receiver, .context = CurrentMemoryContext};
+	QueryDesc *run;
+	uint64 count;
+
+	receiver.base.receiveSlot = ReceiveRow;
+	PushCopiedSnapshot(snapshot);
+	CommandCounterIncrement();
+	UpdateActiveSnapshotCommandId();
+
+	run = CreateQueryDesc(plan, STATEMENT_TEXT, GetActiveSnapshot(), InvalidSnapshot,
+						  &receiver.base, arguments, NULL, 0);
+	ExecutorStart(run, 0);
+	ExecutorRunToEnd(run);
+	count = run->estate->es_processed;
+	ExecutorFinish(run);
+	ExecutorEnd(run);
+	FreeQueryDesc(run);
+
+	CommandCounterIncrement();
+	PopActiveSnapshot();
+	*returned = receiver.row;
+	return count;
 }

@@ -1,9 +1,14 @@
 /*
- * The SQL that compaction runs on a log. Every name in it has its schema, so it means the
- * same under any search_path, which stays the caller's for the sake of triggers.
+ * The statements that compaction runs on a log.
  *
- * The caller must be connected to SPI, and plans last until SPI_freeplan or SPI_finish.
- * Unlike SPI's own functions, these leave the current memory context as it was.
+ * None of them names a table. A lock on a table does not keep its schema from being renamed, so
+ * the schema's owner could make a name lead to a view of their own in the middle of a call, and
+ * the view's functions would run with the rights of whoever runs the statement. So a table is put
+ * into the range table by its OID, and its columns are reached by their numbers. The only names
+ * that are looked up are in pg_catalog, and the search_path stays the caller's, for triggers.
+ *
+ * From there on a statement goes the usual way, through the rewriter, the planner and the
+ * executor. So rights, row security, constraints and triggers apply as they would to SQL text.
  */
 #ifndef UCMAP_LIVE_STATEMENTS_H
 #define UCMAP_LIVE_STATEMENTS_H
@@ -11,33 +16,63 @@
 #include "pg/host/compat.h"
 
 #include "executor/spi.h"
+#include "parser/parse_node.h"
 
 #include "pg/live/log.h"
 
-#define EQUALS "OPERATOR(pg_catalog.=)"
+/* Makes a locked table the first in a FROM clause, with its partitions but not its children. */
+ParseNamespaceItem *AddTableToQuery(ParseState *parser, Relation table, LOCKMODE lock);
 
-/* Returns holder, place, labels and map, with each group together. */
-SPIPlanPtr PrepareListing(const Log *log);
+/* A reference to a column of that table, which may be a system column. */
+Node *MakeColumn(ParseState *parser, const FormData_pg_attribute *column);
 
-/* Returns each holder that has rows, and the XOR of HashPlace over them. */
-SPIPlanPtr PrepareCensus(const Log *log);
-uint64 HashPlace(Oid holder, const ItemPointerData *place);
+/* The parameter $number. */
+Node *MakeParameter(int number, Oid type, int32 typmod);
 
 /*
- * Takes a holder and an array of places, whose rows must also meet "condition". It knows the
- * partitions that the snapshot sees.
+ * Prepares a SELECT that has no FROM clause: "setup" adds one whenever the text is parsed. The
+ * caller must be connected to SPI. Unlike SPI_prepare, this keeps the current memory context.
  */
-SPIPlanPtr PrepareDelete(const Log *log, Expr *condition, Snapshot snapshot);
+SPIPlanPtr PrepareSelect(const char *sql, ParserSetupHook setup, const void *argument, int options);
 
-/* Takes the carried columns as one row value, and a map. Returns holder, place and labels. */
-SPIPlanPtr PrepareInsert(const Log *log);
+/* Returns each row's leaf table, TID, labels and map, with the rows of each group together. */
+SPIPlanPtr PrepareListing(const Log *log);
 
-/* What to write after FROM for a table's rows: with its partitions, but without its children. */
-char *NameOwnRows(Relation table);
+/* Returns each leaf table that has rows, and the XOR of HashTid over those rows. */
+SPIPlanPtr PrepareChecksum(const Log *log);
 
-SPIPlanPtr Prepare(const char *sql, int count, Oid *types, int options);
+/* The hash that the query above computes for one row. */
+uint64 HashTid(Oid leaf, const ItemPointerData *tid);
 
-/* The statement also sees what this transaction has done since the snapshot, if there is one. */
-SPITupleTable *Execute(SPIPlanPtr plan, Datum *values, const char *nulls, Snapshot snapshot);
+/*
+ * A DELETE that takes a leaf table's OID and an array of TIDs. The rows must also meet "condition",
+ * which is there to prune partitions. The plan knows the partitions that the snapshot sees.
+ */
+PlannedStmt *PlanDelete(const Log *log, Expr *condition, Snapshot snapshot);
+
+/* An INSERT that takes the carried columns and then a map. It returns leaf table, TID and labels.
+ */
+PlannedStmt *PlanInsert(const Log *log);
+
+/* A row of a statement's result. */
+typedef struct ResultRow
+{
+	HeapTuple tuple;
+	TupleDesc descriptor;
+} ResultRow;
+
+/*
+ * Runs one of those two plans, and returns how many rows it deleted or inserted. It sees the
+ * snapshot, and what this transaction has done since. If it returns a row, that is copied into
+ * the current memory context and put in "returned".
+ */
+uint64 RunModification(PlannedStmt *plan, ParamListInfo arguments, Snapshot snapshot,
+					   ResultRow *returned);
+
+/* An empty list with room for the values of so many parameters. */
+ParamListInfo MakeArguments(int capacity);
+
+/* Appends the value of the next parameter. It is not copied. */
+void AddArgument(ParamListInfo arguments, Oid type, NullableDatum value);
 
 #endif
