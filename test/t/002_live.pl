@@ -57,7 +57,7 @@ my $agrees = q{
 	                     FROM events GROUP BY 1) AS expected USING (shard)};
 
 my $output;
-my $writers = IPC::Run::start(pgbench('--random-seed=1', '--time=120'), '>&', \$output);
+my $writers = IPC::Run::start(pgbench('--random-seed=1', '--time=600'), '>&', \$output);
 $primary->poll_query_until('postgres', 'SELECT count(*) > 20000 FROM events')
   or BAIL_OUT('the writers made no progress');
 $primary->stop('immediate');

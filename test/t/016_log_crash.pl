@@ -8,7 +8,7 @@ use Test::More;
 use UcmapTest qw(start_node);
 
 my $node = start_node('main');
-$node->append_conf('postgresql.conf', "max_connections = 30\ndeadlock_timeout = 100ms");
+$node->append_conf('postgresql.conf', "max_connections = 30\ndeadlock_timeout = 100ms\nautovacuum = on");
 $node->restart;
 
 sub sql
@@ -99,6 +99,9 @@ for my $level ('read committed', 'repeatable read')
 	sql(q{SELECT ucmap_compact('log', true)});
 	is(sql('SELECT agrees, (SELECT count(*) FROM log) FROM agreement'), 't|3', 'in the end a row a day holds them all');
 }
-unlike(slurp_file($node->logfile), qr/ERROR/, 'there was no deadlock, serialization failure or other error');
+
+# A TRUNCATE that meets autovacuum cancels it, which is no fault.
+unlike(slurp_file($node->logfile), qr/ERROR: ++(?!canceling autovacuum task)/,
+	'there was no deadlock, serialization failure or other error');
 
 done_testing();

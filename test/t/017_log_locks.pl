@@ -3,6 +3,7 @@
 use strict;
 use warnings;
 
+use PostgreSQL::Test::Utils;
 use Test::More;
 use UcmapTest qw(start_dblink_node);
 
@@ -19,20 +20,23 @@ $node->safe_psql(
 	CREATE VIEW state AS SELECT count(*), ucmap_key_count(ucmap_union_agg(map)) FROM log});
 
 my $server = $node->connstr('postgres');
+my $patience = 1000 * $PostgreSQL::Test::Utils::timeout_default;
 
 # Starts from ten rows of one key each. Returns what the steps print, and then the
-# log's rows and keys.
+# log's rows and keys. The other session's temporary tables are dropped here, and not
+# whenever it gets round to exiting.
 sub outcome
 {
 	my ($steps) = @_;
 	my (undef, $output, $error) = $node->psql(
 		'postgres', qq{
-		SET lock_timeout = '10s';
+		SET lock_timeout = $patience;
 		TRUNCATE log;
 		INSERT INTO log SELECT ucmap_add(NULL, n, n) FROM generate_series(1, 10) AS n;
 		SELECT dblink_connect(\$\$$server\$\$) \\gset
 		\\set VERBOSITY sqlstate
 		$steps;
+		CALL other('DISCARD TEMP');
 		TABLE state}, on_error_stop => 0);
 
 	return join q{ }, $error =~ /ERROR: +(\w+)/g, split /\n/, $output;
@@ -44,7 +48,7 @@ my $append = 'INSERT INTO log VALUES (ucmap_add(NULL, 11, 11))';
 
 is(outcome("CALL other('BEGIN; $append'); $compact; CALL other('COMMIT')"),
 	'9 2|11', 'it does not wait for a writer');
-is(outcome("BEGIN; $compact; CALL other('SET lock_timeout = 10000; $append'); COMMIT"),
+is(outcome("BEGIN; $compact; CALL other('SET lock_timeout = $patience; $append'); COMMIT"),
 	'9 2|11', 'nor a writer for it');
 is(outcome("CALL other('BEGIN; DELETE FROM log WHERE ucmap_estimate(map, 1) > 0'); $compact; CALL other('COMMIT')"),
 	'8 1|9', 'a row that is being deleted does not come back');
@@ -179,7 +183,7 @@ $node->safe_psql(
 	CREATE PROCEDURE attach_when_waited_for() LANGUAGE plpgsql AS $$
 	BEGIN
 	    FOR try IN 1..10000 LOOP
-	        EXIT WHEN EXISTS (SELECT FROM pg_locks WHERE NOT granted);
+	        EXIT WHEN EXISTS (SELECT FROM pg_locks WHERE relation = 'log_1'::regclass AND NOT granted);
 	        PERFORM pg_sleep(0.01);
 	    END LOOP;
 	    ALTER TABLE log ATTACH PARTITION late FOR VALUES IN (-1);
