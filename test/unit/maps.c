@@ -325,7 +325,7 @@ any_split_unites_to_the_whole(void **state)
 	for_each_case(state, check_splits);
 }
 
-/* Enough bytes wait at once to fill more than one shelf. */
+/* Each map is large enough to be copied in several pieces. */
 static void
 many_large_maps_unite(void **state)
 {

@@ -1,5 +1,5 @@
 /*
- * Where waiting maps are kept, and when they are merged.
+ * When waiting maps are merged.
  */
 #include "core/map/waiting.h"
 
@@ -15,13 +15,6 @@
  */
 #define MERGE_WIDTH 32
 #define MERGE_PATIENCE_BYTES ((size_t) 64 << 20)
-
-/*
- * Copies of maps share large allocations, called shelves. One of those takes far fewer page
- * faults than small allocations of the same total size.
- */
-#define MIN_SHELF_BYTES ((size_t) 8 << 20)
-#define MAX_SHELF_BYTES ((size_t) 32 << 20)
 
 /* A large map takes seconds to copy, so it is copied in pieces, with a poll before each. */
 #define COPY_BYTES ((size_t) 1 << 20)
@@ -44,7 +37,6 @@ uc_waiting_free(UcHost *host, UcWaiting *waiting)
 	for (size_t i = 0; i < count_maps(waiting); i++)
 		uc_buffer_free(host, &map_at(waiting, i)->owned);
 	uc_buffer_free(host, &waiting->maps);
-	uc_buffers_free(host, &waiting->shelves);
 }
 
 static void
@@ -69,42 +61,14 @@ merge_all(UcHost *host, UcWaiting *waiting, UcValueType value_type)
 {
 	UcBuffer merged = uc_merge_and_free(host, value_type, map_at(waiting, 0), count_maps(waiting));
 
-	uc_buffers_free(host, &waiting->shelves);
 	waiting->maps.size = waiting->bytes = 0;
 	uc_waiting_keep(host, waiting, merged);
-}
-
-/* A shelf with room for a map, or NULL. A new one is for twice the bytes that are waiting. */
-static UcBuffer *
-find_shelf(UcHost *host, UcWaiting *waiting, size_t size)
-{
-	size_t new_bytes = uc_min(2 * waiting->bytes, MAX_SHELF_BYTES);
-	UcBuffer *last = uc_buffers_last(&waiting->shelves);
-
-	if (last != NULL && last->capacity - last->size >= size)
-		return last;
-	if (new_bytes < uc_max(MIN_SHELF_BYTES, 4 * size) || new_bytes > uc_headroom(host) / 16)
-		return NULL;
-	return uc_buffers_add(host, &waiting->shelves, new_bytes);
-}
-
-/* "to" has room. Returns the copy. */
-static UcSpan
-append_map(UcHost *host, UcBuffer *to, UcSpan map)
-{
-	for (size_t done = 0; done < map.size; done += COPY_BYTES)
-	{
-		uc_poll(host);
-		uc_buffer_append(host, to, map.data + done, uc_min(map.size - done, COPY_BYTES));
-	}
-	return (UcSpan){to->data + to->size - map.size, map.size};
 }
 
 void
 uc_waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan map)
 {
 	UcBuffer copy = {0};
-	UcBuffer *shelf;
 
 	if (!uc_waiting_has_room(host, map))
 	{
@@ -113,15 +77,13 @@ uc_waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan
 		return;
 	}
 
-	shelf = find_shelf(host, waiting, map.size);
-	if (shelf != NULL)
-	{
-		add_input(host, waiting, (UcMergeInput){.borrowed = append_map(host, shelf, map)});
-		return;
-	}
 	uc_buffer_set_capacity(host, &copy, UC_HEADROOM + map.size);
 	copy.size = UC_HEADROOM;
-	append_map(host, &copy, map);
+	for (size_t done = 0; done < map.size; done += COPY_BYTES)
+	{
+		uc_poll(host);
+		uc_buffer_append(host, &copy, map.data + done, uc_min(map.size - done, COPY_BYTES));
+	}
 	uc_waiting_keep(host, waiting, copy);
 }
 

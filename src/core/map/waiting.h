@@ -10,16 +10,14 @@
 #ifndef UC_WAITING_H
 #define UC_WAITING_H
 
-#include "core/base/buffer_list.h"
 #include "core/format/header.h"
 
 /* All zeros is a list of no maps. */
 typedef struct UcWaiting
 {
-	UcBuffer maps;		  /* of UcMergeInput; the first always owns its memory */
-	UcBufferList shelves; /* large allocations that each hold several later maps */
-	size_t bytes;		  /* of all the maps */
-	size_t merged_bytes;  /* of the last merge's result, or of the first map before any merge */
+	UcBuffer maps;		 /* of UcMergeInput; between calls, all own their memory */
+	size_t bytes;		 /* of all the maps */
+	size_t merged_bytes; /* of the last merge's result, or of the first map before any merge */
 } UcWaiting;
 
 void uc_waiting_free(UcHost *host, UcWaiting *waiting);
