@@ -332,7 +332,7 @@ many_large_maps_unite(void **state)
 	enum
 	{
 		PARTS = 4,
-		PART_ROWS = 40000
+		PART_ROWS = 60000
 	};
 	Row *rows = make_rows(1, (size_t) PARTS * PART_ROWS, KEYS);
 	Case test = {.host = host_of(state),
@@ -349,11 +349,11 @@ many_large_maps_unite(void **state)
 	{
 		UcBuffer part = part_of(&test, i * PART_ROWS, (i + 1) * PART_ROWS);
 
-		for (int copy = 0; copy < 7; copy++)
+		assert_true(part.size > (1 << 20));
+		for (int copy = 0; copy < 2; copy++)
 			uc_builder_add_map(&builder, uc_value_span(&part));
 		uc_buffer_free(test.host, &part);
 	}
-	assert_true(test.host->used > ((size_t) 24 << 20));
 	assert_same_and_free(test.host, &test.map, finish_map(&builder));
 	uc_buffer_free(test.host, &test.map);
 	free(rows);

@@ -34,12 +34,14 @@ uc_put_bits(UcBitWriter *writer, uint64_t value, unsigned bits)
 	uint64_t pending = writer->pending | value << writer->pending_bits;
 	unsigned total = writer->pending_bits + bits;
 
+	assert(bits <= UC_STEP_BITS && value >> bits == 0 && writer->pending_bits < 8);
 	uc_store(writer->next, pending, 8);
 	writer->next += total / 8;
 	writer->pending = pending >> (total & ~7U);
 	writer->pending_bits = total % 8;
 }
 
+/* Writes so many zeros, and then a one. */
 static inline void
 uc_put_unary(UcBitWriter *writer, unsigned zeros)
 {
@@ -48,6 +50,7 @@ uc_put_unary(UcBitWriter *writer, unsigned zeros)
 	uc_put_bits(writer, UINT64_C(1) << zeros, zeros + 1);
 }
 
+/* Writes one code. rice.h is faster for a long series. */
 static inline void
 uc_put_rice(UcBitWriter *writer, unsigned value, unsigned k)
 {
@@ -118,6 +121,7 @@ uc_peek_bits(const UcBitReader *reader)
 	return word >> (reader->position % 8);
 }
 
+/* Moves past bits that have been peeked at. This is where the end of the stream is checked. */
 UC_ALWAYS_INLINE void
 uc_skip_bits(UcBitReader *reader, unsigned bits)
 {
@@ -126,6 +130,7 @@ uc_skip_bits(UcBitReader *reader, unsigned bits)
 		uc_malformed(reader->host, "A stream of codes ends too soon.");
 }
 
+/* Reads a number of at most UC_STEP_BITS bits. */
 UC_ALWAYS_INLINE uint64_t
 uc_get_bits(UcBitReader *reader, unsigned bits)
 {
@@ -135,6 +140,7 @@ uc_get_bits(UcBitReader *reader, unsigned bits)
 	return value;
 }
 
+/* Reads zeros up to a one, and returns how many they were. Fails if they are more than "most". */
 UC_ALWAYS_INLINE unsigned
 uc_get_unary(UcBitReader *reader, unsigned most)
 {

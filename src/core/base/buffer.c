@@ -3,6 +3,7 @@
  */
 #include "core/base/buffer.h"
 
+/* A cache line. Anything smaller would soon have to grow again. */
 #define MIN_CAPACITY 64
 
 /* A buffer doubles while it is small, then grows by half, and at last by a fixed step. */
@@ -12,10 +13,12 @@
 void
 uc_buffer_set_capacity(UcHost *host, UcBuffer *buffer, size_t capacity)
 {
+	assert(capacity > 0 && capacity >= buffer->size);
 	buffer->data = uc_resize(host, buffer->data, buffer->capacity, capacity);
 	buffer->capacity = capacity;
 }
 
+/* The slow path of uc_buffer_reserve. The bytes may move. */
 void
 uc_buffer_grow(UcHost *host, UcBuffer *buffer, size_t more)
 {
@@ -28,6 +31,7 @@ uc_buffer_grow(UcHost *host, UcBuffer *buffer, size_t more)
 						   uc_max(uc_max(capacity, MIN_CAPACITY), buffer->size + more));
 }
 
+/* Gives back the room beyond the size, unless the buffer is empty. */
 void
 uc_buffer_trim(UcHost *host, UcBuffer *buffer)
 {
@@ -35,6 +39,7 @@ uc_buffer_trim(UcHost *host, UcBuffer *buffer)
 		uc_buffer_set_capacity(host, buffer, buffer->size);
 }
 
+/* Leaves the buffer empty, and ready for use. */
 void
 uc_buffer_free(UcHost *host, UcBuffer *buffer)
 {

@@ -4,8 +4,6 @@
 #ifndef UC_BUFFER_H
 #define UC_BUFFER_H
 
-#include <assert.h>
-
 #include "core/base/bytes.h"
 #include "core/base/host.h"
 
@@ -50,6 +48,7 @@ uc_buffer_extend(UcHost *host, UcBuffer *buffer, size_t more)
 	return room;
 }
 
+/* The bytes must not lie in the buffer itself, since that may move. */
 static inline void
 uc_buffer_append(UcHost *host, UcBuffer *buffer, const void *bytes, size_t size)
 {

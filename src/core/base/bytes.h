@@ -5,6 +5,7 @@
 #ifndef UC_BYTES_H
 #define UC_BYTES_H
 
+#include <assert.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -69,6 +70,7 @@ uc_choose(bool condition, uint32_t a, uint32_t b)
 static inline unsigned
 uc_lowest_bit(uint64_t x)
 {
+	assert(x != 0);
 	return (unsigned) __builtin_ctzll(x);
 }
 
@@ -76,6 +78,7 @@ uc_lowest_bit(uint64_t x)
 static inline unsigned
 uc_highest_bit(uint64_t x)
 {
+	assert(x != 0);
 	return 63 - (unsigned) __builtin_clzll(x);
 }
 
@@ -90,6 +93,7 @@ uc_bit_length(uint64_t x)
 static inline uint64_t
 uc_low_mask(unsigned bits)
 {
+	assert(bits < 64);
 	return (UINT64_C(1) << bits) - 1;
 }
 

@@ -14,6 +14,7 @@ uc_greatest_byte(const uint8_t *bytes, size_t count)
 	UcBytes greatest = {0};
 	uint8_t result = 0;
 
+	assert(count > 0 && count % UC_VECTOR_BYTES == 0);
 	for (size_t at = 0; at < count; at += UC_VECTOR_BYTES)
 		greatest = uc_bytes_max(greatest, uc_bytes_load(bytes + at));
 	for (int i = 0; i < UC_VECTOR_BYTES; i++)

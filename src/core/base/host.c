@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Every allocation passes through here. The caller knows the old size, so the host need not. */
 void *
 uc_resize(UcHost *host, void *memory, size_t old_size, size_t size)
 {
@@ -15,6 +16,7 @@ uc_resize(UcHost *host, void *memory, size_t old_size, size_t size)
 	return host->methods->resize(host, memory, size);
 }
 
+/* Never returns NULL: the host fails instead. */
 void *
 uc_alloc(UcHost *host, size_t size)
 {
@@ -27,6 +29,7 @@ uc_alloc_zero(UcHost *host, size_t size)
 	return memset(uc_alloc(host, size), 0, size);
 }
 
+/* "size" is that which was allocated. NULL is allowed. */
 void
 uc_free(UcHost *host, void *memory, size_t size)
 {
@@ -34,6 +37,7 @@ uc_free(UcHost *host, void *memory, size_t size)
 		uc_resize(host, memory, size, 0);
 }
 
+/* Leaves the engine through the host. */
 void
 uc_fail(UcHost *host, UcError error, const char *detail)
 {
@@ -41,6 +45,7 @@ uc_fail(UcHost *host, UcError error, const char *detail)
 	abort(); /* the host broke its contract */
 }
 
+/* Fails for bytes that are not a value. "detail" is a sentence for the user. */
 void
 uc_malformed(UcHost *host, const char *detail)
 {

@@ -59,6 +59,7 @@ void uc_free(UcHost *host, void *memory, size_t size);
 _Noreturn void uc_fail(UcHost *host, UcError error, const char *detail);
 _Noreturn void uc_malformed(UcHost *host, const char *detail);
 
+/* Without a limit this is a size that is never reached, but can still be added to. */
 static inline size_t
 uc_limit(const UcHost *host)
 {
@@ -79,12 +80,14 @@ uc_headroom(const UcHost *host)
 	return uc_room_beside(host, host->used);
 }
 
+/* The bytes that may be taken for speed, where less memory would do. */
 static inline size_t
 uc_spare(UcHost *host)
 {
 	return host->methods->spare != NULL ? host->methods->spare(host) : 0;
 }
 
+/* Lets the host interrupt the work, in which case this does not return. */
 static inline void
 uc_poll(UcHost *host)
 {

@@ -14,6 +14,7 @@
  */
 #include "core/base/rice.h"
 
+/* One for each phase and each byte. */
 #define ENTRIES ((UC_MAX_RICE_ORDER + 1) * UC_BYTE_VALUES)
 
 /*
@@ -42,6 +43,7 @@ typedef struct Cursor
 	uint8_t *out;		 /* where that number goes */
 } Cursor;
 
+/* Fills in what one byte does in one phase, by reading it bit by bit. */
 static void
 make_entry(Table *table, unsigned k, unsigned phase, unsigned byte)
 {
@@ -151,18 +153,19 @@ uc_rice_read(UcBitReader *reader, unsigned k, uint8_t *numbers, size_t count)
 }
 
 UcBitWriter
-uc_rice_write_places(uint8_t *to, unsigned k, UcSpan list, const uint8_t *bytes, size_t count)
+uc_rice_write_indexes(uint8_t *to, unsigned k, UcSpan list, const uint8_t *bytes, size_t count)
 {
 	UcBitWriter out = {.next = to};
-	uint8_t places[UC_BYTE_VALUES];
+	uint8_t indexes[UC_BYTE_VALUES];
 	uint32_t lengths[UC_BYTE_VALUES];
 	uint64_t codes[UC_BYTE_VALUES]; /* meaningless where the length is above UC_STEP_BITS */
 
-	for (unsigned place = 0; place < list.size; place++)
+	assert(k <= UC_MAX_RICE_ORDER && count % 8 == 0);
+	for (unsigned index = 0; index < list.size; index++)
 	{
-		places[list.data[place]] = (uint8_t) place;
-		lengths[list.data[place]] = (place >> k) + 1 + k;
-		codes[list.data[place]] = (2 * (place & uc_low_mask(k)) + 1) << (place >> k) % 64;
+		indexes[list.data[index]] = (uint8_t) index;
+		lengths[list.data[index]] = (index >> k) + 1 + k;
+		codes[list.data[index]] = (2 * (index & uc_low_mask(k)) + 1) << (index >> k) % 64;
 	}
 
 	for (const uint8_t *end = bytes + count; bytes < end; bytes += 8)
@@ -180,7 +183,7 @@ uc_rice_write_places(uint8_t *to, unsigned k, UcSpan list, const uint8_t *bytes,
 			uc_put_bits(&out, word, bits);
 		else
 			for (int i = 0; i < 8; i++)
-				uc_put_rice(&out, places[bytes[i]], k);
+				uc_put_rice(&out, indexes[bytes[i]], k);
 	}
 	return out;
 }

@@ -7,6 +7,7 @@
 
 #include "core/base/bits.h"
 
+/* The greatest k in the format. The reader keeps 12 bits for each k from 0 up, all in one word. */
 #define UC_MAX_RICE_ORDER 4
 
 /* The bytes that reading may overwrite after the numbers that were asked for. */
@@ -20,10 +21,10 @@
 void uc_rice_read(UcBitReader *reader, unsigned k, uint8_t *numbers, size_t count);
 
 /*
- * Writes, for each of "count" bytes, its place in a list of distinct bytes. All must be
+ * Writes, for each of "count" bytes, its index in a list of distinct bytes. All must be
  * in the list, and "count" is a multiple of 8. Returns a writer that can go on from there.
  */
-UcBitWriter uc_rice_write_places(uint8_t *to, unsigned k, UcSpan list, const uint8_t *bytes,
-								 size_t count);
+UcBitWriter uc_rice_write_indexes(uint8_t *to, unsigned k, UcSpan list, const uint8_t *bytes,
+								  size_t count);
 
 #endif

@@ -1,6 +1,6 @@
 /*
  * The secret of all hash tables. Keys and ids come from outside, and whoever knew their
- * hashes could crowd one place of a table. No result depends on the secret.
+ * hashes could crowd them into one bucket. No result depends on the secret.
  */
 #ifndef UC_SECRET_H
 #define UC_SECRET_H
@@ -14,6 +14,7 @@ extern uint64_t uc_secret_multiplier; /* odd */
 /* Call at most once, before any table, spool or sketch exists. */
 void uc_set_secret(uint64_t seed);
 
+/* A hash for a table in memory. It differs from one process to another, so never store it. */
 static inline uint32_t
 uc_secret_hash(UcSpan bytes)
 {

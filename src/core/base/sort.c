@@ -5,15 +5,20 @@
 
 #include "core/base/bytes.h"
 
+/* A rank sort is quadratic, but has no counters to set up. Its mask allows at most 64 words. */
 #define RANK_SORT_MAX 24
+
+/* The counters for such a digit take 8 kB, which stays in the fastest cache. */
 #define MAX_DIGIT_BITS 11
+
+/* A pass over so many words takes well under a millisecond. */
 #define POLL_WORDS 65536
 
-/* A word's place is the number of smaller words, or the next free one if an equal word is there. */
+/* A word's index is the number of smaller words, or the next free one if an equal word has it. */
 static void
 rank_sort(const uint64_t *restrict from, uint64_t *restrict to, size_t count)
 {
-	uint64_t free_places = UINT64_MAX;
+	uint64_t unused = UINT64_MAX;
 
 	for (size_t i = 0; i < count; i++)
 	{
@@ -21,8 +26,8 @@ rank_sort(const uint64_t *restrict from, uint64_t *restrict to, size_t count)
 
 		for (size_t j = 0; j < count; j++)
 			rank += from[j] < from[i];
-		rank += uc_lowest_bit(free_places >> rank);
-		free_places ^= UINT64_C(1) << rank;
+		rank += uc_lowest_bit(unused >> rank);
+		unused ^= UINT64_C(1) << rank;
 		to[rank] = from[i];
 	}
 }
@@ -36,6 +41,7 @@ next_pause(UcHost *host, size_t start, size_t count)
 	return uc_min(start + POLL_WORDS, count);
 }
 
+/* One stable pass of the radix sort, on "bits" bits of each word from "shift" up. */
 static void
 sort_by_digit(UcHost *host, const uint64_t *from, uint64_t *to, size_t count, unsigned shift,
 			  unsigned bits)

@@ -1,5 +1,5 @@
 /*
- * Vectors of 16 bytes: to find a value or an empty place among a few words at once, and to
+ * Vectors of 16 bytes: to find a value or an empty slot among a few words at once, and to
  * do the same arithmetic on many bytes.
  *
  * Only what every x86-64 (SSE2) and every AArch64 (NEON) processor has is used,
@@ -31,6 +31,7 @@
  */
 typedef uint8_t UcBytes __attribute__((vector_size(UC_VECTOR_BYTES)));
 
+/* The address need not be aligned, here or in uc_bytes_store. */
 static inline UcBytes
 uc_bytes_load(const uint8_t *from)
 {
@@ -177,6 +178,7 @@ uc_find_or_empty(const void *values, const void *marks, unsigned bytes, uint64_t
 	uint64_t hits = 0;
 	unsigned at = 0;
 
+	assert(bytes % 8 == 0 && bytes <= 64);
 	for (; at + UC_VECTOR_BYTES <= bytes; at += UC_VECTOR_BYTES)
 		hits |= (uint64_t) uc_hits(uc_either(
 					uc_equal((const uint8_t *) values + at, UC_VECTOR_BYTES, value, width),

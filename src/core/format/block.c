@@ -28,6 +28,7 @@ enum
 #define MAX_CODED_BYTES(entries) \
 	(FIRST_KEY_AT + UC_HEAD_BYTES + (size_t) (entries) *4 * UC_MAX_CODE_BYTES + UC_WRITER_SLACK)
 
+/* In a leaf a count is of coupons, or sparse_max + 1 for a dense sketch. */
 UcBlockRules
 uc_leaf_rules(UcParams params)
 {
@@ -36,6 +37,7 @@ uc_leaf_rules(UcParams params)
 						  .max = params.sparse_max + 1};
 }
 
+/* In the directory a count is a child's size, and there are no payloads. */
 UcBlockRules
 uc_directory_rules(void)
 {
@@ -57,6 +59,7 @@ uc_block_writer_free(UcBlockWriter *block)
 	uc_buffer_free(block->host, &block->payloads);
 }
 
+/* Writes an entry's count, and the size of its payload unless the count implies that. */
 UC_ALWAYS_INLINE void
 put_count(const UcBlockWriter *block, UcBlockRules rules, uint32_t index, UcBitWriter *codes)
 {
@@ -67,6 +70,7 @@ put_count(const UcBlockWriter *block, UcBlockRules rules, uint32_t index, UcBitW
 					  0);
 }
 
+/* Whether all keys have the same length, and lie wholly in their heads. */
 static bool
 suits_gap_block(const UcBlockWriter *block)
 {
@@ -77,6 +81,7 @@ suits_gap_block(const UcBlockWriter *block)
 	return differences == 0 && block->lengths[0] >= 1 && block->lengths[0] <= UC_HEAD_BYTES;
 }
 
+/* Appends all of a gap block but its payloads. */
 static void
 write_gap_block(const UcBlockWriter *block, UcBlockRules rules, UcBuffer *out)
 {
@@ -111,6 +116,7 @@ write_gap_block(const UcBlockWriter *block, UcBlockRules rules, UcBuffer *out)
 	out->size += (size_t) (uc_bits_end(&codes) - start);
 }
 
+/* Appends all of a suffix block but its payloads. */
 static void
 write_suffix_block(const UcBlockWriter *block, UcBlockRules rules, UcBuffer *out)
 {
@@ -156,6 +162,7 @@ write_suffix_block(const UcBlockWriter *block, UcBlockRules rules, UcBuffer *out
 void
 uc_block_flush(UcBlockWriter *block, UcBlockRules rules, UcBuffer *out)
 {
+	assert(block->entries > 0);
 	if (suits_gap_block(block))
 		write_gap_block(block, rules, out);
 	else

@@ -23,6 +23,7 @@
 #include "core/key/key.h"
 #include "core/sketch/params.h"
 
+/* Part of the format. A lookup decodes a block from its start, so more would make it slower. */
 #define UC_BLOCK_ENTRIES 64
 
 /* A leaf also ends once its payloads reach this, to keep lookups small. */
@@ -89,6 +90,7 @@ uc_block_add(UcBlockWriter *block, const UcKey *key, uint32_t count)
 {
 	uint32_t index = block->entries++;
 
+	assert(index < UC_BLOCK_ENTRIES);
 	block->heads[index] = key->head;
 	block->lengths[index] = (uint32_t) key->length;
 	block->counts[index] = count;
@@ -156,6 +158,7 @@ uc_block_next(UcBlockReader *reader)
 	uint64_t count;
 	uint64_t size;
 
+	assert(uc_block_unread(reader) > 0);
 	if (reader->key_length == 0)
 		uc_block_read_suffix(reader);
 	else if (reader->read > 0)

@@ -22,9 +22,13 @@ enum
 	PAYLOAD_BYTES_AT = 24
 };
 
+/* Six levels of 64 children lead to more leaves than a 32-bit count of keys could fill. */
 #define MAX_DEPTH 6
+
+/* Room for the longest message below. */
 #define DETAIL_BYTES 128
 
+/* Covers all bytes but its own: the four before it are the seed, and those after it are hashed. */
 static uint32_t
 checksum(const uint8_t *value, size_t size)
 {
@@ -32,12 +36,14 @@ checksum(const uint8_t *value, size_t size)
 										   uc_load(value, 4));
 }
 
+/* Reads a field of four bytes. */
 static uint32_t
 field(const uint8_t *start, size_t at)
 {
 	return (uint32_t) uc_load(start + at, 4);
 }
 
+/* Checks the first two bytes, as far as the value has them. */
 static void
 check_kind_and_version(UcHost *host, UcKind kind, const uint8_t *start, size_t size)
 {
@@ -58,6 +64,7 @@ check_kind_and_version(UcHost *host, UcKind kind, const uint8_t *start, size_t s
 	}
 }
 
+/* An empty value has no family, and any other must have one. */
 static UcFamily
 read_family(UcHost *host, unsigned number, bool empty)
 {
@@ -66,6 +73,7 @@ read_family(UcHost *host, unsigned number, bool empty)
 	return (UcFamily) number;
 }
 
+/* Reads a map's key family, and for a row key the families of its fields. */
 static void
 read_key_type(UcHost *host, const uint8_t *start, UcHeader *header)
 {
@@ -90,6 +98,7 @@ read_key_type(UcHost *host, const uint8_t *start, UcHeader *header)
 		uc_malformed(host, "The header has an impossible family.");
 }
 
+/* Reads what only a map's header has, and checks that it is possible in a value of this size. */
 static void
 read_map_fields(UcHost *host, const uint8_t *start, UcHeader *header)
 {
@@ -163,6 +172,7 @@ uc_check_key(UcHost *host, const UcValueType *value_type, const UcKey *key)
 void
 uc_header_seal(uint8_t *value, size_t size)
 {
+	assert(size >= ID_FAMILY_AT);
 	uc_store(value + CHECKSUM_AT, checksum(value, size), 4);
 }
 

@@ -49,6 +49,7 @@ typedef struct UcValueType
 	UcShape key_shape;
 } UcValueType;
 
+/* Whether two value types agree in everything but their parameters. */
 static inline bool
 uc_families_equal(const UcValueType *a, const UcValueType *b)
 {
@@ -111,6 +112,7 @@ void uc_header_seal(uint8_t *value, size_t size);
  */
 #define UC_HEADROOM 4
 
+/* The value in a buffer that the engine has written, without the headroom. */
 static inline UcSpan
 uc_value_span(const UcBuffer *value)
 {

@@ -12,6 +12,7 @@ typedef struct Extent
 	uint64_t size;
 } Extent;
 
+/* Fetches and checks the header. The checksum is not checked, since that needs the whole value. */
 UcHeader
 uc_source_header(UcHost *host, UcKind kind, UcSource *source)
 {
@@ -21,6 +22,7 @@ uc_source_header(UcHost *host, UcKind kind, UcSource *source)
 						  source->size);
 }
 
+/* The extent comes from stored bytes, so it is checked before anything is fetched. */
 static UcSpan
 fetch_block(UcHost *host, UcSource *source, Extent block, bool in_directory)
 {

@@ -28,6 +28,7 @@ typedef struct Codebook
 	uint64_t bits;					/* that all the registers will take */
 } Codebook;
 
+/* Lists the register values by how often they occur, and picks the k that codes them shortest. */
 static void
 make_codebook(UcHost *host, const UcView *view, Codebook *book)
 {
@@ -46,14 +47,14 @@ make_codebook(UcHost *host, const UcView *view, Codebook *book)
 	sorted = uc_sort(host, words, words + size, size, 0);
 
 	*book = (Codebook){.size = size, .bits = UINT64_MAX};
-	for (unsigned place = 0; place < size; place++)
-		book->values[place] = (uint8_t) sorted[place];
+	for (unsigned index = 0; index < size; index++)
+		book->values[index] = (uint8_t) sorted[index];
 	for (unsigned k = 0; k <= UC_MAX_RICE_ORDER; k++)
 	{
 		uint64_t bits = (uint64_t) registers * (1 + k);
 
-		for (unsigned place = 0; place < size; place++)
-			bits += (uint64_t) histogram.counts[book->values[place]] * (place >> k);
+		for (unsigned index = 0; index < size; index++)
+			bits += (uint64_t) histogram.counts[book->values[index]] * (index >> k);
 		if (bits < book->bits)
 		{
 			book->bits = bits;
@@ -62,6 +63,7 @@ make_codebook(UcHost *host, const UcView *view, Codebook *book)
 	}
 }
 
+/* Appends a dense payload. An empty register has no minhash in it. */
 static void
 write_dense(UcHost *host, UcBuffer *out, const UcView *view)
 {
@@ -80,14 +82,15 @@ write_dense(UcHost *host, UcBuffer *out, const UcView *view)
 	start[LIST_SIZE_AT] = (uint8_t) book.size;
 	memcpy(start + LIST_AT, book.values, book.size);
 
-	writer = uc_rice_write_places(start + LIST_AT + book.size, book.k,
-								  (UcSpan){book.values, book.size}, dense, registers);
+	writer = uc_rice_write_indexes(start + LIST_AT + book.size, book.k,
+								   (UcSpan){book.values, book.size}, dense, registers);
 	for (uint32_t address = 0; params.minhash_bits > 0 && address < registers; address++)
 		if (dense[address] != 0)
 			uc_put_bits(&writer, uc_dense_minhash(params, dense, address), params.minhash_bits);
 	out->size += (size_t) (uc_bits_end(&writer) - start);
 }
 
+/* Appends the payload of a sparse sketch that has too many coupons for a plain one. */
 static void
 write_gapped(UcHost *host, UcBuffer *out, const UcView *view)
 {
@@ -104,6 +107,7 @@ write_gapped(UcHost *host, UcBuffer *out, const UcView *view)
 	out->size += (size_t) (uc_bits_end(&writer) - start);
 }
 
+/* The slow path of uc_payload_write, for all but plain payloads. */
 void
 uc_payload_write_coded(UcHost *host, UcBuffer *out, const UcView *view)
 {
@@ -141,30 +145,30 @@ read_list(UcHost *host, UcParams params, UcSpan payload)
 	uc_poll(host);
 
 	list = (UcSpan){payload.data + LIST_AT, payload.data[LIST_SIZE_AT]};
-	for (size_t place = 0; place < list.size; place++)
-		if (!uc_register_is_valid(list.data[place]))
+	for (size_t index = 0; index < list.size; index++)
+		if (!uc_register_is_valid(list.data[index]))
 			impossible_register(host);
 	return list;
 }
 
-/* Reads each register's place, without checking it. Returns a reader at the minhashes. */
+/* Reads each register's index, without checking it. Returns a reader at the minhashes. */
 static UcBitReader
-read_places(UcHost *host, UcParams params, UcSpan payload, uint8_t *places)
+read_indexes(UcHost *host, UcParams params, UcSpan payload, uint8_t *indexes)
 {
 	UcBitReader reader = {host, payload, 8 * (size_t) (LIST_AT + payload.data[LIST_SIZE_AT])};
 
-	uc_rice_read(&reader, payload.data[K_AT], places, uc_dense_registers(params));
+	uc_rice_read(&reader, payload.data[K_AT], indexes, uc_dense_registers(params));
 	return reader;
 }
 
-/* Replaces places by their values. Storing eight at once is faster than storing each. */
+/* Replaces indexes by their values. Storing eight at once is faster than storing each. */
 static void
-look_up_places(UcHost *host, UcSpan list, uint8_t *dense, size_t registers)
+look_up_indexes(UcHost *host, UcSpan list, uint8_t *dense, size_t registers)
 {
 	uint8_t values[UC_BYTE_VALUES];
 	uint8_t greatest;
 
-	/* A place outside the list gives a value that no register can have. */
+	/* An index outside the list gives a value that no register can have. */
 	memset(values, UINT8_MAX, sizeof(values));
 	memcpy(values, list.data, list.size);
 
@@ -185,15 +189,16 @@ look_up_places(UcHost *host, UcSpan list, uint8_t *dense, size_t registers)
 		all_registers_empty(host);
 }
 
+/* The case of uc_payload_read for a dense sketch. */
 static UcView
 read_dense(UcHost *host, UcParams params, UcSpan payload, UcBuffer *scratch)
 {
 	uint32_t registers = uc_dense_registers(params);
 	UcSpan list = read_list(host, params, payload);
 	uint8_t *dense = uc_buffer_reserve(host, scratch, uc_dense_bytes(params) + UC_RICE_SLACK);
-	UcBitReader reader = read_places(host, params, payload, dense);
+	UcBitReader reader = read_indexes(host, params, payload, dense);
 
-	look_up_places(host, list, dense, registers);
+	look_up_indexes(host, list, dense, registers);
 	for (uint32_t address = 0; params.minhash_bits > 0 && address < registers; address++)
 		uc_dense_set_minhash(params, dense, address,
 							 uc_get_bits(&reader, dense[address] != 0 ? params.minhash_bits : 0));
@@ -206,20 +211,20 @@ uc_dense_payload_skim(UcHost *host, UcParams params, UcSpan payload, UcBuffer *s
 	uint32_t registers = uc_dense_registers(params);
 	UcSpan list = read_list(host, params, payload);
 	UcTally *tally = uc_buffer_reserve(host, scratch, sizeof(UcTally) + registers + UC_RICE_SLACK);
-	uint8_t *places = (uint8_t *) (tally + 1);
-	UcBitReader reader = read_places(host, params, payload, places);
+	uint8_t *indexes = (uint8_t *) (tally + 1);
+	UcBitReader reader = read_indexes(host, params, payload, indexes);
 	UcHistogram histogram;
 	uint32_t used = 0;
 
-	uc_histogram(&histogram, places, registers);
+	uc_histogram(&histogram, indexes, registers);
 	if (histogram.limit > list.size)
 		impossible_register(host);
 
 	*tally = (UcTally){0};
-	for (unsigned place = 0; place < histogram.limit; place++)
+	for (unsigned index = 0; index < histogram.limit; index++)
 	{
-		uc_tally_add(tally, list.data[place], (int32_t) histogram.counts[place]);
-		used += list.data[place] != 0 ? histogram.counts[place] : 0;
+		uc_tally_add(tally, list.data[index], (int32_t) histogram.counts[index]);
+		used += list.data[index] != 0 ? histogram.counts[index] : 0;
 	}
 	if (used == 0)
 		all_registers_empty(host);
@@ -229,6 +234,7 @@ uc_dense_payload_skim(UcHost *host, UcParams params, UcSpan payload, UcBuffer *s
 	return uc_view_tallied(params, tally);
 }
 
+/* Widens each coupon to 64 bits, in "scratch". */
 static UcCoupon *
 read_plain(UcHost *host, unsigned width, uint32_t count, UcSpan payload, UcBuffer *scratch)
 {
@@ -242,6 +248,7 @@ read_plain(UcHost *host, unsigned width, uint32_t count, UcSpan payload, UcBuffe
 	return coupons;
 }
 
+/* Adds up the gaps, in "scratch". A sum that wraps around is left to check_coupons. */
 static UcCoupon *
 read_gapped(UcHost *host, unsigned width, uint32_t count, UcSpan payload, UcBuffer *scratch)
 {
@@ -259,6 +266,7 @@ read_gapped(UcHost *host, unsigned width, uint32_t count, UcSpan payload, UcBuff
 	return coupons;
 }
 
+/* If the coupons ascend and the first and the last are valid, so are all between them. */
 static void
 check_coupons(UcHost *host, unsigned width, const UcCoupon *coupons, uint32_t count)
 {

@@ -13,6 +13,7 @@
 #include "core/base/buffer.h"
 #include "core/sketch/view.h"
 
+/* Part of the format. Most keys have no more, and a merge reads theirs without decoding. */
 #define UC_PLAIN_COUPONS 16
 
 /* The most coupons of a plain payload, whose size follows from its count. */

@@ -22,6 +22,7 @@ typedef struct UcScan
 void uc_scan_open(UcScan *scan, UcHost *host, UcSpan value);
 void uc_scan_close(UcScan *scan);
 
+/* That of the map, which has been verified. */
 static inline const UcHeader *
 uc_scan_header(const UcScan *scan)
 {

@@ -5,6 +5,7 @@
 
 #include "core/format/writer.h"
 
+/* The empty map or sketch. It has parameters, but no families. */
 UcBuffer
 uc_value_empty(UcHost *host, UcKind kind, UcParams params)
 {
@@ -17,6 +18,7 @@ uc_value_empty(UcHost *host, UcKind kind, UcParams params)
 	return uc_writer_finish(&writer);
 }
 
+/* The stored ucsketch of a view. The family is left out if the view is empty. */
 UcBuffer
 uc_value_from_view(UcHost *host, UcFamily id_family, const UcView *view)
 {
@@ -32,6 +34,7 @@ uc_value_from_view(UcHost *host, UcFamily id_family, const UcView *view)
 	return value;
 }
 
+/* All of a stored sketch after its header, which must have been checked. */
 static UcSpan
 payload_of(UcSpan value)
 {

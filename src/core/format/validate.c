@@ -14,6 +14,7 @@ not_canonical(UcHost *host)
 	uc_malformed(host, "The value is not in canonical form.");
 }
 
+/* Decodes a stored sketch, and returns what the engine writes for it. */
 static UcBuffer
 rewrite_sketch(UcHost *host, UcSpan value, UcBuffer *scratch)
 {
@@ -23,6 +24,7 @@ rewrite_sketch(UcHost *host, UcSpan value, UcBuffer *scratch)
 	return uc_value_from_view(host, id_family, &view);
 }
 
+/* The same for a map, whose keys are checked on the way. It stops once the copy is too long. */
 static UcBuffer
 rewrite_map(UcHost *host, UcSpan value, UcBuffer *scratch)
 {

@@ -17,6 +17,7 @@ uc_writer_init(UcWriter *writer, UcHost *host, UcValueType value_type, size_t ex
 	writer->out.size = UC_HEADROOM + uc_leaves_offset(&value_type);
 }
 
+/* Notes that a block starts here, for the level of the directory above it. */
 static void
 note_block_start(UcWriter *writer)
 {
@@ -25,6 +26,7 @@ note_block_start(UcWriter *writer)
 	uc_buffer_append(writer->host, &writer->block_starts, &start, sizeof(start));
 }
 
+/* Appends the pending entries as a block, and fails if the value is then too large. */
 static void
 flush_block(UcWriter *writer, UcBlockRules rules)
 {

@@ -12,6 +12,7 @@
 #include "core/format/header.h"
 #include "core/format/payload.h"
 
+/* Enough for any offset in a value of UC_MAX_VALUE_BYTES. */
 #define UC_CHILD_OFFSET_BYTES 4
 
 typedef struct UcWriter
@@ -40,6 +41,7 @@ void uc_writer_flush_leaf(UcWriter *writer);
 UC_ALWAYS_INLINE void
 uc_writer_add(UcWriter *writer, const UcKey *key, const UcView *view)
 {
+	assert(view->count > 0 && uc_params_equal(view->params, writer->header.value_type.params));
 	uc_payload_write(writer->host, uc_block_payloads(&writer->block), view);
 	if (uc_block_add(&writer->block, key, view->count))
 		uc_writer_flush_leaf(writer);

@@ -7,7 +7,10 @@
 #include "core/base/sort.h"
 #include "core/sketch/registers.h"
 
+/* A list of 1 kB, so that a short frame is not swept after every few rows. */
 #define MIN_CAPACITY 32
+
+/* The hash table has twice as many slots, whose number must fit in 32 bits. */
 #define MAX_CAPACITY (UINT32_C(1) << 30)
 
 /* In place of its row, an arrival has this once its coupon has come again. */
@@ -34,6 +37,7 @@ uc_coupon_frame_init(UcCouponFrame *frame, UcHost *host, UcParams params, size_t
 	*frame = (UcCouponFrame){.host = host, .params = params, .max_bytes = max_bytes};
 }
 
+/* Sweeps keep one more distinct coupon than a sparse sketch can have, so this is exact. */
 static bool
 is_dense(const UcCouponFrame *frame)
 {
@@ -42,12 +46,14 @@ is_dense(const UcCouponFrame *frame)
 
 /* The registers. */
 
+/* The struct and its two arrays are one allocation. */
 static size_t
 registers_bytes(UcParams params)
 {
 	return sizeof(UcFrameRegisters) + 2 * uc_dense_bytes(params);
 }
 
+/* They are made again by the next sweep, if the sketch is dense then. */
 static void
 drop_registers(UcCouponFrame *frame)
 {
@@ -55,6 +61,7 @@ drop_registers(UcCouponFrame *frame)
 	frame->registers = NULL;
 }
 
+/* Both arrays are empty, and the tally is not yet set. */
 static UcFrameRegisters *
 empty_registers(UcHost *host, UcParams params)
 {
@@ -74,6 +81,7 @@ read_register(UcParams params, const uint8_t *dense, uint32_t address)
 	return minhash << 8 | dense[address];
 }
 
+/* The inverse of read_register. */
 static inline void
 write_register(UcParams params, uint8_t *dense, uint32_t address, uint64_t word)
 {
@@ -95,6 +103,7 @@ update_tally(UcFrameRegisters *registers, uint8_t old, uint8_t new, uint8_t othe
 	registers->estimate = 0;
 }
 
+/* Adds a coupon that has come since the last sweep. */
 static inline void
 add_to_newer(UcParams params, UcFrameRegisters *registers, UcCoupon coupon)
 {
@@ -118,6 +127,7 @@ add_to_older(UcParams params, UcFrameRegisters *registers, UcArrival *arrival)
 	return read_register(params, registers->older, address) != arrival->before;
 }
 
+/* Undoes add_to_older. The arrival must be the oldest, which the sweep added last. */
 static inline void
 remove_from_older(UcParams params, UcFrameRegisters *registers, const UcArrival *arrival)
 {
@@ -130,12 +140,14 @@ remove_from_older(UcParams params, UcFrameRegisters *registers, const UcArrival 
 
 /* The list. */
 
+/* The size of the hash table for a list this long. */
 static size_t
 slots_bytes(uint32_t capacity)
 {
 	return 2 * (size_t) capacity * sizeof(uint32_t);
 }
 
+/* The arrivals and the hash table behind them are one allocation. */
 static size_t
 list_bytes(uint32_t capacity)
 {
@@ -172,13 +184,14 @@ sweep(UcCouponFrame *frame)
 	UcFrameRegisters *registers;
 	uint32_t kept = 0;
 
+	assert(frame->first <= frame->end && frame->end <= frame->capacity);
 	drop_registers(frame);
 	registers = is_dense(frame) ? empty_registers(frame->host, params) : NULL;
-	for (uint32_t place = frame->end; place-- > frame->first;)
+	for (uint32_t index = frame->end; index-- > frame->first;)
 	{
-		UcArrival arrival = frame->arrivals[place];
+		UcArrival arrival = frame->arrivals[index];
 
-		uc_poll_at(frame->host, place);
+		uc_poll_at(frame->host, index);
 		if (arrival.row == REPEATED)
 			continue;
 		if ((registers != NULL && add_to_older(params, registers, &arrival)) ||
@@ -216,10 +229,10 @@ make_room(UcCouponFrame *frame)
 
 	if (frame->capacity > 0)
 		memset(frame->slots, 0, slots_bytes(frame->capacity));
-	for (uint32_t place = 0; place < frame->end; place++)
+	for (uint32_t index = 0; index < frame->end; index++)
 	{
-		uc_poll_at(frame->host, place);
-		*find_slot(frame, frame->arrivals[place].coupon) = place + 1;
+		uc_poll_at(frame->host, index);
+		*find_slot(frame, frame->arrivals[index].coupon) = index + 1;
 	}
 	return fits;
 }
@@ -287,6 +300,7 @@ get_registers(UcCouponFrame *frame)
 	return frame->registers;
 }
 
+/* While the sketch is sparse, the list has all its coupons, and they only need sorting. */
 static UcView
 sparse_view(const UcCouponFrame *frame, UcBuffer *scratch)
 {
@@ -294,9 +308,9 @@ sparse_view(const UcCouponFrame *frame, UcBuffer *scratch)
 		uc_buffer_reserve(frame->host, scratch, 2 * sizeof(UcCoupon) * frame->distinct);
 	uint32_t count = 0;
 
-	for (uint32_t place = frame->first; place < frame->end; place++)
-		if (frame->arrivals[place].row != REPEATED)
-			coupons[count++] = frame->arrivals[place].coupon;
+	for (uint32_t index = frame->first; index < frame->end; index++)
+		if (frame->arrivals[index].row != REPEATED)
+			coupons[count++] = frame->arrivals[index].coupon;
 	return uc_view_sparse(frame->params, uc_sort(frame->host, coupons, coupons + count, count, 0),
 						  count);
 }

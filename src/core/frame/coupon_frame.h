@@ -36,7 +36,7 @@ typedef struct UcCouponFrame
 	size_t max_bytes;
 
 	struct UcArrival *arrivals;
-	uint32_t *slots; /* a hash table of each coupon's latest place in the list, plus one */
+	uint32_t *slots; /* a hash table of each coupon's latest index in the list, plus one */
 	uint32_t first;
 	uint32_t swept;
 	uint32_t end;

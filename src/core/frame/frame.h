@@ -11,7 +11,28 @@
 #define UC_FRAME_H
 
 #include "core/frame/coupon_frame.h"
-#include "core/frame/dense_frame.h"
+
+/*
+ * The union of the dense sketches in a frame.
+ *
+ * A union has no inverse, so the rows lie on two stacks (see Tangwongsan, Hirzel and Schneider,
+ * DEBS 2017). They enter on the newer stack, whose union is kept beside it, and leave from the
+ * older. When that runs out, the newer stack is turned over onto it, and on the way each row is
+ * united with those that came after it. So the top of the older stack is always the union of
+ * that stack, and a row takes part in a fixed number of merges, however long the frame is.
+ */
+typedef struct UcDenseFrame
+{
+	UcHost *host;
+	UcParams params;
+	size_t max_bytes; /* it never holds more */
+	size_t rows;
+
+	struct UcDenseRow *older; /* the oldest is on top */
+	struct UcDenseRow *newer; /* the latest is on top */
+	uint64_t oldest_newer;	  /* the number of the row at the bottom of that */
+	uint8_t *newer_union;	  /* NULL while that stack is empty */
+} UcDenseFrame;
 
 typedef struct UcFrame
 {
@@ -40,13 +61,7 @@ uc_frame_add_hash(UcFrame *frame, uint64_t row, UcHash hash)
 bool uc_frame_add_view(UcFrame *frame, uint64_t row, const UcView *view);
 
 /* Takes out all rows up to and including this one. */
-static inline void
-uc_frame_remove(UcFrame *frame, uint64_t row)
-{
-	uc_coupon_frame_remove(&frame->coupons, row);
-	if (!uc_dense_frame_is_empty(&frame->dense))
-		uc_dense_frame_remove(&frame->dense, row);
-}
+void uc_frame_remove(UcFrame *frame, uint64_t row);
 
 /* Valid until the next call on the frame. */
 UcView uc_frame_view(UcFrame *frame);

@@ -24,8 +24,13 @@ static const char *const spellings[NOT_A_NUMBER + 1] = {
 	[NOT_A_NUMBER] = "NaN",
 };
 
+/* This makes an exponent unsigned, so that its three bytes sort as it does. */
 #define EXPONENT_BIAS (1 << 23)
+
+/* After the class and the exponent. */
 #define DIGITS_AT 4
+
+/* Above any inverted pair of digits, so that -0.1 sorts after -0.11. */
 #define TERMINATOR 0xFF
 
 /* The limits of PostgreSQL's numeric, in digits. */
@@ -81,6 +86,7 @@ uc_decimal_from_text(const char *text, uint8_t *bytes)
 	return length;
 }
 
+/* The bytes must be of the class NEGATIVE or POSITIVE, and have at least one pair of digits. */
 static Number
 read_number(const uint8_t *bytes, size_t length)
 {
@@ -100,6 +106,7 @@ pair_at(const Number *number, size_t index)
 	return (number->bytes[DIGITS_AT + index] ^ number->invert) - 1;
 }
 
+/* The significant digits. If they are odd in number, the last pair is padded with a zero. */
 static size_t
 count_digits(const Number *number)
 {

@@ -23,6 +23,7 @@ size_t uc_decimal_from_text(const char *text, uint8_t *bytes);
 /* Writes valid bytes in a notation that numeric_in reads. */
 void uc_decimal_to_text(const uint8_t *bytes, size_t length, char *text);
 
+/* Whether the bytes are canonical, and their number is within the range of numeric. */
 bool uc_decimal_is_valid(const uint8_t *bytes, size_t length);
 
 #endif

@@ -9,6 +9,8 @@
 #include "core/key/interval.h"
 
 #define SIGN_BIT (UINT64_C(1) << 63)
+
+/* All NaNs are equal in PostgreSQL, so all are stored as this one. */
 #define QUIET_NAN UINT64_C(0x7FF8000000000000)
 
 /* PostgreSQL's ranges, in days and microseconds since 2000-01-01. */
@@ -44,6 +46,7 @@ static const struct
 	[UC_FAMILY_JSONB] = {"jsonb", 0},
 };
 
+/* The name that users see, in messages and in ucmap_info. */
 const char *
 uc_family_name(UcFamily family)
 {
@@ -63,6 +66,7 @@ uc_family_length(UcFamily family)
 	return families[family].length;
 }
 
+/* The narrow keys are the ints, the single IPv4 addresses, and all keys of up to four bytes. */
 UcNarrowKeys
 uc_family_narrow_keys(UcFamily family)
 {
@@ -84,6 +88,7 @@ uc_family_narrow_keys(UcFamily family)
 	}
 }
 
+/* Sets the sign bit of a positive number and inverts a negative one, so that the bits sort. */
 UcKey
 uc_key_from_float(double value)
 {
@@ -96,6 +101,7 @@ uc_key_from_float(double value)
 	return uc_key_from_word(bits & SIGN_BIT ? ~bits : bits | SIGN_BIT, 8);
 }
 
+/* The inverse, except that -0 comes back as 0. */
 double
 uc_key_to_float(const UcKey *key)
 {
@@ -148,6 +154,7 @@ uc_key_to_inet(const UcKey *key, UcInet *inet)
 	return true;
 }
 
+/* An address is canonical if reading it and writing it again gives the same bytes. */
 static bool
 inet_is_valid(const UcKey *key)
 {
@@ -186,6 +193,7 @@ character_length(const uint8_t *bytes, size_t available)
 	return length;
 }
 
+/* Text is stored as well-formed UTF-8 without NUL, whatever the database's encoding. */
 static bool
 text_is_valid(const uint8_t *bytes, size_t length)
 {

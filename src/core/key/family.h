@@ -65,6 +65,7 @@ uc_key_to_narrow(UcNarrowKeys keys, const UcKey *key, uint32_t *narrow)
 	return key->length == keys.length && (uint64_t) *narrow << keys.shift == offset;
 }
 
+/* The inverse of uc_key_to_narrow. */
 static inline UcKey
 uc_key_from_narrow(UcNarrowKeys keys, uint32_t narrow)
 {
@@ -91,6 +92,7 @@ uc_key_from_signed(int64_t value, unsigned length)
 	return uc_key_from_word((uint64_t) value ^ UINT64_C(1) << (8 * length - 1), length);
 }
 
+/* The inverse. The sign bit is flipped in a key, so that negative numbers sort first. */
 static inline int64_t
 uc_key_to_signed(const UcKey *key)
 {
@@ -100,6 +102,7 @@ uc_key_to_signed(const UcKey *key)
 UcKey uc_key_from_float(double value);
 double uc_key_to_float(const UcKey *key);
 
+/* The version, an IPv6 network, the length of its mask, and a whole address. */
 #define UC_INET_MAX_BYTES 34
 
 typedef struct UcInet

@@ -4,9 +4,14 @@
 #include "core/key/interval.h"
 
 #define MONTH_DAYS 30
+
+/* Five bytes hold the microseconds of a day, and also the days of the longest interval. */
 #define WORD_BITS 40
+
+/* This makes the days unsigned, so that their bytes sort as they do. */
 #define DAYS_BIAS (INT64_C(1) << (WORD_BITS - 1))
 
+/* The key points into "room". */
 UcKey
 uc_key_from_interval(UcInterval interval, uint8_t room[UC_INTERVAL_BYTES])
 {
@@ -26,6 +31,7 @@ uc_key_from_interval(UcInterval interval, uint8_t room[UC_INTERVAL_BYTES])
 	return uc_key_from_bytes(room, UC_INTERVAL_BYTES);
 }
 
+/* The microseconds beyond the whole days, which are the last five bytes. */
 static int64_t
 read_rest(const UcKey *key)
 {
@@ -43,6 +49,7 @@ uc_interval_is_valid(const UcKey *key)
 		   uc_key_compare(key, &most) <= 0;
 }
 
+/* The nearest number that 32 bits can hold. */
 static int32_t
 clamp(int64_t value)
 {

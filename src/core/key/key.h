@@ -8,12 +8,13 @@
 #ifndef UC_KEY_H
 #define UC_KEY_H
 
-#include <assert.h>
-
 #include "core/base/buffer.h"
 #include "core/base/hash.h"
 
+/* Part of the format. A block of 64 such keys is 4 MB, all of which a lookup must fetch. */
 #define UC_MAX_KEY_BYTES 65536
+
+/* The head is an abbreviated key, as in PostgreSQL's sorts: what fits in a register. */
 #define UC_HEAD_BYTES 8
 
 typedef struct UcKey
@@ -23,6 +24,7 @@ typedef struct UcKey
 	const uint8_t *bytes; /* all of them; may be NULL if the head holds all */
 } UcKey;
 
+/* The key points at the bytes, which are not copied. */
 static inline UcKey
 uc_key_from_bytes(const uint8_t *bytes, size_t length)
 {
@@ -33,9 +35,11 @@ uc_key_from_bytes(const uint8_t *bytes, size_t length)
 static inline UcKey
 uc_key_from_word(uint64_t word, unsigned length)
 {
+	assert(length >= 1 && length <= UC_HEAD_BYTES);
 	return (UcKey){.head = word << (64 - 8 * length), .length = length, .bytes = NULL};
 }
 
+/* The inverse of uc_key_from_word. */
 static inline uint64_t
 uc_key_to_word(const UcKey *key)
 {
@@ -76,6 +80,7 @@ uc_key_keep(UcHost *host, const UcKey *key, UcBuffer *room)
 	return copy;
 }
 
+/* Returns a number below, at or above 0, as memcmp does. Most calls are decided by the heads. */
 static inline int
 uc_key_compare(const UcKey *a, const UcKey *b)
 {

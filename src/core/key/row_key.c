@@ -3,10 +3,12 @@
  */
 #include "core/key/row_key.h"
 
+/* See row_key.h. PRESENT sorts before a NULL, and END before any other byte. */
 #define PRESENT 0x01
 #define END 0x00
 #define ESCAPE 0x01
 
+/* Writes a field that is not NULL, from its canonical bytes. */
 uint8_t *
 uc_put_field(uint8_t *to, UcFamily family, const UcKey *field)
 {
@@ -29,6 +31,7 @@ uc_put_field(uint8_t *to, UcFamily family, const UcKey *field)
 	return to;
 }
 
+/* The reader may point into itself, so it must not be copied or moved. */
 void
 uc_row_open(UcRowReader *reader, UcHost *host, const UcKey *row)
 {
@@ -72,6 +75,7 @@ read_integer(UcRowReader *reader, uint8_t tag, UcKey *field)
 	return again[0] == tag;
 }
 
+/* Reads a field of a family whose members all have this length. False if the key ends too soon. */
 static bool
 read_fixed(UcRowReader *reader, size_t length, UcKey *field)
 {
@@ -82,6 +86,7 @@ read_fixed(UcRowReader *reader, size_t length, UcKey *field)
 	return bytes != NULL;
 }
 
+/* Reads a field of varying length into the buffer. False if it is cut off or badly escaped. */
 static bool
 read_escaped(UcRowReader *reader, UcKey *field)
 {

@@ -15,6 +15,7 @@
 
 #include "core/key/family.h"
 
+/* As many as an index can have. It bounds the size of a map's header. */
 #define UC_MAX_KEY_FIELDS 32
 
 /* The families of a row key's fields, all scalar. Any other key has a shape of all zeros. */
@@ -35,6 +36,7 @@ uc_shapes_equal(const UcShape *a, const UcShape *b)
 /* The room that a field needs, given the length of its canonical bytes. */
 #define UC_FIELD_ROOM(length) (2 * (size_t) (length) + 2)
 
+/* The first byte of a NULL, which sorts last, and that of the integer 0. */
 #define UC_NULL_FIELD 0xFF
 #define UC_ZERO_FIELD 0x80
 
@@ -56,6 +58,7 @@ uc_integer_field(int64_t value)
 	return (UcKey){.head = ((UC_ZERO_FIELD + size) ^ sign) << 56 | digits >> 8, .length = 1 + size};
 }
 
+/* This writes nine bytes, however few of them the field has. */
 static inline uint8_t *
 uc_put_integer_field(uint8_t *to, int64_t value)
 {

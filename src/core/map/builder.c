@@ -1,10 +1,150 @@
 /*
- * When rows move from the spool to a table, and when either is written out.
+ * When waiting maps are merged, when rows move from the spool to a table, and when either of
+ * those is written out.
  */
 #include "core/map/builder.h"
 
 #include "core/format/scan.h"
+#include "core/format/small_values.h"
+#include "core/map/merge.h"
 #include "core/table/write_map.h"
+
+/*
+ * The waiting maps.
+ *
+ * They are merged in one pass whenever they have grown to a multiple of the last merge's
+ * result. So n maps cost O(n log n), and memory stays proportional to the union and not to
+ * the input. Near the host's limit they are merged sooner.
+ *
+ * All maps must have the families of the value type that is passed, and at least its bits.
+ */
+
+/* The waiting maps are merged when they take this many times the last merge's result. */
+#define MERGE_GROWTH 4
+
+/*
+ * One merge of many maps is cheaper than several merges of a few. So a merge waits until there
+ * are this many maps, or until they take this much memory.
+ */
+#define MERGE_WIDTH 32
+#define MERGE_PATIENCE_BYTES ((size_t) 64 << 20)
+
+/* A large map takes seconds to copy, so it is copied in pieces, with a poll before each. */
+#define COPY_BYTES ((size_t) 1 << 20)
+
+/* Whether a copy of the map would leave as much memory again, for merging it. */
+static inline bool
+waiting_has_room(const UcHost *host, UcSpan map)
+{
+	return map.size <= uc_headroom(host) / 2;
+}
+
+static UcMergeInput *
+map_at(const UcWaiting *waiting, size_t index)
+{
+	return (UcMergeInput *) waiting->maps.data + index;
+}
+
+static size_t
+count_maps(const UcWaiting *waiting)
+{
+	return waiting->maps.size / sizeof(UcMergeInput);
+}
+
+static void
+waiting_free(UcHost *host, UcWaiting *waiting)
+{
+	for (size_t i = 0; i < count_maps(waiting); i++)
+		uc_buffer_free(host, &map_at(waiting, i)->owned);
+	uc_buffer_free(host, &waiting->maps);
+}
+
+/* Appends a map. The first counts as the result of a merge, for deciding when the next is due. */
+static void
+add_input(UcHost *host, UcWaiting *waiting, UcMergeInput input)
+{
+	size_t size = uc_merge_input_map(&input).size;
+
+	if (count_maps(waiting) == 0)
+		waiting->merged_bytes = size;
+	uc_buffer_append(host, &waiting->maps, &input, sizeof(input));
+	waiting->bytes += size;
+}
+
+/* Takes over a map that starts with UC_HEADROOM spare bytes. */
+static void
+waiting_keep(UcHost *host, UcWaiting *waiting, UcBuffer map)
+{
+	add_input(host, waiting, (UcMergeInput){.owned = map});
+}
+
+/* Replaces all the maps by their union. */
+static void
+merge_all(UcHost *host, UcWaiting *waiting, UcValueType value_type)
+{
+	UcBuffer merged = uc_merge_and_free(host, value_type, map_at(waiting, 0), count_maps(waiting));
+
+	waiting->maps.size = waiting->bytes = 0;
+	waiting_keep(host, waiting, merged);
+}
+
+/* Adds a map that stays the caller's. Without room for a copy, it is merged at once. */
+static void
+waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan map)
+{
+	UcBuffer copy = {0};
+
+	if (!waiting_has_room(host, map))
+	{
+		add_input(host, waiting, (UcMergeInput){.borrowed = map});
+		merge_all(host, waiting, value_type);
+		return;
+	}
+
+	uc_buffer_set_capacity(host, &copy, UC_HEADROOM + map.size);
+	copy.size = UC_HEADROOM;
+	for (size_t done = 0; done < map.size; done += COPY_BYTES)
+	{
+		uc_poll(host);
+		uc_buffer_append(host, &copy, map.data + done, uc_min(map.size - done, COPY_BYTES));
+	}
+	waiting_keep(host, waiting, copy);
+}
+
+/* Merges the maps if they have grown enough since the last merge, or memory is getting short. */
+static void
+waiting_merge_if_due(UcHost *host, UcWaiting *waiting, UcValueType value_type)
+{
+	size_t merged = waiting->merged_bytes;
+	size_t worth_a_pass = uc_min(MERGE_GROWTH * merged, merged + UC_MAX_VALUE_BYTES);
+	bool has_grown = waiting->bytes >= worth_a_pass &&
+					 (count_maps(waiting) >= MERGE_WIDTH || waiting->bytes >= MERGE_PATIENCE_BYTES);
+	bool nears_limit = waiting->bytes - merged > uc_room_beside(host, merged) / 4;
+
+	if (has_grown || nears_limit)
+		merge_all(host, waiting, value_type);
+}
+
+/* Whether a map has more bits than the result is to have. */
+static bool
+needs_fold(UcHost *host, UcSpan map, UcParams params)
+{
+	return !uc_params_equal(uc_header_of(host, UC_KIND_MAP, map).value_type.params, params);
+}
+
+/* The union, after UC_HEADROOM spare bytes. It stays in the list as its only map. */
+static UcBuffer *
+waiting_union(UcHost *host, UcWaiting *waiting, UcValueType value_type)
+{
+	if (count_maps(waiting) == 0)
+		waiting_keep(host, waiting, uc_value_empty(host, UC_KIND_MAP, value_type.params));
+	else if (count_maps(waiting) > 1 ||
+			 needs_fold(host, uc_merge_input_map(map_at(waiting, 0)), value_type.params))
+		merge_all(host, waiting, value_type);
+	return &map_at(waiting, 0)->owned;
+}
+
+/* The builder. */
 
 /* A map this small costs less as rows than as one more input of a merge. */
 #define SMALL_MAP_BYTES 128
@@ -12,6 +152,7 @@
 /* A sketch of up to this many coupons is added to the spool as a row for each. */
 #define MAX_ROWS_OF_SKETCH 16
 
+/* Allocates nothing, so that the state of a small group stays small. */
 void
 uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type)
 {
@@ -26,12 +167,13 @@ uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type)
 static void
 set_write_above(UcBuilder *builder)
 {
-	size_t maps = uc_waiting_bytes(&builder->maps);
+	size_t maps = builder->maps.bytes;
 
 	builder->write_above =
 		maps + uc_max(uc_room_beside(builder->host, maps) / 5 * 2, uc_limit(builder->host) / 64);
 }
 
+/* Frees the table, if there is one. Later rows go into the spool again. */
 static void
 drop_table(UcBuilder *builder)
 {
@@ -44,11 +186,12 @@ drop_table(UcBuilder *builder)
 void
 uc_builder_free(UcBuilder *builder)
 {
-	uc_waiting_free(builder->host, &builder->maps);
+	waiting_free(builder->host, &builder->maps);
 	uc_spool_free(builder->host, &builder->spool);
 	drop_table(builder);
 }
 
+/* Moves the spool's rows into a new table, which takes all later rows. */
 static void
 switch_to_table(UcBuilder *builder)
 {
@@ -74,12 +217,12 @@ write_rows(UcBuilder *builder)
 	UcHost *host = builder->host;
 
 	if (builder->table != NULL)
-		uc_waiting_keep(host, &builder->maps,
-						uc_write_map(host, builder->table, builder->value_type,
-									 host->used - uc_waiting_bytes(&builder->maps)));
+		waiting_keep(host, &builder->maps,
+					 uc_write_map(host, builder->table, builder->value_type,
+								  host->used - builder->maps.bytes));
 	else if (!uc_spool_is_empty(&builder->spool))
-		uc_waiting_keep(host, &builder->maps,
-						uc_spool_write_map(host, &builder->spool, builder->value_type));
+		waiting_keep(host, &builder->maps,
+					 uc_spool_write_map(host, &builder->spool, builder->value_type));
 	drop_table(builder);
 }
 
@@ -87,12 +230,13 @@ void
 uc_builder_write_table(UcBuilder *builder)
 {
 	write_rows(builder);
-	uc_waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);
+	waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);
 }
 
 void
 uc_builder_fold(UcBuilder *builder, UcParams params)
 {
+	assert(uc_params_equal(uc_params_common(builder->value_type.params, params), params));
 	if (uc_params_equal(builder->value_type.params, params))
 		return;
 	write_rows(builder);
@@ -102,6 +246,7 @@ uc_builder_fold(UcBuilder *builder, UcParams params)
 void
 uc_builder_add_sketch(UcBuilder *builder, const UcKey *key, const UcView *view)
 {
+	assert(view->count > 0);
 	if (view->dense == NULL && view->count <= MAX_ROWS_OF_SKETCH && builder->table == NULL)
 	{
 		for (uint32_t i = 0; i < view->count; i++)
@@ -118,6 +263,7 @@ uc_builder_add_sketch(UcBuilder *builder, const UcKey *key, const UcView *view)
 		uc_builder_write_table(builder);
 }
 
+/* Adds each of a map's keys with its sketch. */
 static void
 add_small_map(UcBuilder *builder, UcSpan map)
 {
@@ -146,10 +292,10 @@ uc_builder_add_map(UcBuilder *builder, UcSpan map)
 		add_small_map(builder, map);
 		return;
 	}
-	if (!uc_waiting_has_room(builder->host, map))
+	if (!waiting_has_room(builder->host, map))
 		write_rows(builder);
-	uc_waiting_copy(builder->host, &builder->maps, builder->value_type, map);
-	uc_waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);
+	waiting_copy(builder->host, &builder->maps, builder->value_type, map);
+	waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);
 	set_write_above(builder);
 }
 
@@ -157,5 +303,5 @@ UcBuffer *
 uc_builder_result(UcBuilder *builder)
 {
 	write_rows(builder);
-	return uc_waiting_union(builder->host, &builder->maps, builder->value_type);
+	return waiting_union(builder->host, &builder->maps, builder->value_type);
 }

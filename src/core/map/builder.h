@@ -11,7 +11,14 @@
 #define UC_BUILDER_H
 
 #include "core/map/spool.h"
-#include "core/map/waiting.h"
+
+/* Stored maps that wait to be united. All zeros is a list of none. */
+typedef struct UcWaiting
+{
+	UcBuffer maps;		 /* of UcMergeInput; between calls, all own their memory */
+	size_t bytes;		 /* of all the maps */
+	size_t merged_bytes; /* of the last merge's result, or of the first map before any merge */
+} UcWaiting;
 
 typedef struct UcBuilder
 {
@@ -26,12 +33,14 @@ typedef struct UcBuilder
 void uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type);
 void uc_builder_free(UcBuilder *builder);
 
+/* That of the result. */
 static inline UcValueType
 uc_builder_value_type(const UcBuilder *builder)
 {
 	return builder->value_type;
 }
 
+/* For comparing with every row's, without a copy of the value type. */
 static inline const UcShape *
 uc_builder_key_shape(const UcBuilder *builder)
 {
@@ -65,6 +74,7 @@ uc_builder_prefetch_room(const UcBuilder *builder)
 void uc_builder_make_room(UcBuilder *builder, const UcKey *key);
 void uc_builder_write_table(UcBuilder *builder);
 
+/* Adds a row. The coupon must have the builder's width, and the key its family. */
 UC_ALWAYS_INLINE void
 uc_builder_add_coupon(UcBuilder *builder, const UcKey *key, UcCoupon coupon)
 {
@@ -82,6 +92,7 @@ uc_builder_add_coupon(UcBuilder *builder, const UcKey *key, UcCoupon coupon)
 		uc_builder_write_table(builder);
 }
 
+/* The same from an id's hash. The default width gets its own code, in which it is a constant. */
 UC_ALWAYS_INLINE void
 uc_builder_add(UcBuilder *builder, const UcKey *key, UcHash id)
 {

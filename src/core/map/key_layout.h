@@ -36,6 +36,7 @@ UcKeyLayout uc_first_layout(UcFamily family);
 /* The smallest layout that fits "key", which "layout" does not, and all keys that it does. */
 UcKeyLayout uc_wider_layout(const UcKeyLayout *layout, UcFamily family, const UcKey *key);
 
+/* Whether uc_layout_put would take the key. */
 static inline bool
 uc_layout_fits(const UcKeyLayout *layout, const UcKey *key)
 {

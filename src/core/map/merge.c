@@ -31,6 +31,7 @@ typedef struct KeyUnion
 	UcBuffer scratch;
 } KeyUnion;
 
+/* One union serves all keys of a merge in turn, and keeps its memory between them. */
 static void
 key_union_init(KeyUnion *united, UcHost *host, UcParams params)
 {
@@ -46,6 +47,7 @@ key_union_free(KeyUnion *united)
 	uc_sketch_free(&united->sketch);
 }
 
+/* Those collected so far, repeats included. */
 static size_t
 count_coupons(const KeyUnion *united)
 {
@@ -67,6 +69,7 @@ take_coupons(KeyUnion *united)
 	return uc_view_sparse(united->params, coupons, (uint32_t) uc_unique(coupons, count));
 }
 
+/* Goes over to the growing sketch, if that has not happened for this key, and adds a view to it. */
 static void
 add_to_sketch(KeyUnion *united, const UcView *view)
 {
@@ -78,6 +81,7 @@ add_to_sketch(KeyUnion *united, const UcView *view)
 	uc_sketch_merge(&united->sketch, view);
 }
 
+/* The slow path of key_union_add, for payloads that are coded or have wide coupons. */
 static UC_NOINLINE void
 key_union_add_any(KeyUnion *united, UcParams params, const UcEntry *entry)
 {
@@ -118,6 +122,7 @@ key_union_add(KeyUnion *united, UcParams params, const UcEntry *entry)
 		coupons[i] = uc_load(entry->payload.data + 2 * i, 2);
 }
 
+/* Returns the union of what was added since the last call. It is valid until the next addition. */
 static UcView
 key_union_take(KeyUnion *united)
 {
@@ -217,6 +222,7 @@ drop_what_was_read(Merge *merge)
 	}
 }
 
+/* Merges the open scans into a new map, and frees all else. */
 static UcBuffer
 run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
 {
@@ -226,6 +232,7 @@ run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
 	uint32_t written = 0;
 	const UcScan *least;
 
+	assert(merge->count > 0);
 	for (size_t i = 0; i < merge->count; i++)
 	{
 		total_bytes += uc_scan_header(&merge->scans[i])->size;

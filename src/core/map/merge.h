@@ -22,6 +22,7 @@ typedef struct UcMergeInput
 	UcSpan borrowed;
 } UcMergeInput;
 
+/* The map's bytes, whoever owns them. */
 static inline UcSpan
 uc_merge_input_map(const UcMergeInput *input)
 {

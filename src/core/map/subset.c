@@ -38,6 +38,7 @@ keep_if_within(Slicer *slicer, const UcEntry *entry)
 	uc_writer_add(&slicer->writer, &entry->key, &view);
 }
 
+/* Goes through adjacent leaves, and checks that the keys ascend from each to the next. */
 static void
 read_leaves(Slicer *slicer, UcSpan leaves)
 {

@@ -5,6 +5,7 @@
 
 #include "core/sketch/estimate.h"
 
+/* Whether "a" ranks below "b". Of two equal estimates, the later key does. */
 static bool
 is_weaker(const UcRanked *a, const UcRanked *b)
 {
@@ -44,6 +45,7 @@ keep(UcHost *host, UcRanked row)
 	return row;
 }
 
+/* Frees the copy of a key that "keep" has made, if it made one. */
 static void
 release(UcHost *host, const UcRanked *row)
 {
@@ -105,6 +107,7 @@ uc_top(UcHost *host, UcScan *scan, uint64_t limit)
 	return ranking;
 }
 
+/* Frees the result of uc_top, with the long keys in it. */
 void
 uc_top_free(UcHost *host, UcBuffer *ranking)
 {

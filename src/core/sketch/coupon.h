@@ -15,7 +15,7 @@
  *
  * The 16-bit codes 1-16, 17-24, 25-28 and 29-30 are levels 0 to 3 with their
  * next 4, 3, 2 and 1 bits, and 31-63 are levels 4 to 36. No code is 0, so
- * zero is never a coupon, and marks an empty place everywhere.
+ * zero is never a coupon, and marks an empty slot everywhere.
  */
 #ifndef UC_COUPON_H
 #define UC_COUPON_H
@@ -24,6 +24,7 @@
 
 #include "core/key/key.h"
 
+/* The highest level that has a code in a 16-bit coupon. */
 #define UC_MAX_LEVEL 36
 
 typedef uint64_t UcCoupon;
@@ -35,6 +36,7 @@ typedef struct UcHash
 	unsigned level;
 } UcHash;
 
+/* Hashes an id's canonical bytes. The hash has no seed, so it is the same on every server. */
 UC_ALWAYS_INLINE UcHash
 uc_hash_id(const UcKey *id)
 {
@@ -66,6 +68,7 @@ uc_coupon_is_valid(UcCoupon coupon, unsigned width)
 extern const uint8_t uc_first_code[UC_MAX_LEVEL + 1];
 extern const uint8_t uc_code_level[64];
 
+/* The coupon of "width" bytes, as drawn above. */
 UC_ALWAYS_INLINE UcCoupon
 uc_coupon_from_hash(UcHash hash, unsigned width)
 {
@@ -91,9 +94,11 @@ uc_coupon_to_hash(UcCoupon coupon, unsigned width)
 					.level = width == 2 ? uc_code_level[code] : code - 1};
 }
 
+/* The coupon that the same id would have had at a smaller width. */
 static inline UcCoupon
 uc_coupon_narrow(UcCoupon coupon, unsigned from_width, unsigned to_width)
 {
+	assert(to_width <= from_width);
 	if (from_width == to_width)
 		return coupon;
 	return uc_coupon_from_hash(uc_coupon_to_hash(coupon, from_width), to_width);

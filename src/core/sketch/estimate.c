@@ -3,7 +3,6 @@
  */
 #include "core/sketch/estimate.h"
 
-#include <assert.h>
 #include <math.h>
 
 #include "core/base/histogram.h"
@@ -15,12 +14,14 @@
 /* The relative bias of maximum likelihood, times the registers (Ertl, 2024). */
 #define DENSE_BIAS 0.4815
 
+/* A guard only: the tolerance ends the iteration long before. */
 #define MAX_NEWTON_STEPS 64
 #define NEWTON_TOLERANCE 1e-6 /* of a step; the error after it is about its square */
 
 /* Above this mean a Poisson distribution is close enough to normal. */
 #define POISSON_EXACT_MAX 100.0
 
+/* The count of a sketch that is not empty, as an integer from 1 to MAX_COUNT. */
 static int64_t
 whole(double count)
 {
@@ -51,6 +52,7 @@ uc_ids_for_coupons(double coupons, unsigned width)
 /* Up to this count, under half a repeat is expected, so the estimate is the count. */
 #define PLAIN_COUNT 128
 
+/* The estimate from so many distinct coupons. */
 static int64_t
 sparse_estimate(uint32_t count, unsigned width)
 {
@@ -102,6 +104,7 @@ sparse_bounds(uint32_t count, UcParams params, int std_devs, UcCount *result)
 
 /* Dense: maximum likelihood over the cells. */
 
+/* Counts so many more registers with this value, or fewer if "registers" is negative. */
 void
 uc_tally_add(UcTally *tally, uint8_t value, int32_t registers)
 {
@@ -210,6 +213,7 @@ likeliest_load(const UcTally *tally)
 	return load;
 }
 
+/* The likeliest count, corrected for its bias, before rounding. */
 static double
 dense_estimate(const UcTally *tally, UcParams params)
 {
@@ -218,6 +222,7 @@ dense_estimate(const UcTally *tally, UcParams params)
 	return fmin(registers * likeliest_load(tally) / (1 + DENSE_BIAS / registers), MAX_COUNT);
 }
 
+/* The same as uc_estimate of the registers that were tallied. */
 int64_t
 uc_tally_estimate(const UcTally *tally, UcParams params)
 {

@@ -7,6 +7,7 @@
 
 #include "core/sketch/view.h"
 
+/* Bounds of 95% by default. The accuracy study checks them up to three deviations, or 99.7%. */
 #define UC_DEFAULT_STD_DEVS 2
 #define UC_MAX_STD_DEVS 3
 

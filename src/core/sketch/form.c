@@ -3,8 +3,6 @@
  */
 #include "core/sketch/form.h"
 
-#include <assert.h>
-
 #include "core/base/sort.h"
 
 uint32_t
@@ -18,7 +16,7 @@ uc_form_count(UcParams params, unsigned size_class, const uint8_t *form)
 	bytes = uc_form_coupon_bytes(size_class);
 	if (size_class >= UC_FIRST_SET_CLASS)
 		return (uint32_t) uc_load(form + bytes, UC_SET_COUNT_BYTES);
-	empties = uc_form_places(form, bytes, 0, params.width);
+	empties = uc_form_find(form, bytes, 0, params.width);
 	return (empties != 0 ? uc_lowest_bit(empties) : bytes) >> uc_lowest_bit(params.width);
 }
 
@@ -33,7 +31,7 @@ uc_form_next_class(UcParams params, unsigned size_class, const uint8_t *form)
 }
 
 /*
- * The coupons are distinct, so none has to be looked for. Each goes to the first free place
+ * The coupons are distinct, so none has to be looked for. Each goes to the first free slot
  * of its stripe, which "fill" keeps track of.
  */
 UC_ALWAYS_INLINE void
@@ -66,6 +64,7 @@ uc_form_promote(UcHost *host, UcParams params, unsigned size_class, const uint8_
 {
 	uint32_t bytes = uc_form_coupon_bytes(size_class);
 
+	assert(size_class < to_class && to_class <= UC_DENSE_CLASS);
 	if (to_class < UC_FIRST_SET_CLASS)
 		memcpy(to, form, bytes);
 	else if (to_class == UC_DENSE_CLASS)
@@ -84,6 +83,7 @@ uc_form_promote(UcHost *host, UcParams params, unsigned size_class, const uint8_
 		fill_set(host, form, bytes, to, uc_form_coupon_bytes(to_class), params.width);
 }
 
+/* Copies a sparse form's coupons without its empty slots, and returns how many they are. */
 UC_ALWAYS_INLINE uint32_t
 gather(const uint8_t *form, uint32_t bytes, UcCoupon *coupons, unsigned width)
 {

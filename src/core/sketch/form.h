@@ -22,10 +22,12 @@
 #include "core/sketch/registers.h"
 #include "core/sketch/view.h"
 
+/* Lists go up to 64 bytes, which is all that uc_find_or_empty can search at once. */
 #define UC_FIRST_SET_CLASS 6
 #define UC_DENSE_CLASS 41 /* class 40 holds the largest sparse sketch */
 #define UC_CLASSES (UC_DENSE_CLASS + 1)
 
+/* Two vectors: enough that few stripes overflow, and little enough to search without a branch. */
 #define UC_STRIPE_BYTES 32
 #define UC_SET_COUNT_BYTES 4
 
@@ -38,6 +40,7 @@ uc_form_coupon_bytes(unsigned size_class)
 	return (3U + size_class % 2) << (size_class / 2 + 2);
 }
 
+/* All the memory that a form needs. */
 static inline size_t
 uc_form_bytes(UcParams params, unsigned size_class)
 {
@@ -47,6 +50,7 @@ uc_form_bytes(UcParams params, unsigned size_class)
 		   (size_class >= UC_FIRST_SET_CLASS ? UC_SET_COUNT_BYTES : 0);
 }
 
+/* An eighth stays empty, so that a search soon comes to a stripe with room. */
 static inline uint32_t
 uc_set_capacity(uint32_t bytes, unsigned width)
 {
@@ -62,21 +66,25 @@ uc_form_capacity(unsigned size_class, unsigned width)
 	return size_class < UC_FIRST_SET_CLASS ? bytes / width : uc_set_capacity(bytes, width);
 }
 
-/* Places fill in order, so the first hit is the coupon or else the first empty place. */
+/*
+ * A mask of the bytes that belong to this coupon or to an empty slot. Slots fill in order, so the
+ * first hit is the coupon if it is there.
+ */
 UC_ALWAYS_INLINE uint64_t
-uc_form_places(const uint8_t *coupons, unsigned bytes, UcCoupon coupon, unsigned width)
+uc_form_find(const uint8_t *coupons, unsigned bytes, UcCoupon coupon, unsigned width)
 {
 	return uc_find_or_empty(coupons, coupons, bytes, coupon, width);
 }
 
+/* The case of uc_form_add for a list. */
 UC_ALWAYS_INLINE bool
 uc_list_add(uint8_t *list, unsigned bytes, UcCoupon coupon, unsigned width)
 {
-	uint64_t places = uc_form_places(list, bytes, coupon, width);
+	uint64_t hits = uc_form_find(list, bytes, coupon, width);
 
-	if (places == 0)
+	if (hits == 0)
 		return false;
-	uc_store(list + uc_lowest_bit(places), coupon, width);
+	uc_store(list + uc_lowest_bit(hits), coupon, width);
 	return true;
 }
 
@@ -88,29 +96,31 @@ uc_set_home(uint32_t bytes, UcCoupon coupon)
 		   uc_scale((uint32_t) ((coupon * uc_secret_multiplier) >> 32), bytes / UC_STRIPE_BYTES);
 }
 
+/* The offset of the next stripe, which after the last is the first. */
 static inline uint32_t
 uc_set_after(uint32_t bytes, uint32_t stripe)
 {
 	return stripe + UC_STRIPE_BYTES < bytes ? stripe + UC_STRIPE_BYTES : 0;
 }
 
+/* The case of uc_form_add for a set: linear probing, a stripe at a time. */
 UC_ALWAYS_INLINE bool
 uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsigned width)
 {
 	uint64_t limit = uc_min(uc_set_capacity(bytes, width), params.sparse_max);
 	uint64_t count = uc_load(set + bytes, UC_SET_COUNT_BYTES);
 	uint32_t stripe = uc_set_home(bytes, coupon);
-	uint64_t places;
-	uint8_t *place;
+	uint64_t hits;
+	uint8_t *slot;
 
-	while ((places = uc_form_places(set + stripe, UC_STRIPE_BYTES, coupon, width)) == 0)
+	while ((hits = uc_form_find(set + stripe, UC_STRIPE_BYTES, coupon, width)) == 0)
 		stripe = uc_set_after(bytes, stripe);
 
-	place = set + stripe + uc_lowest_bit(places);
-	count += uc_load(place, width) == 0;
+	slot = set + stripe + uc_lowest_bit(hits);
+	count += uc_load(slot, width) == 0;
 	if (count > limit)
 		return false;
-	uc_store(place, coupon, width);
+	uc_store(slot, coupon, width);
 	uc_store(set + bytes, count, UC_SET_COUNT_BYTES);
 	return true;
 }
@@ -122,6 +132,7 @@ uc_set_add(UcParams params, uint8_t *set, uint32_t bytes, UcCoupon coupon, unsig
 UC_ALWAYS_INLINE bool
 uc_form_add(UcParams params, unsigned size_class, uint8_t *form, UcCoupon coupon, unsigned width)
 {
+	assert(coupon != 0 && width == params.width);
 	if (size_class < UC_FIRST_SET_CLASS)
 		return uc_list_add(form, uc_form_coupon_bytes(size_class), coupon, width);
 	if (size_class < UC_DENSE_CLASS)
@@ -138,22 +149,23 @@ typedef struct UcTouch
 	const uint8_t *count;
 } UcTouch;
 
+/* Works out the addresses, and reads nothing. Pass the result to uc_touch_prefetch. */
 UC_ALWAYS_INLINE UcTouch
 uc_form_touch(UcParams params, unsigned size_class, const uint8_t *form, UcCoupon coupon,
 			  unsigned width)
 {
 	uint32_t bytes = uc_form_coupon_bytes(size_class);
-	const uint8_t *place;
+	const uint8_t *slot;
 
 	if (size_class < UC_FIRST_SET_CLASS)
 		return (UcTouch){form, form + bytes - 1, form};
 	if (size_class < UC_DENSE_CLASS)
 	{
-		place = form + uc_set_home(bytes, coupon);
-		return (UcTouch){place, place + UC_STRIPE_BYTES - 1, form + bytes};
+		slot = form + uc_set_home(bytes, coupon);
+		return (UcTouch){slot, slot + UC_STRIPE_BYTES - 1, form + bytes};
 	}
-	place = form + uc_dense_address(params, uc_coupon_to_hash(coupon, width));
-	return (UcTouch){place, place, place};
+	slot = form + uc_dense_address(params, uc_coupon_to_hash(coupon, width));
+	return (UcTouch){slot, slot, slot};
 }
 
 static inline void

@@ -14,27 +14,27 @@
 #include "core/sketch/estimate.h"
 #include "core/sketch/sketch.h"
 
-typedef struct Member
+typedef struct Input
 {
 	UcView view;	   /* folded to the common parameters */
 	UcSketch sketch;   /* its memory, if it is dense */
 	UcBuffer coupons;  /* or if it is sparse */
 	uint32_t position; /* the next coupon to compare */
-	double size;	   /* in the units of Census.scale */
+	double size;	   /* in the units of Sample.scale */
 	double wins;	   /* registers where it holds the union's winner */
 	double misses;	   /* cells held by all but this set */
 	double exposure;   /* the total chance of those cells */
-} Member;
+} Input;
 
-typedef struct Census
+typedef struct Sample
 {
 	UcHost *host;
 	UcParams params;
-	Member *members;
+	Input *inputs;
 	size_t count;
 	double held_by_all;
 	double scale; /* the ids that one cell stands for */
-} Census;
+} Sample;
 
 /* A measurement before it is clamped. */
 typedef struct Sizes
@@ -43,11 +43,13 @@ typedef struct Sizes
 	double united;
 } Sizes;
 
+/* The most precise parameters that all the views can fold to. */
 static UcParams
 common_params(const UcView *views, size_t count)
 {
 	UcParams params = views[0].params;
 
+	assert(count > 0);
 	for (size_t i = 1; i < count; i++)
 		params = uc_params_common(params, views[i].params);
 	return params;
@@ -75,6 +77,7 @@ uc_overlap_is_measurable(const UcView *views, size_t count)
 		   common_params(views, count).minhash_bits > 0;
 }
 
+/* The estimate of the views' union, folded to these parameters. */
 static int64_t
 union_count(UcHost *host, UcParams params, const UcView *views, size_t count)
 {
@@ -102,14 +105,14 @@ uc_union_count(UcHost *host, const UcView *views, size_t count)
 
 /* Records one cell; "absent" is a set that lacks it, if any does. */
 static void
-record_cell(Census *census, size_t absences, size_t absent, double chance)
+record_cell(Sample *sample, size_t absences, size_t absent, double chance)
 {
 	if (absences == 0)
-		census->held_by_all++;
+		sample->held_by_all++;
 	else if (absences == 1)
 	{
-		census->members[absent].misses++;
-		census->members[absent].exposure += chance;
+		sample->inputs[absent].misses++;
+		sample->inputs[absent].exposure += chance;
 	}
 }
 
@@ -122,13 +125,13 @@ record_cell(Census *census, size_t absences, size_t absent, double chance)
  * these are all the ways that two ids can pass for a common one.
  */
 static double
-true_matches(const Census *census)
+true_matches(const Sample *sample)
 {
-	double matches = census->held_by_all;
+	double matches = sample->held_by_all;
 	double all_misses = 0;
 
-	for (size_t i = 0; i < census->count; i++)
-		all_misses += census->members[i].misses;
+	for (size_t i = 0; i < sample->count; i++)
+		all_misses += sample->inputs[i].misses;
 
 	/* The correction depends a little on its own result. */
 	for (int round = 0; round < 4; round++)
@@ -136,28 +139,29 @@ true_matches(const Census *census)
 		/* Fixed point, so that the sum is the same in any order. */
 		int64_t by_chance = 0;
 
-		for (size_t i = 0; i < census->count; i++)
+		for (size_t i = 0; i < sample->count; i++)
 		{
-			const Member *member = &census->members[i];
-			double others = fmax(member->size - matches * census->scale, 0);
-			double met_twice = fmin((all_misses - member->misses) * census->scale, others);
+			const Input *input = &sample->inputs[i];
+			double others = fmax(input->size - matches * sample->scale, 0);
+			double met_twice = fmin((all_misses - input->misses) * sample->scale, others);
 
 			/*
 			 * A near miss is only seen if no other id of this set covers its cell. So
 			 * scale the seen ones up by the share that is expected to be covered.
 			 */
-			double covered = member->misses > 0 ? others * member->exposure / member->misses : 0;
-			double exposure = member->exposure / (1 - fmin(covered, 0.9));
+			double covered = input->misses > 0 ? others * input->exposure / input->misses : 0;
+			double exposure = input->exposure / (1 - fmin(covered, 0.9));
 
 			by_chance += llround(fmin(exposure * (others - met_twice / 2), 0x1p24) * 0x1p10);
 		}
-		matches = fmax(census->held_by_all - (double) by_chance / 0x1p10, 0);
+		matches = fmax(sample->held_by_all - (double) by_chance / 0x1p10, 0);
 	}
 	return matches;
 }
 
 /* By coupons. */
 
+/* The array must have room for twice the count. Returns where in it the result lies. */
 static UcCoupon *
 sorted_distinct(UcHost *host, UcCoupon *coupons, size_t *count)
 {
@@ -168,99 +172,101 @@ sorted_distinct(UcHost *host, UcCoupon *coupons, size_t *count)
 
 /* Keeps coupons even if they are more than sparse_max, since they say more than registers. */
 static void
-narrow_member(Census *census, Member *member, const UcView *view)
+narrow_input(Sample *sample, Input *input, const UcView *view)
 {
 	size_t count = view->count;
 	UcCoupon *coupons =
-		uc_buffer_reserve(census->host, &member->coupons, 2 * count * sizeof(UcCoupon));
+		uc_buffer_reserve(sample->host, &input->coupons, 2 * count * sizeof(UcCoupon));
 
 	for (size_t i = 0; i < count; i++)
-		coupons[i] = uc_coupon_narrow(view->coupons[i], view->params.width, census->params.width);
-	coupons = sorted_distinct(census->host, coupons, &count);
-	member->view = uc_view_sparse(census->params, coupons, (uint32_t) count);
-	member->size = (double) count;
+		coupons[i] = uc_coupon_narrow(view->coupons[i], view->params.width, sample->params.width);
+	coupons = sorted_distinct(sample->host, coupons, &count);
+	input->view = uc_view_sparse(sample->params, coupons, (uint32_t) count);
+	input->size = (double) count;
 }
 
 /* Coupons must be asked for in ascending order. */
 static bool
-member_holds(Member *member, UcCoupon coupon)
+input_holds(Input *input, UcCoupon coupon)
 {
-	const UcView *view = &member->view;
+	const UcView *view = &input->view;
 
-	while (member->position < view->count && view->coupons[member->position] < coupon)
-		member->position++;
-	return member->position < view->count && view->coupons[member->position] == coupon;
+	while (input->position < view->count && view->coupons[input->position] < coupon)
+		input->position++;
+	return input->position < view->count && view->coupons[input->position] == coupon;
 }
 
+/* The cells are the distinct coupons of all the sets. So the sample is the whole union. */
 static Sizes
-by_coupons(Census *census, const UcView *views)
+by_coupons(Sample *sample, const UcView *views)
 {
-	unsigned width = census->params.width;
+	unsigned width = sample->params.width;
 	double chance = uc_collision_chance(width);
 	UcBuffer pooled = {0};
 	UcCoupon *coupons;
 	size_t count;
 
-	for (size_t i = 0; i < census->count; i++)
+	for (size_t i = 0; i < sample->count; i++)
 	{
-		Member *member = &census->members[i];
+		Input *input = &sample->inputs[i];
 
-		uc_poll(census->host);
-		narrow_member(census, member, &views[i]);
-		uc_buffer_append(census->host, &pooled, member->view.coupons,
-						 member->view.count * sizeof(UcCoupon));
+		uc_poll(sample->host);
+		narrow_input(sample, input, &views[i]);
+		uc_buffer_append(sample->host, &pooled, input->view.coupons,
+						 input->view.count * sizeof(UcCoupon));
 	}
 	count = pooled.size / sizeof(UcCoupon);
-	uc_buffer_reserve(census->host, &pooled, pooled.size);
-	coupons = sorted_distinct(census->host, (UcCoupon *) pooled.data, &count);
+	uc_buffer_reserve(sample->host, &pooled, pooled.size);
+	coupons = sorted_distinct(sample->host, (UcCoupon *) pooled.data, &count);
 
 	for (size_t c = 0; c < count; c++)
 	{
 		size_t absences = 0;
 		size_t absent = 0;
 
-		uc_poll(census->host);
-		for (size_t i = 0; i < census->count && absences < 2; i++)
+		uc_poll(sample->host);
+		for (size_t i = 0; i < sample->count && absences < 2; i++)
 		{
-			if (member_holds(&census->members[i], coupons[c]))
+			if (input_holds(&sample->inputs[i], coupons[c]))
 				continue;
 			absences++;
 			absent = i;
 		}
-		record_cell(census, absences, absent, chance);
+		record_cell(sample, absences, absent, chance);
 	}
-	uc_buffer_free(census->host, &pooled);
+	uc_buffer_free(sample->host, &pooled);
 
-	census->scale = 1;
-	return (Sizes){uc_ids_for_coupons(true_matches(census), width),
+	sample->scale = 1;
+	return (Sizes){uc_ids_for_coupons(true_matches(sample), width),
 				   uc_ids_for_coupons((double) count, width)};
 }
 
 /* By minhashes. */
 
+/* Records one register of the union as a cell. A set holds it if it has the winning minhash. */
 static void
-census_of_register(Census *census, const uint8_t *united, uint32_t address)
+sample_register(Sample *sample, const uint8_t *united, uint32_t address)
 {
-	UcParams params = census->params;
+	UcParams params = sample->params;
 	unsigned rank = uc_register_rank(united[address]);
 	uint64_t minhash = uc_dense_minhash(params, united, address);
 	size_t absences = 0;
 	size_t absent = 0;
 
-	for (size_t i = 0; i < census->count; i++)
+	for (size_t i = 0; i < sample->count; i++)
 	{
-		Member *member = &census->members[i];
+		Input *input = &sample->inputs[i];
 
-		if (uc_register_rank(member->view.dense[address]) == rank &&
-			uc_dense_minhash(params, member->view.dense, address) == minhash)
-			member->wins++;
+		if (uc_register_rank(input->view.dense[address]) == rank &&
+			uc_dense_minhash(params, input->view.dense, address) == minhash)
+			input->wins++;
 		else
 		{
 			absences++;
 			absent = i;
 		}
 	}
-	record_cell(census, absences, absent,
+	record_cell(sample, absences, absent,
 				ldexp(1, -(int) (rank + params.index_bits + params.minhash_bits)));
 }
 
@@ -270,68 +276,69 @@ census_of_register(Census *census, const uint8_t *united, uint32_t address)
  * of the latter that all sets hold is exact for equal and for nested sets.
  */
 static Sizes
-by_minhashes(Census *census, const UcView *views)
+by_minhashes(Sample *sample, const UcView *views)
 {
-	const Member *smallest = &census->members[0];
+	const Input *smallest = &sample->inputs[0];
 	double sampled = 0;
 	UcSketch united;
 	UcView view;
 	Sizes sizes = {0};
 
-	uc_sketch_init(&united, census->host, census->params);
-	for (size_t i = 0; i < census->count; i++)
+	uc_sketch_init(&united, sample->host, sample->params);
+	for (size_t i = 0; i < sample->count; i++)
 	{
-		Member *member = &census->members[i];
+		Input *input = &sample->inputs[i];
 
-		uc_sketch_merge(&member->sketch, &views[i]);
-		uc_sketch_densify(&member->sketch);
-		member->view = uc_sketch_view(&member->sketch);
-		member->size = (double) uc_estimate(&views[i]);
-		uc_sketch_merge(&united, &member->view);
+		uc_sketch_merge(&input->sketch, &views[i]);
+		uc_sketch_densify(&input->sketch);
+		input->view = uc_sketch_view(&input->sketch);
+		input->size = (double) uc_estimate(&views[i]);
+		uc_sketch_merge(&united, &input->view);
 	}
 	view = uc_sketch_view(&united);
 	sizes.united = (double) uc_estimate(&view);
 
-	for (uint32_t address = 0; address < uc_dense_registers(census->params); address++)
+	for (uint32_t address = 0; address < uc_dense_registers(sample->params); address++)
 	{
-		uc_poll(census->host);
+		uc_poll(sample->host);
 		if (view.dense[address] == 0)
 			continue;
 		sampled++;
-		census_of_register(census, view.dense, address);
+		sample_register(sample, view.dense, address);
 	}
 	uc_sketch_free(&united);
 
-	for (size_t i = 1; i < census->count; i++)
+	for (size_t i = 1; i < sample->count; i++)
 	{
-		const Member *member = &census->members[i];
+		const Input *input = &sample->inputs[i];
 
-		if (member->size < smallest->size ||
-			(member->size == smallest->size && member->wins > smallest->wins))
-			smallest = member;
+		if (input->size < smallest->size ||
+			(input->size == smallest->size && input->wins > smallest->wins))
+			smallest = input;
 	}
-	census->scale = sizes.united / sampled;
+	sample->scale = sizes.united / sampled;
 	if (smallest->wins > 0)
-		sizes.intersection = smallest->size * true_matches(census) / smallest->wins;
+		sizes.intersection = smallest->size * true_matches(sample) / smallest->wins;
 	return sizes;
 }
 
 /* By inclusion-exclusion, over every non-empty subset of the views. */
 static Sizes
-by_unions(Census *census, const UcView *views)
+by_unions(Sample *sample, const UcView *views)
 {
 	int64_t intersection = 0;
 	int64_t size = 0;
 
-	for (unsigned subset = 1; subset < 1U << census->count; subset++)
+	assert(sample->count <= UC_MAX_PLAIN_OVERLAP);
+	for (unsigned subset = 1; subset < 1U << sample->count; subset++)
 	{
 		UcView chosen[UC_MAX_PLAIN_OVERLAP];
 		size_t count = 0;
 
-		for (size_t i = 0; i < census->count; i++)
+		for (size_t i = 0; i < sample->count; i++)
 			if (subset & (1U << i))
 				chosen[count++] = views[i];
-		size = union_count(census->host, census->params, chosen, count);
+		size = union_count(sample->host, sample->params, chosen, count);
 		intersection += count % 2 == 1 ? size : -size;
 	}
 	return (Sizes){(double) intersection, (double) size};
@@ -340,31 +347,31 @@ by_unions(Census *census, const UcView *views)
 UcOverlap
 uc_overlap(UcHost *host, const UcView *views, size_t count)
 {
-	Census census = {.host = host, .params = common_params(views, count), .count = count};
+	Sample sample = {.host = host, .params = common_params(views, count), .count = count};
 	double smallest = INFINITY;
 	Sizes sizes;
 
-	census.members = uc_alloc_zero(host, count * sizeof(Member));
+	sample.inputs = uc_alloc_zero(host, count * sizeof(Input));
 	for (size_t i = 0; i < count; i++)
 	{
 		uc_poll(host);
-		uc_sketch_init(&census.members[i].sketch, host, census.params);
+		uc_sketch_init(&sample.inputs[i].sketch, host, sample.params);
 		smallest = fmin(smallest, (double) uc_estimate(&views[i]));
 	}
 
 	if (all_sparse(views, count))
-		sizes = by_coupons(&census, views);
-	else if (census.params.minhash_bits > 0)
-		sizes = by_minhashes(&census, views);
+		sizes = by_coupons(&sample, views);
+	else if (sample.params.minhash_bits > 0)
+		sizes = by_minhashes(&sample, views);
 	else
-		sizes = by_unions(&census, views);
+		sizes = by_unions(&sample, views);
 
 	for (size_t i = 0; i < count; i++)
 	{
-		uc_sketch_free(&census.members[i].sketch);
-		uc_buffer_free(host, &census.members[i].coupons);
+		uc_sketch_free(&sample.inputs[i].sketch);
+		uc_buffer_free(host, &sample.inputs[i].coupons);
 	}
-	uc_free(host, census.members, count * sizeof(Member));
+	uc_free(host, sample.inputs, count * sizeof(Input));
 
 	/* The intersection and the union are both rounded, so small sets get their exact similarity. */
 	sizes.intersection = fmin(fmax(round(sizes.intersection), 0), smallest);
@@ -379,27 +386,27 @@ uc_overlap(UcHost *host, const UcView *views, size_t count)
 static double
 pair_by_coupons(UcHost *host, const UcView *a, const UcView *b)
 {
-	Member members[2] = {{.view = *a, .size = a->count}, {.view = *b, .size = b->count}};
-	Census census = {.members = members, .count = 2, .scale = 1};
+	Input inputs[2] = {{.view = *a, .size = a->count}, {.view = *b, .size = b->count}};
+	Sample sample = {.inputs = inputs, .count = 2, .scale = 1};
 	double chance = uc_collision_chance(a->params.width);
 	uint32_t common = 0;
 
 	for (uint32_t i = 0; i < a->count; i++)
 	{
-		bool held = member_holds(&members[1], a->coupons[i]);
+		bool held = input_holds(&inputs[1], a->coupons[i]);
 
 		uc_poll_at(host, i);
-		record_cell(&census, !held, 1, chance);
+		record_cell(&sample, !held, 1, chance);
 		common += held;
 	}
 	if (common == 0)
 		return 0;
 	for (uint32_t i = common; i < b->count; i++)
-		record_cell(&census, 1, 0, chance);
+		record_cell(&sample, 1, 0, chance);
 
 	/* Equal sets have no near misses, and so nothing to correct. */
 	return uc_ids_for_coupons(
-		common == a->count && common == b->count ? common : true_matches(&census), a->params.width);
+		common == a->count && common == b->count ? common : true_matches(&sample), a->params.width);
 }
 
 int64_t

@@ -3,8 +3,6 @@
  */
 #include "core/sketch/params.h"
 
-#include <assert.h>
-
 #include "core/base/bytes.h"
 
 bool
@@ -28,6 +26,7 @@ width_for(int bits)
 	return width;
 }
 
+/* The numbers must be valid. */
 UcParams
 uc_params(int index_bits, int minhash_bits)
 {

@@ -7,11 +7,17 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+/*
+ * These ranges are part of the format. The fewest registers fill one vector of 16 bytes, and the
+ * most take 2 MB. The default is the most precision that 16-bit coupons allow.
+ */
 #define UC_MIN_INDEX_BITS 4
 #define UC_MAX_INDEX_BITS 21
 #define UC_DEFAULT_INDEX_BITS 10
 #define UC_MIN_MINHASH_BITS 4
 #define UC_MAX_MINHASH_BITS 51
+
+/* What the widest coupon has room for, beside the 6 bits of its level. */
 #define UC_MAX_TOTAL_BITS 58
 
 typedef struct UcParams

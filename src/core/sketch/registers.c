@@ -3,8 +3,6 @@
  */
 #include "core/sketch/registers.h"
 
-#include <assert.h>
-
 #include "core/base/vector.h"
 
 /* clang-format off */
@@ -55,6 +53,7 @@ merge_minhashes(uint8_t *dense, const uint8_t *from, size_t registers, unsigned 
 	}
 }
 
+/* The case of uc_dense_merge for equal parameters, which needs no folding. */
 static void
 merge_alike(UcParams params, uint8_t *dense, const uint8_t *from)
 {

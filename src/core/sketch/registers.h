@@ -15,18 +15,21 @@
 #include "core/sketch/coupon.h"
 #include "core/sketch/params.h"
 
+/* A power of two, and at least 16. */
 static inline uint32_t
 uc_dense_registers(UcParams params)
 {
 	return 1U << params.index_bits;
 }
 
+/* The size of the registers and their minhashes together. */
 static inline size_t
 uc_dense_bytes(UcParams params)
 {
 	return (size_t) uc_dense_registers(params) * (1U + params.minhash_width);
 }
 
+/* The register that an id goes to: the first index_bits bits of its bit string. */
 static inline uint32_t
 uc_dense_address(UcParams params, UcHash hash)
 {
@@ -37,6 +40,7 @@ uc_dense_address(UcParams params, UcHash hash)
 static inline uint64_t
 uc_minhash_of(UcParams params, UcHash hash)
 {
+	assert(params.minhash_bits > 0);
 	return hash.bits << params.index_bits >> (64 - params.minhash_bits);
 }
 
@@ -89,12 +93,14 @@ uc_register_is_valid(uint8_t value)
 	return rank < 3 ? (value & 3 & 7 >> rank) == 0 : rank <= UC_MAX_LEVEL + 1;
 }
 
+/* Where a register's minhash lies, from the start of the form. */
 static inline size_t
 uc_dense_minhash_offset(UcParams params, uint32_t address)
 {
 	return uc_dense_registers(params) + (size_t) address * params.minhash_width;
 }
 
+/* The minhash of an empty register is 0. The parameters must have minhash bits. */
 static inline uint64_t
 uc_dense_minhash(UcParams params, const uint8_t *dense, uint32_t address)
 {
@@ -128,6 +134,7 @@ uc_dense_offer_minhash(UcParams params, uint8_t *dense, UcHash hash)
 							 uc_minhash_of(params, hash));
 }
 
+/* Adds an id. Adding it again changes nothing. */
 UC_ALWAYS_INLINE void
 uc_dense_add(UcParams params, uint8_t *dense, UcHash hash)
 {

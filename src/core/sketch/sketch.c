@@ -3,6 +3,7 @@
  */
 #include "core/sketch/sketch.h"
 
+/* The sketch starts empty, as the smallest list. */
 void
 uc_sketch_init(UcSketch *sketch, UcHost *host, UcParams params)
 {
@@ -10,6 +11,7 @@ uc_sketch_init(UcSketch *sketch, UcHost *host, UcParams params)
 	uc_sketch_clear(sketch);
 }
 
+/* For any change that does not go through the estimator, which would be out of date after it. */
 static void
 drop_estimator(UcSketch *sketch)
 {
@@ -26,6 +28,7 @@ uc_sketch_free(UcSketch *sketch)
 	uc_buffer_free(sketch->host, &sketch->scratch);
 }
 
+/* Makes an empty form of a class in a buffer, which only ever grows. */
 static uint8_t *
 empty_form(UcSketch *sketch, UcBuffer *buffer, unsigned size_class)
 {
@@ -42,6 +45,7 @@ uc_sketch_clear(UcSketch *sketch)
 	empty_form(sketch, &sketch->form, 0);
 }
 
+/* Moves the sketch to a larger class. The old form's memory becomes the scratch buffer. */
 static void
 promote(UcSketch *sketch, unsigned to_class)
 {
@@ -62,6 +66,7 @@ add_coupon(UcSketch *sketch, UcCoupon coupon, unsigned width)
 		promote(sketch, uc_form_next_class(sketch->params, sketch->size_class, sketch->form.data));
 }
 
+/* The coupon must have the sketch's own width. The sketch is promoted if need be. */
 void
 uc_sketch_add(UcSketch *sketch, UcCoupon coupon)
 {
@@ -112,6 +117,7 @@ add_to_registers(UcSketch *sketch, UcView view, unsigned width)
 	}
 }
 
+/* Adds a sparse view's coupons one by one, which may turn the sketch dense on the way. */
 static void
 add_to_sparse_form(UcSketch *sketch, const UcView *view)
 {

@@ -5,6 +5,7 @@
 
 #include "core/sketch/registers.h"
 
+/* A search without branches. The view has just been decoded, which took longer than this. */
 static bool
 has_coupon(const UcView *view, UcCoupon coupon)
 {

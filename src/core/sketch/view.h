@@ -20,6 +20,7 @@ typedef struct UcView
 	const struct UcTally *tally;
 } UcView;
 
+/* No view copies what it is given. The coupons may be NULL if only the count will be read. */
 static inline UcView
 uc_view_sparse(UcParams params, const UcCoupon *coupons, uint32_t count)
 {
@@ -32,6 +33,7 @@ uc_view_dense(UcParams params, const uint8_t *dense)
 	return (UcView){.params = params, .count = params.sparse_max + 1, .dense = dense};
 }
 
+/* A dense view that is good only for estimates. */
 static inline UcView
 uc_view_tallied(UcParams params, const struct UcTally *tally)
 {

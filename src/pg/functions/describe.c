@@ -13,6 +13,7 @@
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
+/* Those of ucmap_info. */
 #define MAX_INFO_COLUMNS 8
 
 /* A result row that is filled column by column. */
@@ -26,22 +27,26 @@ typedef struct InfoRow
 static void
 AddColumn(InfoRow *row, Datum value, bool isnull)
 {
+	Assert(row->count < MAX_INFO_COLUMNS);
 	row->values[row->count] = value;
 	row->nulls[row->count++] = isnull;
 }
 
+/* Adds the name of a family, which is NULL for an empty value. */
 static void
 AddFamily(InfoRow *row, const UcHeader *header, const char *name)
 {
 	AddColumn(row, CStringGetTextDatum(name), header->count == 0);
 }
 
+/* The key family as users see it, as in "integer" or "row(text, date)". */
 static const char *
 KeyName(const UcHeader *header)
 {
 	return KeyTypeName(header->value_type.key_family, &header->value_type.key_shape);
 }
 
+/* Adds the three columns that ucmap_info and ucsketch_info have in common. */
 static void
 AddIdFamilyAndParams(InfoRow *row, const UcHeader *header)
 {
@@ -50,6 +55,7 @@ AddIdFamilyAndParams(InfoRow *row, const UcHeader *header)
 	AddColumn(row, Int32GetDatum(header->value_type.params.minhash_bits), false);
 }
 
+/* Forms the function's result, which must have just the columns that were added. */
 static Datum
 FinishRow(FunctionCallInfo fcinfo, InfoRow *row)
 {
@@ -68,12 +74,14 @@ KeyBytes(const UcHeader *header)
 	return header->size - uc_leaves_offset(&header->value_type) - header->payload_bytes;
 }
 
+/* Bytes for each key of a map, or 0 if it has none. */
 static double
 PerKey(uint32 bytes, const UcHeader *header)
 {
 	return header->count > 0 ? (double) bytes / header->count : 0;
 }
 
+/* The form of a sketch as users see it. */
 static const char *
 FormName(const UcHeader *header)
 {
@@ -82,6 +90,7 @@ FormName(const UcHeader *header)
 	return header->count > header->value_type.params.sparse_max ? "dense" : "sparse";
 }
 
+/* ucmap_key_count(map). Like the two info functions, it fetches only the header. */
 SQL_FUNCTION(ucmap_key_count);
 Datum
 ucmap_key_count(PG_FUNCTION_ARGS)
@@ -89,6 +98,7 @@ ucmap_key_count(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_MAP).count);
 }
 
+/* ucmap_info(map): a row of its families, its parameters and its sizes. */
 SQL_FUNCTION(ucmap_info);
 Datum
 ucmap_info(PG_FUNCTION_ARGS)
@@ -105,6 +115,7 @@ ucmap_info(PG_FUNCTION_ARGS)
 	return FinishRow(fcinfo, &row);
 }
 
+/* ucsketch_info(sketch): a row of its family, its parameters, its form and its size. */
 SQL_FUNCTION(ucsketch_info);
 Datum
 ucsketch_info(PG_FUNCTION_ARGS)
@@ -118,6 +129,7 @@ ucsketch_info(PG_FUNCTION_ARGS)
 	return FinishRow(fcinfo, &row);
 }
 
+/* Appends the lines that both summaries have. */
 static void
 AppendParams(StringInfo out, const UcHeader *header)
 {
@@ -126,6 +138,7 @@ AppendParams(StringInfo out, const UcHeader *header)
 					 header->value_type.params.index_bits, header->value_type.params.minhash_bits);
 }
 
+/* Scans a map, and appends a table of its keys by how many ids they have. */
 static void
 AppendSizeClasses(StringInfo out, UcScan *scan)
 {
@@ -169,6 +182,7 @@ AppendSizeClasses(StringInfo out, UcScan *scan)
 	}
 }
 
+/* ucmap_summary(map): a text for people, for which the whole map is read. */
 SQL_FUNCTION(ucmap_summary);
 Datum
 ucmap_summary(PG_FUNCTION_ARGS)
@@ -195,6 +209,7 @@ ucmap_summary(PG_FUNCTION_ARGS)
 	PG_RETURN_TEXT_P(cstring_to_text(out->data));
 }
 
+/* ucsketch_summary(sketch): a text for people, with the estimate and its bounds. */
 SQL_FUNCTION(ucsketch_summary);
 Datum
 ucsketch_summary(PG_FUNCTION_ARGS)

@@ -22,6 +22,7 @@
 
 /* The type modifier. */
 
+/* Catalogs keep these numbers across pg_upgrade and updates, so they can never change. */
 static int32
 ParamsGetTypmod(UcParams params)
 {
@@ -35,6 +36,7 @@ TypmodGetParams(int32 typmod)
 	return CheckValueParams(typmod & 0xFF, typmod >> 8);
 }
 
+/* The errhint for a value whose parameters are not those of its column. */
 static int
 HintFold(UcKind kind, UcParams value, UcParams column)
 {
@@ -49,6 +51,11 @@ HintFold(UcKind kind, UcParams value, UcParams column)
 				   common.index_bits, common.minhash_bits);
 }
 
+/*
+ * The value to store under a type modifier, or under none if that is negative. An empty value
+ * takes the column's parameters. Any other must have them already, or it is an error, which is
+ * soft if "escontext" asks for that. Only the header is read.
+ */
 static Datum
 ApplyTypmod(Datum value, UcKind kind, int32 typmod, struct Node *escontext)
 {
@@ -75,6 +82,7 @@ ApplyTypmod(Datum value, UcKind kind, int32 typmod, struct Node *escontext)
 	return (Datum) 0;
 }
 
+/* Reads the (index_bits [, minhash_bits]) after either type's name. */
 SQL_FUNCTION(ucvalue_typmod_in);
 Datum
 ucvalue_typmod_in(PG_FUNCTION_ARGS)
@@ -88,6 +96,7 @@ ucvalue_typmod_in(PG_FUNCTION_ARGS)
 	PG_RETURN_INT32(ParamsGetTypmod(CheckValueParams(bits[0], count == 2 ? bits[1] : 0)));
 }
 
+/* Prints them, without minhash_bits if those are 0. */
 SQL_FUNCTION(ucvalue_typmod_out);
 Datum
 ucvalue_typmod_out(PG_FUNCTION_ARGS)
@@ -102,6 +111,7 @@ ucvalue_typmod_out(PG_FUNCTION_ARGS)
 	PG_RETURN_CSTRING(psprintf("(%d,%d)", params.index_bits, params.minhash_bits));
 }
 
+/* The cast from ucmap to ucmap, by which PostgreSQL enforces a column's modifier. */
 SQL_FUNCTION(ucmap_apply_typmod);
 Datum
 ucmap_apply_typmod(PG_FUNCTION_ARGS)
@@ -109,6 +119,7 @@ ucmap_apply_typmod(PG_FUNCTION_ARGS)
 	return ApplyTypmod(PG_GETARG_DATUM(0), UC_KIND_MAP, PG_GETARG_INT32(1), NULL);
 }
 
+/* The same for ucsketch. */
 SQL_FUNCTION(ucsketch_apply_typmod);
 Datum
 ucsketch_apply_typmod(PG_FUNCTION_ARGS)
@@ -124,6 +135,7 @@ typedef struct Input
 	UcSpan value;
 } Input;
 
+/* uc_validate, in the form that RunWithSoftErrors calls. */
 static void
 Validate(UcHost *host, void *argument)
 {
@@ -185,6 +197,7 @@ FitColumn(FunctionCallInfo fcinfo, UcKind kind, Datum value)
 	return ApplyTypmod(value, kind, PG_NARGS() > 2 ? PG_GETARG_INT32(2) : -1, fcinfo->context);
 }
 
+/* The input function of both types. On PostgreSQL 16 and later its errors can be soft. */
 static Datum
 TextIn(FunctionCallInfo fcinfo, UcKind kind)
 {
@@ -217,6 +230,7 @@ TextIn(FunctionCallInfo fcinfo, UcKind kind)
 	return FitColumn(fcinfo, kind, PointerGetDatum(value));
 }
 
+/* Returns the same bytes as a value, if they are one. A bytea that is too large is not fetched. */
 static Datum
 FromBytea(Datum bytes, UcKind kind)
 {
@@ -229,6 +243,7 @@ FromBytea(Datum bytes, UcKind kind)
 	return value;
 }
 
+/* The receive function of both types. */
 static Datum
 BinaryIn(FunctionCallInfo fcinfo, UcKind kind)
 {
@@ -236,6 +251,7 @@ BinaryIn(FunctionCallInfo fcinfo, UcKind kind)
 					 FromBytea(DirectFunctionCall1(bytearecv, PG_GETARG_DATUM(0)), kind));
 }
 
+/* The two types have an entry point each, since nothing else tells these functions the type. */
 SQL_FUNCTION(ucmap_in);
 Datum
 ucmap_in(PG_FUNCTION_ARGS)
@@ -264,6 +280,7 @@ ucsketch_recv(PG_FUNCTION_ARGS)
 	return BinaryIn(fcinfo, UC_KIND_SKETCH);
 }
 
+/* The cast from bytea. The one to bytea needs no function. */
 SQL_FUNCTION(ucmap_from_bytea);
 Datum
 ucmap_from_bytea(PG_FUNCTION_ARGS)
@@ -304,6 +321,7 @@ ucvalue_out(PG_FUNCTION_ARGS)
 	PG_RETURN_CSTRING(text);
 }
 
+/* The send function of both types. It must return a plain copy, however the value is stored. */
 SQL_FUNCTION(ucvalue_send);
 Datum
 ucvalue_send(PG_FUNCTION_ARGS)

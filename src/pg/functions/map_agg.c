@@ -4,10 +4,216 @@
  */
 #include "pg/host/compat.h"
 
+#include "nodes/execnodes.h"
+
+#include "core/map/builder.h"
 #include "pg/functions/agg_functions.h"
-#include "pg/functions/map_state.h"
 #include "pg/types/encode.h"
 #include "pg/values/aggstate.h"
+
+typedef struct MapState
+{
+	UcBuilder builder;
+	PgHost host;
+	Mismatch mismatch;
+	struct MapQueue *queue; /* in which some of its rows may wait, or NULL */
+
+	/* A deserialized state lives only until it is combined, and is just this. */
+	UcSpan received;
+} MapState;
+
+/* The builder points at the state's own host, so the state must not be moved afterwards. */
+static void
+InitMapState(MapState *state, PgHost host, UcValueType value_type, Mismatch mismatch)
+{
+	*state = (MapState){.host = host, .mismatch = mismatch};
+	uc_builder_init(&state->builder, &state->host.base, value_type);
+}
+
+/* Adapts a state so that input of this value type can be added. */
+static void
+AdaptMapState(MapState *state, UcValueType value_type, Mismatch mismatch)
+{
+	CheckSameMismatch(state->mismatch, mismatch);
+	value_type =
+		UniteValueTypes(UC_KIND_MAP, uc_builder_value_type(&state->builder), value_type, mismatch);
+	if (ValueTypeIsEmpty(uc_builder_value_type(&state->builder)))
+	{
+		uc_builder_free(&state->builder);
+		uc_builder_init(&state->builder, &state->host.base, value_type);
+	}
+	else
+		uc_builder_fold(&state->builder, value_type.params);
+}
+
+/* The same, but creates the state if it is NULL. */
+static MapState *
+AdmitToMapState(FunctionCallInfo fcinfo, MapState *state, UcValueType value_type, Mismatch mismatch)
+{
+	PgHost host;
+
+	if (state != NULL)
+	{
+		AdaptMapState(state, value_type, mismatch);
+		return state;
+	}
+
+	host = AggregateHost(fcinfo, UC_KIND_MAP);
+	state = MemoryContextAlloc(host.base.context, sizeof(MapState));
+	InitMapState(state, host, value_type, mismatch);
+	return state;
+}
+
+/*
+ * The queue.
+ *
+ * Under hash aggregation with many groups, a row's state and the end of its spool are both out of
+ * the cache, and the row would wait for one and then for the other. So rows are queued without a
+ * look at their states, and are added a batch at a time, which lets those waits overlap.
+ */
+
+/* Enough for the cache misses to overlap, and few enough that what was loaded is still there. */
+#define QUEUE_ROWS 128
+
+/* Room for copies of long keys, at 32 bytes a row. A key that does not fit flushes the queue. */
+#define LONG_KEY_BYTES 4096
+
+/* An array is a sixteenth of the states so far, up to this, so that few are allocated in vain. */
+#define MAX_STATES_AT_ONCE 256
+
+typedef struct QueuedRow
+{
+	MapState *state;
+	UcKey key;
+	UcHash id;
+} QueuedRow;
+
+typedef struct MapQueue
+{
+	UcValueType value_type; /* of the rows; it is empty at first */
+	int64 states_created;
+	MapState *free_states; /* up to "end_of_states" */
+	MapState *end_of_states;
+	MemoryContextCallback on_reset;
+	int count;
+	size_t long_key_bytes;
+	QueuedRow rows[QUEUE_ROWS];
+	uint8 long_keys[LONG_KEY_BYTES];
+} MapQueue;
+
+/* Empties the queue without adding its rows to their states. */
+static void
+DropRows(MapQueue *queue)
+{
+	queue->count = 0;
+	queue->long_key_bytes = 0;
+}
+
+/* All states go at once: at a rescan, before a batch that was spilled, and at the end. */
+static void
+ForgetStates(void *argument)
+{
+	MapQueue *queue = argument;
+
+	DropRows(queue);
+	queue->states_created = 0;
+	queue->free_states = queue->end_of_states = NULL;
+}
+
+/* A queue that lasts as long as the call site, or NULL unless a hash aggregation is calling. */
+static MapQueue *
+CreateMapQueue(FunctionCallInfo fcinfo)
+{
+	MapQueue *queue;
+
+	/* Only with this strategy are the states of all grouping sets in one memory context. */
+	if (AggCheckCallContext(fcinfo, NULL) != AGG_CONTEXT_AGGREGATE ||
+		castNode(AggState, fcinfo->context)->aggstrategy != AGG_HASHED)
+		return NULL;
+	queue = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(MapQueue));
+	queue->on_reset = (MemoryContextCallback){.func = ForgetStates, .arg = queue};
+	return queue;
+}
+
+/*
+ * PostgreSQL visits an entry of its own for every row. If a state lay next to each of those,
+ * they would be spread over many times as many pages. So states are allocated in arrays.
+ */
+static MapState *
+CreateQueuedState(FunctionCallInfo fcinfo, MapQueue *queue, UcValueType value_type)
+{
+	PgHost host = AggregateHost(fcinfo, UC_KIND_MAP);
+	MapState *state;
+
+	if (queue->states_created++ == 0)
+		MemoryContextRegisterResetCallback(host.base.context, &queue->on_reset);
+	if (queue->free_states == queue->end_of_states)
+	{
+		int64 count = Min(1 + queue->states_created / 16, MAX_STATES_AT_ONCE);
+
+		queue->free_states = MemoryContextAlloc(host.base.context, count * sizeof(MapState));
+		queue->end_of_states = queue->free_states + count;
+	}
+
+	state = queue->free_states++;
+	InitMapState(state, host, value_type, MISMATCH_VARYING);
+	state->queue = queue;
+	return state;
+}
+
+/* Adds all rows to their states. */
+static pg_noinline void
+FlushMapQueue(MapQueue *queue)
+{
+	const QueuedRow *end = queue->rows + queue->count;
+
+	for (const QueuedRow *row = queue->rows; row < end; row++)
+		uc_builder_prefetch(&row->state->builder);
+	for (const QueuedRow *row = queue->rows; row < end; row++)
+		uc_builder_prefetch_room(&row->state->builder);
+
+	for (const QueuedRow *row = queue->rows; row < end; row++)
+	{
+		UcBuilder *builder = &row->state->builder;
+		UcValueType held = uc_builder_value_type(builder);
+
+		if (unlikely(!uc_params_equal(held.params, queue->value_type.params) ||
+					 !uc_families_equal(&held, &queue->value_type)))
+			AdaptMapState(row->state, queue->value_type, MISMATCH_VARYING);
+		uc_builder_add(builder, &row->key, row->id);
+	}
+	DropRows(queue);
+}
+
+/* All rows in the queue have one value type, so the earlier ones are flushed first. */
+static void
+SetQueuedValueType(MapQueue *queue, UcValueType value_type)
+{
+	FlushMapQueue(queue);
+	queue->value_type = value_type;
+}
+
+/* A row that its state does not admit makes this or a later call fail. */
+static void
+QueueRow(MapQueue *queue, MapState *state, const UcKey *key, UcHash id)
+{
+	QueuedRow *row = &queue->rows[queue->count++];
+	bool is_full = queue->count == QUEUE_ROWS;
+
+	Assert(queue->count <= QUEUE_ROWS && state->queue == queue);
+	*row = (QueuedRow){state, *key, id};
+	if (key->length > LONG_KEY_BYTES - queue->long_key_bytes)
+		is_full = true;
+	else if (key->length > UC_HEAD_BYTES)
+	{
+		row->key.bytes = memcpy(queue->long_keys + queue->long_key_bytes, key->bytes, key->length);
+		queue->long_key_bytes += key->length;
+	}
+	if (is_full)
+		FlushMapQueue(queue);
+}
+
+/* The aggregates. */
 
 /* What ucmap_agg keeps in fn_extra. */
 typedef struct CallSite
@@ -17,6 +223,7 @@ typedef struct CallSite
 	MapQueue *queue; /* or NULL */
 } CallSite;
 
+/* Unites a stored map with a state, which is created if it is NULL. */
 static MapState *
 AddMap(FunctionCallInfo fcinfo, MapState *state, UcSpan map, Mismatch mismatch)
 {
@@ -38,6 +245,7 @@ GetResult(MapState *state)
 	return uc_builder_result(&state->builder);
 }
 
+/* Resolves the types of the key and the id, on the first row. */
 static pg_noinline CallSite *
 CreateCallSite(FunctionCallInfo fcinfo)
 {
@@ -72,6 +280,7 @@ RowSuits(FunctionCallInfo fcinfo, UcValueType value_type)
 	return !ValueTypeIsEmpty(value_type) && ParamsArgsAre(fcinfo, 3, value_type.params);
 }
 
+/* Whether the row can go into the state without AdmitRow, as far as its parameters go. */
 static inline bool
 StateSuits(FunctionCallInfo fcinfo, const MapState *state)
 {
@@ -96,10 +305,11 @@ AdmitRow(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
 	return AdmitToMapState(fcinfo, state, value_type, MISMATCH_VARYING);
 }
 
+/* Puts the row in the queue. Its state is not read, since that is the cache miss to be avoided. */
 static pg_noinline MapState *
 AddRowLater(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
 {
-	const UcValueType *queued = QueuedValueType(site->queue);
+	const UcValueType *queued = &site->queue->value_type;
 	UcKey key = EncodeKey(&site->key, PG_GETARG_DATUM(1));
 
 	if (state == NULL)
@@ -175,6 +385,7 @@ ucmap_collect_transfn(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(state);
 }
 
+/* Unites the state of another process, or of another partition, with this one. */
 SQL_FUNCTION(ucmap_combinefn);
 Datum
 ucmap_combinefn(PG_FUNCTION_ARGS)
@@ -190,6 +401,7 @@ ucmap_combinefn(PG_FUNCTION_ARGS)
 	return ReturnState(fcinfo, state);
 }
 
+/* A state travels as its stored map, which is smaller than the table or spool that it was. */
 SQL_FUNCTION(ucmap_serialfn);
 Datum
 ucmap_serialfn(PG_FUNCTION_ARGS)
@@ -199,6 +411,7 @@ ucmap_serialfn(PG_FUNCTION_ARGS)
 	return SerializeState(&state->host, GetResult(state), state->mismatch);
 }
 
+/* The map is not taken apart: the combine function merges it as it is. */
 SQL_FUNCTION(ucmap_deserialfn);
 Datum
 ucmap_deserialfn(PG_FUNCTION_ARGS)

@@ -25,6 +25,7 @@ typedef struct CallSite
 	Encoder keys[2];
 } CallSite;
 
+/* What is kept in fn_extra: the pages of the last map, and an encoder for each key argument. */
 static CallSite *
 GetCallSite(FunctionCallInfo fcinfo, int key_count)
 {
@@ -39,6 +40,7 @@ GetCallSite(FunctionCallInfo fcinfo, int key_count)
 	return fcinfo->flinfo->fn_extra;
 }
 
+/* Reads the header of the first argument, which must not be NULL. */
 static MapArg
 OpenMapArg(FunctionCallInfo fcinfo, UcHost *host, int key_count)
 {
@@ -48,6 +50,7 @@ OpenMapArg(FunctionCallInfo fcinfo, UcHost *host, int key_count)
 	return (MapArg){source, uc_source_header(host, UC_KIND_MAP, source)};
 }
 
+/* Argument 1 or 2 as a key of that map. An empty map gets the key's family. */
 static UcKey
 GetKeyArg(FunctionCallInfo fcinfo, int argno, MapArg *map)
 {
@@ -74,6 +77,7 @@ LookUp(FunctionCallInfo fcinfo, bool coupons)
 				: uc_payload_skim(&host.base, params, entry.coupon_count, entry.payload, &memory)};
 }
 
+/* The estimate and the bounds for (map, key, std_devs). */
 static UcCount
 LookUpBounds(FunctionCallInfo fcinfo)
 {
@@ -83,6 +87,7 @@ LookUpBounds(FunctionCallInfo fcinfo)
 	return uc_estimate_with_bounds(&sketch.view, std_devs);
 }
 
+/* ucmap_estimate(map, key). A key that the map lacks has an estimate of 0. */
 SQL_FUNCTION(ucmap_estimate);
 Datum
 ucmap_estimate(PG_FUNCTION_ARGS)
@@ -92,6 +97,7 @@ ucmap_estimate(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(uc_estimate(&sketch.view));
 }
 
+/* ucmap_lower_bound(map, key, std_devs) */
 SQL_FUNCTION(ucmap_lower_bound);
 Datum
 ucmap_lower_bound(PG_FUNCTION_ARGS)
@@ -99,6 +105,7 @@ ucmap_lower_bound(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(LookUpBounds(fcinfo).lower);
 }
 
+/* ucmap_upper_bound(map, key, std_devs) */
 SQL_FUNCTION(ucmap_upper_bound);
 Datum
 ucmap_upper_bound(PG_FUNCTION_ARGS)
@@ -106,6 +113,7 @@ ucmap_upper_bound(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(LookUpBounds(fcinfo).upper);
 }
 
+/* ucmap_get(map, key), and map -> key. A key that the map lacks has an empty sketch. */
 SQL_FUNCTION(ucmap_get);
 Datum
 ucmap_get(PG_FUNCTION_ARGS)
@@ -115,6 +123,7 @@ ucmap_get(PG_FUNCTION_ARGS)
 	return ViewGetDatum(sketch.value_type.id_family, &sketch.view);
 }
 
+/* ucmap_slice(map, low, high). An end that is NULL is open. */
 SQL_FUNCTION(ucmap_slice);
 Datum
 ucmap_slice(PG_FUNCTION_ARGS)

@@ -12,6 +12,7 @@
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
+/* ucmap_empty(index_bits, minhash_bits) */
 SQL_FUNCTION(ucmap_empty);
 Datum
 ucmap_empty(PG_FUNCTION_ARGS)
@@ -19,6 +20,7 @@ ucmap_empty(PG_FUNCTION_ARGS)
 	return EmptyDatum(UC_KIND_MAP, GetParamsArgs(fcinfo, 0));
 }
 
+/* ucmap_union(a, b [, allow_fold]), and a || b. A NULL counts as an empty map. */
 SQL_FUNCTION(ucmap_union);
 Datum
 ucmap_union(PG_FUNCTION_ARGS)
@@ -72,6 +74,7 @@ ucmap_add(PG_FUNCTION_ARGS)
 	return ValueGetDatum(uc_merge(&host.base, value_type, maps, 2, NULL));
 }
 
+/* ucmap_delete(map, key): a merge of the one map, which leaves the key out. */
 SQL_FUNCTION(ucmap_delete);
 Datum
 ucmap_delete(PG_FUNCTION_ARGS)
@@ -93,6 +96,7 @@ ucmap_delete(PG_FUNCTION_ARGS)
 	return ValueGetDatum(uc_merge(&host.base, value_type, &map, 1, &key));
 }
 
+/* ucmap_fold(map, index_bits [, minhash_bits]): a merge of the one map into fewer bits. */
 SQL_FUNCTION(ucmap_fold);
 Datum
 ucmap_fold(PG_FUNCTION_ARGS)
@@ -110,6 +114,7 @@ ucmap_fold(PG_FUNCTION_ARGS)
 	return ValueGetDatum(uc_merge(&host.base, header.value_type, &map, 1, NULL));
 }
 
+/* ucmap_filter(map, min_estimate): the map of the keys that have at least so many ids. */
 SQL_FUNCTION(ucmap_filter);
 Datum
 ucmap_filter(PG_FUNCTION_ARGS)
@@ -125,6 +130,7 @@ ucmap_filter(PG_FUNCTION_ARGS)
 		uc_filter(&host.base, DatumGetValue(PG_GETARG_DATUM(0)), PG_GETARG_INT64(1)));
 }
 
+/* ucmap_shard(key, shards). Equal keys of one family get the same shard, whatever their types. */
 SQL_FUNCTION(ucmap_shard);
 Datum
 ucmap_shard(PG_FUNCTION_ARGS)

@@ -18,6 +18,7 @@
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
+/* Those of ucmap_compare. */
 #define MAX_COLUMNS 6
 
 /* Lives in the multi-call memory context. */
@@ -40,6 +41,7 @@ typedef UcValueType (*OpenListing)(FunctionCallInfo fcinfo, Listing *listing);
 /* Fills in the columns of the next row, or returns false. */
 typedef bool (*NextRow)(Listing *listing, Datum *values);
 
+/* Sets up on the first call. Keys are decoded to the type of the result's first column. */
 static Listing *
 StartListing(FunctionCallInfo fcinfo, OpenListing open)
 {
@@ -87,6 +89,7 @@ StoreAll(ReturnSetInfo *result, Listing *listing, NextRow next)
 	MemoryContextDelete(per_row);
 }
 
+/* The body of all these functions. It returns one row a call, or all at once in FROM. */
 static Datum
 ReturnRows(FunctionCallInfo fcinfo, OpenListing open, NextRow next)
 {
@@ -121,6 +124,7 @@ ReturnRowsOfMap(FunctionCallInfo fcinfo, OpenListing open, NextRow next)
 	return ReturnRows(fcinfo, open, next);
 }
 
+/* Opens a listing of all the first argument's keys, in their order. */
 static UcValueType
 OpenScan(FunctionCallInfo fcinfo, Listing *listing)
 {
@@ -128,6 +132,7 @@ OpenScan(FunctionCallInfo fcinfo, Listing *listing)
 	return uc_scan_header(&listing->scan)->value_type;
 }
 
+/* Fills in the columns (key, estimate, lower_bound, upper_bound). */
 static void
 FillCounts(Listing *listing, const UcEntry *entry, Datum *values)
 {
@@ -142,6 +147,7 @@ FillCounts(Listing *listing, const UcEntry *entry, Datum *values)
 	values[3] = Int64GetDatum(count.upper);
 }
 
+/* The next row of ucmap_each. */
 static bool
 NextCounts(Listing *listing, Datum *values)
 {
@@ -152,6 +158,7 @@ NextCounts(Listing *listing, Datum *values)
 	return entry != NULL;
 }
 
+/* ucmap_each(map [, key_type]) */
 SQL_FUNCTION(ucmap_each);
 Datum
 ucmap_each(PG_FUNCTION_ARGS)
@@ -159,6 +166,7 @@ ucmap_each(PG_FUNCTION_ARGS)
 	return ReturnRowsOfMap(fcinfo, OpenScan, NextCounts);
 }
 
+/* The next row of ucmap_sketches. */
 static bool
 NextSketch(Listing *listing, Datum *values)
 {
@@ -173,6 +181,7 @@ NextSketch(Listing *listing, Datum *values)
 	return true;
 }
 
+/* ucmap_sketches(map [, key_type]) */
 SQL_FUNCTION(ucmap_sketches);
 Datum
 ucmap_sketches(PG_FUNCTION_ARGS)
@@ -180,6 +189,7 @@ ucmap_sketches(PG_FUNCTION_ARGS)
 	return ReturnRowsOfMap(fcinfo, OpenScan, NextSketch);
 }
 
+/* Scans the whole map for its top keys. An n that is NULL asks for none. */
 static UcValueType
 OpenRanking(FunctionCallInfo fcinfo, Listing *listing)
 {
@@ -190,6 +200,7 @@ OpenRanking(FunctionCallInfo fcinfo, Listing *listing)
 	return value_type;
 }
 
+/* The next row of ucmap_top. */
 static bool
 NextRanked(Listing *listing, Datum *values)
 {
@@ -200,6 +211,7 @@ NextRanked(Listing *listing, Datum *values)
 	return true;
 }
 
+/* ucmap_top(map, n [, key_type]) */
 SQL_FUNCTION(ucmap_top);
 Datum
 ucmap_top(PG_FUNCTION_ARGS)
@@ -209,6 +221,7 @@ ucmap_top(PG_FUNCTION_ARGS)
 	return ReturnRowsOfMap(fcinfo, OpenRanking, NextRanked);
 }
 
+/* Opens both maps. Their families must agree, but their parameters need not. */
 static UcValueType
 OpenComparison(FunctionCallInfo fcinfo, Listing *listing)
 {
@@ -221,6 +234,7 @@ OpenComparison(FunctionCallInfo fcinfo, Listing *listing)
 						   uc_header_of(host, UC_KIND_MAP, maps[1]).value_type, MISMATCH_FOLD);
 }
 
+/* The next row of ucmap_compare. */
 static bool
 NextCompared(Listing *listing, Datum *values)
 {
@@ -237,6 +251,7 @@ NextCompared(Listing *listing, Datum *values)
 	return true;
 }
 
+/* ucmap_compare(a, b [, key_type]). A NULL counts as an empty map. */
 SQL_FUNCTION(ucmap_compare);
 Datum
 ucmap_compare(PG_FUNCTION_ARGS)

@@ -28,8 +28,10 @@ typedef struct Partition
 	int64_t estimates[UC_RUNNING_ROWS];
 } Partition;
 
+/* No estimate is negative. */
 #define NO_KEY (-1)
 
+/* The parameters that the current row asks for. */
 static UcParams
 GetWindowParams(FunctionCallInfo fcinfo)
 {
@@ -54,6 +56,7 @@ KeepKey(UcKey key, MemoryContext context)
 	return key;
 }
 
+/* All row keys of a partition must have the shape of its first. */
 static void
 CheckRowKey(Partition *partition, const UcShape *shape)
 {
@@ -139,6 +142,7 @@ RequireWindow(FunctionCallInfo fcinfo)
 	return PG_WINDOW_OBJECT();
 }
 
+/* Returns the current row's answer, and works out the next few if it is not yet known. */
 SQL_FUNCTION(ucmap_running);
 Datum
 ucmap_running(PG_FUNCTION_ARGS)

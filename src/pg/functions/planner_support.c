@@ -36,12 +36,14 @@ GetRequest(FunctionCallInfo fcinfo)
 	return request;
 }
 
+/* The keys of a constant map, from its header. */
 static double
 CountKeys(const Const *map)
 {
 	return DatumGetHeader(map->constvalue, UC_KIND_MAP).count;
 }
 
+/* Estimates a row for each key of the first argument, and with "has_limit" at most the second. */
 static Datum
 EstimateRows(FunctionCallInfo fcinfo, bool has_limit)
 {
@@ -63,6 +65,7 @@ EstimateRows(FunctionCallInfo fcinfo, bool has_limit)
 	PG_RETURN_POINTER(request);
 }
 
+/* The support function of ucmap_each and ucmap_sketches. */
 SQL_FUNCTION(ucmap_rows_support);
 Datum
 ucmap_rows_support(PG_FUNCTION_ARGS)
@@ -70,6 +73,7 @@ ucmap_rows_support(PG_FUNCTION_ARGS)
 	return EstimateRows(fcinfo, false);
 }
 
+/* That of ucmap_top. */
 SQL_FUNCTION(ucmap_top_support);
 Datum
 ucmap_top_support(PG_FUNCTION_ARGS)
@@ -150,6 +154,7 @@ HoldsMaps(Oid type, Oid map_type)
 	return getBaseType(OidIsValid(element) ? element : type) == map_type;
 }
 
+/* Whether an input of the call is a map that does not come straight from a table. */
 static bool
 DependsOnComputedMap(const SupportRequestCost *request)
 {
@@ -164,6 +169,7 @@ DependsOnComputedMap(const SupportRequestCost *request)
 	return false;
 }
 
+/* The support function that does so. Returning NULL leaves the declared cost in force. */
 SQL_FUNCTION(ucvalue_cost_support);
 Datum
 ucvalue_cost_support(PG_FUNCTION_ARGS)

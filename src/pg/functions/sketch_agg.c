@@ -53,6 +53,7 @@ ucsketch_union_transfn(PG_FUNCTION_ARGS)
 	return ReturnState(fcinfo, state);
 }
 
+/* Unites the state of another process, or of another partition, with this one. */
 SQL_FUNCTION(ucsketch_combinefn);
 Datum
 ucsketch_combinefn(PG_FUNCTION_ARGS)
@@ -69,6 +70,7 @@ ucsketch_combinefn(PG_FUNCTION_ARGS)
 	return ReturnState(fcinfo, state);
 }
 
+/* A state travels as its stored sketch. */
 SQL_FUNCTION(ucsketch_serialfn);
 Datum
 ucsketch_serialfn(PG_FUNCTION_ARGS)
@@ -80,6 +82,7 @@ ucsketch_serialfn(PG_FUNCTION_ARGS)
 	return SerializeState(&host, &value, state->mismatch);
 }
 
+/* The state is made in the current memory context, and lasts only until it is combined. */
 SQL_FUNCTION(ucsketch_deserialfn);
 Datum
 ucsketch_deserialfn(PG_FUNCTION_ARGS)
@@ -90,6 +93,7 @@ ucsketch_deserialfn(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(AddToUnion(NULL, CallHost(UC_KIND_SKETCH), &sketch, mismatch));
 }
 
+/* Leaves the state as it is, so that aggregates can share it and windows can go on. */
 SQL_FUNCTION(ucsketch_finalfn);
 Datum
 ucsketch_finalfn(PG_FUNCTION_ARGS)
@@ -97,6 +101,7 @@ ucsketch_finalfn(PG_FUNCTION_ARGS)
 	return UnionGetDatum(GetState(fcinfo, 0));
 }
 
+/* The same for ucsketch_count, which makes no stored sketch. */
 SQL_FUNCTION(ucsketch_count_finalfn);
 Datum
 ucsketch_count_finalfn(PG_FUNCTION_ARGS)

@@ -53,6 +53,7 @@ EnterRow(FunctionCallInfo fcinfo)
 	return state;
 }
 
+/* The frame needs the parameters, so it is made only once a row with an id has told them. */
 static void
 StartFrame(MovingState *state)
 {
@@ -187,6 +188,7 @@ ucsketch_minvtransfn(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(state);
 }
 
+/* The sketch of the rows in the frame, with the bytes that the plain aggregate would give. */
 SQL_FUNCTION(ucsketch_mfinalfn);
 Datum
 ucsketch_mfinalfn(PG_FUNCTION_ARGS)
@@ -204,6 +206,7 @@ ucsketch_mfinalfn(PG_FUNCTION_ARGS)
 	return ViewGetDatum(state->value_type.id_family, &view);
 }
 
+/* The estimate of that sketch, without making it. */
 SQL_FUNCTION(ucsketch_count_mfinalfn);
 Datum
 ucsketch_count_mfinalfn(PG_FUNCTION_ARGS)

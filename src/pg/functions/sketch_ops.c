@@ -13,6 +13,7 @@
 #include "pg/types/encode.h"
 #include "pg/values/sketch_union.h"
 
+/* Adds a stored sketch to a union, or to a new one if that is NULL. */
 static SketchUnion *
 AddDatum(SketchUnion *united, Datum datum, Mismatch mismatch)
 {
@@ -21,6 +22,7 @@ AddDatum(SketchUnion *united, Datum datum, Mismatch mismatch)
 	return AddToUnion(united, CallHost(UC_KIND_SKETCH), &sketch, mismatch);
 }
 
+/* Two sparse sketches are merged as sorted lists. Any others go through a growing sketch. */
 static Datum
 UniteTwo(const Sketch *a, const Sketch *b, Mismatch mismatch)
 {
@@ -35,6 +37,7 @@ UniteTwo(const Sketch *a, const Sketch *b, Mismatch mismatch)
 	return UnionGetDatum(AddToUnion(AddToUnion(NULL, host, a, mismatch), host, b, mismatch));
 }
 
+/* ucsketch_empty(index_bits, minhash_bits) */
 SQL_FUNCTION(ucsketch_empty);
 Datum
 ucsketch_empty(PG_FUNCTION_ARGS)
@@ -42,6 +45,7 @@ ucsketch_empty(PG_FUNCTION_ARGS)
 	return EmptyDatum(UC_KIND_SKETCH, GetParamsArgs(fcinfo, 0));
 }
 
+/* ucsketch_add(sketch, id). An id of type text is read as the sketch's own family. */
 SQL_FUNCTION(ucsketch_add);
 Datum
 ucsketch_add(PG_FUNCTION_ARGS)
@@ -68,6 +72,7 @@ ucsketch_add(PG_FUNCTION_ARGS)
 	return UniteTwo(&sketch, &added, MISMATCH_REFUSE);
 }
 
+/* ucsketch_add_all(sketch, ids). The array's NULLs are skipped. */
 SQL_FUNCTION(ucsketch_add_all);
 Datum
 ucsketch_add_all(PG_FUNCTION_ARGS)
@@ -103,6 +108,7 @@ ucsketch_add_all(PG_FUNCTION_ARGS)
 	return UnionGetDatum(united);
 }
 
+/* ucsketch_union(a, b [, allow_fold]), and a || b. A NULL counts as an empty sketch. */
 SQL_FUNCTION(ucsketch_union);
 Datum
 ucsketch_union(PG_FUNCTION_ARGS)
@@ -118,6 +124,7 @@ ucsketch_union(PG_FUNCTION_ARGS)
 	return UniteTwo(&a, &b, mismatch);
 }
 
+/* ucsketch_fold(sketch, index_bits [, minhash_bits]) */
 SQL_FUNCTION(ucsketch_fold);
 Datum
 ucsketch_fold(PG_FUNCTION_ARGS)
@@ -135,6 +142,7 @@ ucsketch_fold(PG_FUNCTION_ARGS)
 	return UnionGetDatum(united);
 }
 
+/* ucmap_total(map): the union of the sketches of all its keys. */
 SQL_FUNCTION(ucmap_total);
 Datum
 ucmap_total(PG_FUNCTION_ARGS)
@@ -165,6 +173,7 @@ SkimDatum(Datum datum)
 	return uc_value_skim(&host.base, DatumGetValue(datum), &memory);
 }
 
+/* ucsketch_estimate(sketch) */
 SQL_FUNCTION(ucsketch_estimate);
 Datum
 ucsketch_estimate(PG_FUNCTION_ARGS)
@@ -174,6 +183,7 @@ ucsketch_estimate(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(uc_estimate(&view));
 }
 
+/* The estimate and the bounds for (sketch, std_devs). */
 static UcCount
 GetBounds(FunctionCallInfo fcinfo)
 {
@@ -182,6 +192,7 @@ GetBounds(FunctionCallInfo fcinfo)
 	return uc_estimate_with_bounds(&view, GetStdDevsArg(fcinfo, 1));
 }
 
+/* ucsketch_lower_bound(sketch, std_devs) */
 SQL_FUNCTION(ucsketch_lower_bound);
 Datum
 ucsketch_lower_bound(PG_FUNCTION_ARGS)
@@ -189,6 +200,7 @@ ucsketch_lower_bound(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(GetBounds(fcinfo).lower);
 }
 
+/* ucsketch_upper_bound(sketch, std_devs) */
 SQL_FUNCTION(ucsketch_upper_bound);
 Datum
 ucsketch_upper_bound(PG_FUNCTION_ARGS)

@@ -55,6 +55,7 @@ GetInputs(FunctionCallInfo fcinfo, PgHost *host)
 	return inputs;
 }
 
+/* What all inputs have in common, which is nothing if one is empty. Fails if it cannot be told. */
 static UcOverlap
 Measure(PgHost *host, const Inputs *inputs)
 {
@@ -71,6 +72,7 @@ Measure(PgHost *host, const Inputs *inputs)
 	return uc_overlap(&host->base, inputs->views, inputs->count);
 }
 
+/* ucsketch_union_count(VARIADIC sketches). NULLs are skipped. */
 SQL_FUNCTION(ucsketch_union_count);
 Datum
 ucsketch_union_count(PG_FUNCTION_ARGS)
@@ -81,6 +83,7 @@ ucsketch_union_count(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(inputs.count > 0 ? uc_union_count(&host.base, inputs.views, inputs.count) : 0);
 }
 
+/* ucsketch_intersect_count(VARIADIC sketches). It is NULL if any of them is. */
 SQL_FUNCTION(ucsketch_intersect_count);
 Datum
 ucsketch_intersect_count(PG_FUNCTION_ARGS)
@@ -93,6 +96,7 @@ ucsketch_intersect_count(PG_FUNCTION_ARGS)
 	PG_RETURN_INT64(Measure(&host, &inputs).intersection);
 }
 
+/* ucsketch_similarity(VARIADIC sketches). It is NULL if any of them is, or if all are empty. */
 SQL_FUNCTION(ucsketch_similarity);
 Datum
 ucsketch_similarity(PG_FUNCTION_ARGS)
@@ -105,6 +109,7 @@ ucsketch_similarity(PG_FUNCTION_ARGS)
 	PG_RETURN_FLOAT8(Measure(&host, &inputs).similarity);
 }
 
+/* ucsketch_difference_count(a, b): the ids of "a" less those that it shares with "b". */
 SQL_FUNCTION(ucsketch_difference_count);
 Datum
 ucsketch_difference_count(PG_FUNCTION_ARGS)

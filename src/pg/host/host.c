@@ -52,6 +52,7 @@ ReportEngineError(UcKind kind, UcError error, const char *detail, int malformed_
 	}
 }
 
+/* The "poll" method of all hosts. */
 static void
 Poll(UcHost *host)
 {
@@ -78,6 +79,7 @@ AdviseHugePages(void *memory, size_t size)
 #endif
 }
 
+/* The "resize" method of a host without a limit. Allocations may be larger than 1 GB. */
 static void *
 Resize(UcHost *host, void *memory, size_t size)
 {
@@ -105,6 +107,7 @@ GroupsExceedLimit(const PgHost *host)
 		   (allocated - MemoryLimitBytes()) / 2 > get_hash_memory_limit();
 }
 
+/* The "resize" method that enforces ucmap.memory_limit. Freeing memory never fails. */
 static void *
 ResizeWithinLimit(UcHost *base, void *memory, size_t size)
 {
@@ -141,6 +144,7 @@ Spare(UcHost *host)
 
 static const UcHostMethods methods = {ResizeWithinLimit, Fail, Poll, Spare};
 
+/* A host that is held to ucmap.memory_limit. */
 static PgHost
 LimitedHost(MemoryContext context, UcKind kind, bool aggregate)
 {

@@ -61,6 +61,7 @@ typedef void (*EngineWork)(UcHost *host, void *argument);
  */
 bool RunWithSoftErrors(PgHost host, EngineWork work, void *argument, SoftError *error);
 
+/* The name of the SQL type, for messages. */
 static inline const char *
 KindName(UcKind kind)
 {

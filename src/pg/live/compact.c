@@ -21,6 +21,7 @@ typedef struct Running
 
 static const Running *running = NULL;
 
+/* The argument "ignoring" as a list of String nodes. */
 static List *
 ReadNames(ArrayType *array)
 {
@@ -41,6 +42,7 @@ ReadNames(ArrayType *array)
 	return names;
 }
 
+/* Whether a call further up this backend's stack has locked the table. */
 static bool
 IsBeingCompacted(Oid table)
 {
@@ -50,6 +52,7 @@ IsBeingCompacted(Oid table)
 	return false;
 }
 
+/* Compacts each log among the locked tables, and returns by how many rows they shrank. */
 static int64
 CompactLogs(const Request *request, List *tables)
 {

@@ -59,6 +59,7 @@ typedef struct Merge
 	Datum united;
 } Merge;
 
+/* uc_merge, in the form that RunWithSoftErrors calls. */
 static void
 RunMerge(UcHost *host, void *argument)
 {
@@ -68,6 +69,7 @@ RunMerge(UcHost *host, void *argument)
 		ValueGetDatum(uc_merge(host, merge->value_type, merge->maps, merge->count, NULL));
 }
 
+/* Merges the maps that have been fetched. A damaged one is an error, unlike a limit. */
 static Outcome
 TryMerge(Merge *merge)
 {
@@ -84,6 +86,10 @@ TryMerge(Merge *merge)
 	return OVER_SIZE_LIMIT;
 }
 
+/*
+ * Unites the maps of locked rows. The union is NULL if all of them are. It is made in the current
+ * memory context, which the caller must reset whatever the outcome.
+ */
 static Outcome
 TryUnite(LogScan *scan, const LogRow *inputs, int count, NullableDatum *united)
 {
@@ -114,6 +120,7 @@ TryUnite(LogScan *scan, const LogRow *inputs, int count, NullableDatum *united)
 
 /* Choosing the rows to unite. */
 
+/* What a row counts for, in the rules of compactor.h and against the budget. */
 static uint64
 Weigh(const LogRow *row)
 {
@@ -132,9 +139,11 @@ CompareRows(const void *left, const void *right)
 	return ItemPointerCompare(&a.tid, &b.tid);
 }
 
+/* Takes rows out of the bundle, and keeps the order of the others. The table is not touched. */
 static void
 RemoveRows(Bundle *bundle, int first, int count)
 {
+	Assert(first + count <= bundle->count);
 	bundle->count -= count;
 	memmove(&bundle->rows[first], &bundle->rows[first + count],
 			(bundle->count - first) * sizeof(LogRow));
@@ -274,6 +283,7 @@ UniteLargeRows(Compactor *compactor, Bundle *bundle)
 	}
 }
 
+/* Whether a row's map unites with those of the bundle, without folding. */
 static bool
 CanJoin(const Bundle *bundle, const LogRow *row)
 {
@@ -284,6 +294,7 @@ CanJoin(const Bundle *bundle, const LogRow *row)
 		   (uc_params_equal(a.params, b.params) && uc_families_equal(&a, &b));
 }
 
+/* The first of a group's bundles that a row can join, or else a new one. */
 static Bundle *
 FindBundle(List **bundles, const LogRow *row)
 {
@@ -312,6 +323,7 @@ MakeRoom(Compactor *compactor, Bundle *bundle)
 	bundle->count = Min(bundle->count, BUNDLE_ROWS / 2);
 }
 
+/* Reads the current group's rows into bundles, and unites what is due in each. */
 static void
 CompactGroup(Compactor *compactor, bool fully)
 {

@@ -53,6 +53,11 @@ Renumber(Expr *expression, Relation from, Relation to)
 	return linitial(map_partition_varattnos(list_make1(copyObject(expression)), 1, to, from));
 }
 
+/*
+ * Adds the key of one partitioned table above the leaf. Its columns become expressions and not
+ * text, because to name their functions, operators or collations would take rights on those
+ * schemas.
+ */
 static void
 AddPartitionKey(LeafTable *leaf, Relation level, Relation log)
 {
@@ -155,6 +160,7 @@ GetFetchedColumn(const LeafTable *leaf, Form_pg_attribute column)
 	return field;
 }
 
+/* The condition "column IS NULL". */
 static Expr *
 MatchNull(const KeyColumn *column)
 {
@@ -166,6 +172,7 @@ MatchNull(const KeyColumn *column)
 	return (Expr *) test;
 }
 
+/* The condition "column = value", with the key's own operator and collation, so that it prunes. */
 static Expr *
 MatchValue(const KeyColumn *column, Datum value)
 {

@@ -34,6 +34,7 @@ CannotCompact(Relation table)
 
 /* Tables that are refused. */
 
+/* Rows can be locked and replaced only in a plain table that this session can read. */
 static void
 CheckKind(Relation table)
 {
@@ -68,6 +69,7 @@ CheckRights(Relation table)
 				errhint("Ask its owner to GRANT SELECT, INSERT, DELETE on it."));
 }
 
+/* A rule could turn the DELETE or the INSERT into something else. */
 static void
 CheckRules(Relation table)
 {
@@ -165,6 +167,7 @@ CheckIndexes(const Log *log, Relation table)
 
 /* The map, the labels and the carried columns. */
 
+/* The one column whose type is ucmap, or a domain over that. */
 static Form_pg_attribute
 FindMap(const Log *log)
 {
@@ -192,6 +195,7 @@ FindMap(const Log *log)
 	return map;
 }
 
+/* The columns that the request names, each once. */
 static List *
 FindIgnored(const Log *log)
 {
@@ -243,6 +247,7 @@ IsGeneratedLabel(const Log *log, Form_pg_attribute column, List *ignored)
 		   list_length(list_difference_ptr(sources, ignored)) < list_length(sources);
 }
 
+/* Labels are compared by their bytes, but users need equality to unite the maps by GROUP BY. */
 static void
 CheckEquality(const Log *log, Form_pg_attribute column)
 {
@@ -253,6 +258,7 @@ CheckEquality(const Log *log, Form_pg_attribute column)
 				errhint("Give it a type that GROUP BY accepts, such as jsonb or text."));
 }
 
+/* Sets the log's labels and its carried columns. */
 static void
 ListColumns(Log *log)
 {
@@ -299,6 +305,7 @@ HasTable(const List *tables, Oid table)
 {
 	ListCell key = {.oid_value = table};
 
+	Assert(tables != NIL);
 	/* A cell is a union, so oid_cmp can read it as an OID. */
 	return bsearch(&key, tables->elements, tables->length, sizeof(ListCell), oid_cmp) != NULL;
 }
@@ -351,6 +358,7 @@ OpenLog(const Request *request, Oid table, List *tables)
 	return log;
 }
 
+/* The locks are kept until the transaction ends. */
 void
 CloseLog(Log *log)
 {

@@ -58,6 +58,7 @@ struct LogScan
 	Expr *condition;
 };
 
+/* Raises the error for a statement that did not do exactly what was asked of it. */
 static void
 ReportInterference(const LogScan *scan, const char *detail)
 {
@@ -67,6 +68,7 @@ ReportInterference(const LogScan *scan, const char *detail)
 					"as they are."));
 }
 
+/* Fields are numbered from 1. The value points into the row. */
 static NullableDatum
 GetField(ResultRow row, int number)
 {
@@ -82,6 +84,7 @@ GetTid(ResultRow row)
 	return *(ItemPointer) DatumGetPointer(GetField(row, FIELD_TID).value);
 }
 
+/* The OID of the table in which a row is stored. */
 static Oid
 GetLeaf(ResultRow row)
 {
@@ -107,6 +110,7 @@ CopyField(Form_pg_attribute column, NullableDatum field)
 	return field;
 }
 
+/* Reads only the header of the map, so a row that is never united is never fetched. */
 static LogRow
 DescribeRow(ItemPointerData tid, NullableDatum map)
 {
@@ -122,6 +126,7 @@ DescribeRow(ItemPointerData tid, NullableDatum map)
 	return row;
 }
 
+/* Whether two values of a column are the same once they are detoasted. Two NULLs are. */
 static bool
 HaveSameBytes(Form_pg_attribute column, NullableDatum a, NullableDatum b)
 {
@@ -130,6 +135,7 @@ HaveSameBytes(Form_pg_attribute column, NullableDatum a, NullableDatum b)
 	return datum_image_eq(a.value, b.value, column->attbyval, column->attlen);
 }
 
+/* Whether a listed or inserted row has the labels of the current group. */
 static bool
 HasGroupLabels(const LogScan *scan, ResultRow row)
 {
@@ -204,6 +210,7 @@ BeginLogScan(const Log *log)
 	return scan;
 }
 
+/* Closes the current leaf table, if it was opened. */
 static void
 LeaveLeaf(LogScan *scan)
 {

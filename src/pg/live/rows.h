@@ -34,8 +34,10 @@ LogScan *BeginLogScan(const Log *log);
 /* Fails unless the log has changed by the replacements, and in no other way. */
 void EndLogScan(LogScan *scan);
 
-/* All that follows is about the current group, whose rows must be read to their end. */
+/* Goes to the next group, or returns false. All that follows is about the current group. */
 bool NextGroup(LogScan *scan);
+
+/* Reads the group's next row, or returns false. Its rows must be read to their end. */
 bool NextRow(LogScan *scan, LogRow *row);
 
 /* Never waits. False if another transaction has locked or changed the row, or one it refers to. */

@@ -52,6 +52,7 @@ typedef struct Written
 	bool only_counted; /* every one of those is an aggregate that returns a number */
 } Written;
 
+/* Notes one call's argument. Of our aggregates, only those that count return a bigint. */
 static void
 AddCall(Written *written, Oid aggregate, Node *arg)
 {
@@ -159,6 +160,7 @@ EncoderForElements(FunctionCallInfo fcinfo, int argno)
 						  ROLE_ID, CurrentMemoryContext);
 }
 
+/* The slow path of GetEncoders, for the first call. */
 Encoders *
 MakeEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno, Role id_role)
 {

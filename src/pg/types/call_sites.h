@@ -31,6 +31,7 @@ typedef struct Encoders
 
 Encoders *MakeEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno, Role id_role);
 
+/* For a function that keeps nothing else in fn_extra. */
 static inline Encoders *
 GetEncoders(FunctionCallInfo fcinfo, int key_argno, int id_argno)
 {

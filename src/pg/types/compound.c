@@ -20,6 +20,7 @@
 #include "pg/types/encode_scalar.h"
 #include "pg/types/parts.h"
 
+/* Like all of this framing it is hashed, and so can never change. */
 #define LENGTH_BYTES 4
 
 /* What a length can tell. Compressed parts can make an id many times larger than its value. */
@@ -35,6 +36,7 @@ typedef struct IdWriter
 	int depth; /* the parts that have been started and not ended */
 } IdWriter;
 
+/* Appends canonical bytes, without their length. */
 static inline void
 WriteBytes(IdWriter *writer, UcKey key)
 {
@@ -50,6 +52,7 @@ WriteNumber(IdWriter *writer, uint64 number, unsigned size)
 	uc_store(uc_buffer_extend(&writer->host.base, &writer->bytes, size), number, size);
 }
 
+/* Writes a part's kind and leaves room for its length. Returns what EndPart needs. */
 static size_t
 StartPart(IdWriter *writer, uint8 kind)
 {
@@ -65,6 +68,7 @@ StartPart(IdWriter *writer, uint8 kind)
 	return writer->bytes.size;
 }
 
+/* Fills in the length of the part whose bytes began at "start". */
 static void
 EndPart(IdWriter *writer, size_t start)
 {
@@ -99,6 +103,7 @@ typedef struct JsonMember
 
 static void WriteJsonValue(IdWriter *writer, const JsonbValue *value);
 
+/* Writes a part that has none inside it. */
 static void
 WriteJsonScalar(IdWriter *writer, JsonKind kind, UcKey bytes)
 {
@@ -122,6 +127,7 @@ WriteJsonNumber(IdWriter *writer, Numeric number)
 	MemoryContextDelete(digits);
 }
 
+/* Writes each element of an array as a part. */
 static void
 WriteJsonElements(IdWriter *writer, JsonbContainer *array)
 {
@@ -134,6 +140,7 @@ WriteJsonElements(IdWriter *writer, JsonbContainer *array)
 			WriteJsonValue(writer, &value);
 }
 
+/* The order of an object's members: shorter names first, and then by their bytes in UTF-8. */
 static int
 CompareMembers(const void *a, const void *b, void *unused)
 {
@@ -145,6 +152,7 @@ CompareMembers(const void *a, const void *b, void *unused)
 	return uc_key_compare(first, second);
 }
 
+/* Writes two parts for each member of an object: its name and its value. */
 static void
 WriteJsonMembers(IdWriter *writer, JsonbContainer *object)
 {
@@ -176,6 +184,7 @@ WriteJsonMembers(IdWriter *writer, JsonbContainer *object)
 	pfree(members);
 }
 
+/* Writes an array or an object as one part. */
 static void
 WriteJsonContainer(IdWriter *writer, JsonbContainer *container)
 {
@@ -188,6 +197,7 @@ WriteJsonContainer(IdWriter *writer, JsonbContainer *container)
 	EndPart(writer, start);
 }
 
+/* Writes any value as one part. Numbers that are equal, such as 1 and 1.0, get the same bytes. */
 static void
 WriteJsonValue(IdWriter *writer, const JsonbValue *value)
 {
@@ -214,6 +224,7 @@ WriteJsonValue(IdWriter *writer, const JsonbValue *value)
 	}
 }
 
+/* Writes a jsonb datum, which may be toasted. */
 static void
 WriteJsonb(IdWriter *writer, Datum value)
 {
@@ -230,6 +241,7 @@ WriteJsonb(IdWriter *writer, Datum value)
 
 static void WriteId(IdWriter *writer, Encoder *encoder, Datum value);
 
+/* Writes a field, an element or a bound. A NULL has no family and no bytes. */
 static void
 WritePart(IdWriter *writer, Encoder *encoder, Datum value, bool isnull)
 {
@@ -240,6 +252,7 @@ WritePart(IdWriter *writer, Encoder *encoder, Datum value, bool isnull)
 	EndPart(writer, start);
 }
 
+/* Writes a part for each field. Their names and the row's type make no difference. */
 static void
 WriteRow(IdWriter *writer, Encoder *encoder, Datum value)
 {
@@ -252,6 +265,7 @@ WriteRow(IdWriter *writer, Encoder *encoder, Datum value)
 			WritePart(writer, &parts->encoders[i], parts->values[i], parts->nulls[i]);
 }
 
+/* Writes the dimensions and lower bounds, which array equality compares too, and the elements. */
 static void
 WriteArray(IdWriter *writer, Encoder *encoder, Datum value)
 {
@@ -298,6 +312,7 @@ WriteRange(IdWriter *writer, Encoder *encoder, Datum value)
 	}
 }
 
+/* Writes a part for each range. PostgreSQL keeps them sorted and merged, so that is canonical. */
 static void
 WriteMultirange(IdWriter *writer, Encoder *encoder, Datum value)
 {
@@ -311,6 +326,7 @@ WriteMultirange(IdWriter *writer, Encoder *encoder, Datum value)
 		WritePart(writer, range, RangeTypePGetDatum(ranges[i]), false);
 }
 
+/* Writes a value as PostgreSQL holds it, for a type whose equal values have equal bytes. */
 static void
 WriteImage(IdWriter *writer, const Encoder *encoder, Datum value)
 {
@@ -358,6 +374,7 @@ WriteHash(IdWriter *writer, const Encoder *encoder, Datum value)
 	WriteNumber(writer, hash, 8);
 }
 
+/* Writes the bytes of any value, without a kind and a length of its own. */
 static void
 WriteId(IdWriter *writer, Encoder *encoder, Datum value)
 {
@@ -392,6 +409,7 @@ WriteId(IdWriter *writer, Encoder *encoder, Datum value)
 
 /* NOLINTEND(misc-no-recursion) */
 
+/* The bytes are in the current memory context. */
 UcKey
 EncodeCompoundId(Encoder *encoder, Datum value)
 {

@@ -24,11 +24,11 @@
 
 #include "core/key/decimal.h"
 #include "core/key/interval.h"
-#include "pg/types/datetime.h"
 #include "pg/types/encode_scalar.h"
 #include "pg/types/textform.h"
 #include "pg/values/params.h"
 
+/* Fails unless the type is of the family, or a string type. It keeps the current context. */
 static void
 InitScalarDecoder(ScalarDecoder *decoder, UcFamily family, Oid type, int32 typmod)
 {
@@ -52,6 +52,7 @@ InitScalarDecoder(ScalarDecoder *decoder, UcFamily family, Oid type, int32 typmo
 	fmgr_info(input, &decoder->input);
 }
 
+/* From UTF-8 to a text in the database's encoding. */
 static Datum
 DecodeString(const char *bytes, size_t length)
 {
@@ -63,6 +64,7 @@ DecodeString(const char *bytes, size_t length)
 	return PointerGetDatum(cstring_to_text_with_len(bytes, (int) length));
 }
 
+/* The key must be valid, here and below. */
 static Datum
 DecodeInet(const UcKey *key)
 {
@@ -77,6 +79,7 @@ DecodeInet(const UcKey *key)
 	return InetPGetDatum(address);
 }
 
+/* The key has lost its scale, so the result has no more decimals than it needs. */
 static Datum
 DecodeNumeric(const uint8 *bytes, size_t length)
 {
@@ -86,16 +89,18 @@ DecodeNumeric(const uint8 *bytes, size_t length)
 	return ParseText(UC_FAMILY_NUMERIC, digits);
 }
 
+/* Of the intervals that are equal, this gives the one with the most months and then days. */
 static Datum
-DecodeSpan(const UcKey *key)
+DecodeIntervalKey(const UcKey *key)
 {
 	UcInterval fields = uc_key_to_interval(key);
-	Interval *span = palloc(sizeof(Interval));
+	Interval *interval = palloc(sizeof(Interval));
 
-	*span = (Interval){.month = fields.months, .day = fields.days, .time = fields.microseconds};
-	return IntervalPGetDatum(span);
+	*interval = (Interval){.month = fields.months, .day = fields.days, .time = fields.microseconds};
+	return IntervalPGetDatum(interval);
 }
 
+/* A key as a value of its family's natural type (textform.h), which can hold any. */
 static Datum
 DecodeNatural(UcFamily family, const UcKey *key)
 {
@@ -112,7 +117,7 @@ DecodeNatural(UcFamily family, const UcKey *key)
 		case UC_FAMILY_DATE:
 			return DateADTGetDatum((DateADT) uc_key_to_signed(key));
 		case UC_FAMILY_INTERVAL:
-			return DecodeSpan(key);
+			return DecodeIntervalKey(key);
 		case UC_FAMILY_OID:
 			return ObjectIdGetDatum((Oid) uc_key_to_word(key));
 		case UC_FAMILY_BOOLEAN:
@@ -161,6 +166,7 @@ Convert(ScalarDecoder *decoder, Datum value)
 	}
 }
 
+/* The SQLSTATE for a key that does not fit the decoder's type. */
 static int
 MisfitCode(const ScalarDecoder *decoder)
 {
@@ -172,6 +178,7 @@ MisfitCode(const ScalarDecoder *decoder)
 											 : ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE;
 }
 
+/* Whether a value's canonical bytes are this key. */
 static bool
 EncodesAs(const Encoder *encoder, Datum value, const UcKey *key)
 {
@@ -180,6 +187,7 @@ EncodesAs(const Encoder *encoder, Datum value, const UcKey *key)
 	return uc_key_compare(&encoded, key) == 0;
 }
 
+/* Convert, but it fails if anything was rounded or cut off. */
 static Datum
 ConvertExactly(ScalarDecoder *decoder, const UcKey *key, Datum natural)
 {
@@ -215,6 +223,7 @@ CheckEncodingKept(const UcKey *key, Datum string)
 				errhint("List the map in a database with encoding UTF8."));
 }
 
+/* Fails if the type is a domain that does not allow the value. */
 static void
 CheckDomain(ScalarDecoder *decoder, Datum value, bool isnull)
 {
@@ -222,6 +231,7 @@ CheckDomain(ScalarDecoder *decoder, Datum value, bool isnull)
 		domain_check(value, isnull, decoder->type, &decoder->domain_cache, decoder->context);
 }
 
+/* Fails if the type cannot hold the key exactly. */
 static Datum
 DecodeScalar(ScalarDecoder *decoder, const UcKey *key)
 {
@@ -237,6 +247,7 @@ DecodeScalar(ScalarDecoder *decoder, const UcKey *key)
 
 /* Row keys. */
 
+/* Raises the error for a key_type that does not suit the map's row keys. */
 static void
 RefuseRowType(const Decoder *decoder)
 {
@@ -248,11 +259,12 @@ RefuseRowType(const Decoder *decoder)
 					"to get text."));
 }
 
+/* Makes a decoder for each column of the row type, which must match the keys' shape. */
 static void
 InitFields(Decoder *decoder)
 {
 	const UcShape *shape = &decoder->value_type.key_shape;
-	int place = 0;
+	int field = 0;
 
 	decoder->fields = palloc(shape->count * sizeof(ScalarDecoder));
 	for (int i = 0; i < decoder->desc->natts; i++)
@@ -263,13 +275,13 @@ InitFields(Decoder *decoder)
 		if (column->attisdropped)
 			continue;
 		family = EncoderForPart(column->atttypid, InvalidOid, ROLE_KEY, NULL).family;
-		if (place == shape->count || (family != shape->families[place] && family != UC_FAMILY_TEXT))
+		if (field == shape->count || (family != shape->families[field] && family != UC_FAMILY_TEXT))
 			RefuseRowType(decoder);
-		InitScalarDecoder(&decoder->fields[place], shape->families[place], column->atttypid,
+		InitScalarDecoder(&decoder->fields[field], shape->families[field], column->atttypid,
 						  column->atttypmod);
-		place++;
+		field++;
 	}
-	if (place != shape->count)
+	if (field != shape->count)
 		RefuseRowType(decoder);
 }
 
@@ -301,6 +313,7 @@ InitDecoder(Decoder *decoder, const UcValueType *value_type, Oid type)
 	InitFields(decoder);
 }
 
+/* A row key as a value of the decoder's descriptor, in which dropped columns are NULL. */
 static Datum
 DecodeRow(Decoder *decoder, const UcKey *key)
 {

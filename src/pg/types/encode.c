@@ -22,22 +22,24 @@ IsText(const Encoder *field)
 	return field->type == TEXTOID || field->type == VARCHAROID || field->type == UNKNOWNOID;
 }
 
+/* Fails unless each field is of the expected family, or is text, which can be read as that. */
 static void
 CheckReadableAs(const PartEncoders *parts, const UcShape *expected)
 {
 	bool readable = parts->shape.count == expected->count;
 
-	for (int i = 0, place = 0; readable && i < parts->count; i++)
+	for (int i = 0, position = 0; readable && i < parts->count; i++)
 	{
 		const Encoder *field = &parts->encoders[i];
 
 		if (!IsDropped(field))
-			readable = field->family == expected->families[place++] || IsText(field);
+			readable = field->family == expected->families[position++] || IsText(field);
 	}
 	if (!readable)
 		CheckShape(expected, &parts->shape);
 }
 
+/* The canonical bytes of a field as a member of this family. Text is parsed if need be. */
 static UcKey
 EncodeField(const Encoder *field, Datum value, UcFamily family)
 {
@@ -51,21 +53,25 @@ EncodeField(const Encoder *field, Datum value, UcFamily family)
 														   : TextDatumGetCString(value)));
 }
 
+/* Reserves room at the end of the key for a field with so many canonical bytes. */
 static inline uint8 *
 MakeRoom(PartEncoders *parts, size_t length)
 {
 	return uc_buffer_reserve(&parts->host.base, &parts->key, UC_FIELD_ROOM(length));
 }
 
+/* Reads a column of a row that has only ints and bigints, and no NULL. */
 static inline int64
 GetInteger(const PartEncoders *parts, HeapTupleHeader row, int index)
 {
 	const void *column = (const char *) row + row->t_hoff + parts->offsets[index];
 
+	Assert(parts->only_integers && index < parts->count);
 	return parts->encoders[index].type == INT4OID ? *(const int32 *) column
 												  : *(const int64 *) column;
 }
 
+/* The slow path of EncodeIntegers, for a key that is longer than its head. */
 static pg_noinline const uint8 *
 WriteIntegers(PartEncoders *parts, HeapTupleHeader row)
 {
@@ -96,6 +102,7 @@ EncodeIntegers(PartEncoders *parts, HeapTupleHeader row)
 	return key;
 }
 
+/* The key of any row, field by field. */
 static pg_noinline UcKey
 EncodeFields(PartEncoders *parts, HeapTupleHeader row, const UcShape *expected)
 {
@@ -130,6 +137,10 @@ EncodeFields(PartEncoders *parts, HeapTupleHeader row, const UcShape *expected)
 	return uc_key_from_bytes(parts->key.data, parts->key.size);
 }
 
+/*
+ * The key of a row, valid until the encoder is used again. Unless "expected" is NULL the row must
+ * have that shape, except that a text field is read as the family that is expected there.
+ */
 static UcKey
 EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected)
 {

@@ -21,8 +21,7 @@
 /* The bytes of any key. Those of a row are valid until the encoder is used again. */
 UcKey EncodeAnyKey(Encoder *encoder, Datum value);
 
-/* Aggregates call EncodeKey and HashId for every row, so the commonest types are inline. */
-
+/* The same, with the commonest types in line, since aggregates call it for every row. */
 static pg_attribute_always_inline UcKey
 EncodeKey(Encoder *encoder, Datum value)
 {
@@ -38,8 +37,10 @@ EncodeKey(Encoder *encoder, Datum value)
 /* The shape of the key that the encoder has made last. It can differ from one row to the next. */
 const UcShape *LastKeyShape(const Encoder *encoder);
 
+/* The hash of an id's canonical bytes, from which its coupon is made. */
 UcHash HashAnyId(Encoder *encoder, Datum value);
 
+/* The same, with ints and bigints in line. */
 static pg_attribute_always_inline UcHash
 HashId(Encoder *encoder, Datum value)
 {

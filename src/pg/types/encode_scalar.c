@@ -44,6 +44,7 @@ EncodeCString(const char *string)
 	return EncodeString(string, strlen(string));
 }
 
+/* The bytes of a string or a bytea. The padding of a char(n) does not count. */
 static UcKey
 EncodeVarlena(Oid type, Datum value)
 {
@@ -56,6 +57,7 @@ EncodeVarlena(Oid type, Datum value)
 	return EncodeString(bytes, type == BPCHAROID ? bpchartruelen(bytes, length) : length);
 }
 
+/* For inet and cidr alike. A single IPv4 address takes no memory. */
 static UcKey
 EncodeInet(Datum value)
 {
@@ -68,6 +70,7 @@ EncodeInet(Datum value)
 	return uc_key_from_inet(&parts, palloc(UC_INET_MAX_BYTES));
 }
 
+/* The digits are reached through text, since the layout of a numeric is private to numeric.c. */
 static UcKey
 EncodeNumeric(Datum value)
 {
@@ -78,9 +81,9 @@ EncodeNumeric(Datum value)
 }
 
 static UcKey
-EncodeSpan(const Interval *span)
+EncodeIntervalKey(const Interval *interval)
 {
-	return uc_key_from_interval((UcInterval){span->month, span->day, span->time},
+	return uc_key_from_interval((UcInterval){interval->month, interval->day, interval->time},
 								palloc(UC_INTERVAL_BYTES));
 }
 
@@ -101,7 +104,7 @@ EncodeScalar(const Encoder *encoder, Datum value)
 		case DATEOID:
 			return uc_key_from_signed(DatumGetDateADT(value), 4);
 		case INTERVALOID:
-			return EncodeSpan(DatumGetIntervalP(value));
+			return EncodeIntervalKey(DatumGetIntervalP(value));
 		case OIDOID:
 			return uc_key_from_word(DatumGetObjectId(value), 4);
 		case BOOLOID:

@@ -5,6 +5,7 @@
 
 #include "miscadmin.h"
 
+/* Frees the encoders of a value's parts, and those of their parts in turn. */
 static void
 ForgetParts(Encoder *encoder) /* NOLINT(misc-no-recursion): it checks the stack */
 {
@@ -26,6 +27,7 @@ ForgetParts(Encoder *encoder) /* NOLINT(misc-no-recursion): it checks the stack 
 	pfree(parts);
 }
 
+/* Allocates so many encoders, all zeros, in the memory context of the encoder for the whole. */
 static PartEncoders *
 CreateParts(const Encoder *encoder, Oid type, int count)
 {
@@ -37,6 +39,7 @@ CreateParts(const Encoder *encoder, Oid type, int count)
 	return parts;
 }
 
+/* Works out the shape of a row key. Fails if it has no fields, or too many. */
 static void
 SetShape(PartEncoders *parts)
 {
@@ -54,6 +57,7 @@ SetShape(PartEncoders *parts)
 			parts->shape.families[parts->shape.count++] = (uint8) parts->encoders[i].family;
 }
 
+/* Notes where the columns lie if all are ints and bigints, for the shortcut in encode.c. */
 static void
 SetOffsets(PartEncoders *parts)
 {

@@ -68,6 +68,7 @@ SplitRow(PartEncoders *parts, HeapTupleHeader row)
 	heap_deform_tuple(&tuple, parts->desc, parts->values, parts->nulls);
 }
 
+/* Whether a field's encoder stands for a dropped column. */
 static inline bool
 IsDropped(const Encoder *field)
 {

@@ -13,6 +13,7 @@
 #include "utils/syscache.h"
 #include "utils/typcache.h"
 
+/* The family of a base type, or UC_FAMILY_NONE if it has none. */
 static UcFamily
 FamilyOfType(Oid type)
 {
@@ -123,6 +124,7 @@ ChooseCountingMethod(Oid type, Method *method)
 	return true;
 }
 
+/* How the canonical bytes of a family are made. */
 static Method
 MethodOfFamily(UcFamily family)
 {
@@ -132,6 +134,7 @@ MethodOfFamily(UcFamily family)
 									   : METHOD_SCALAR;
 }
 
+/* Any family can be an id. A key must be a scalar, or a row of scalars. */
 static bool
 HasCanonicalBytes(UcFamily family, Role role, bool is_part)
 {
@@ -140,6 +143,7 @@ HasCanonicalBytes(UcFamily family, Role role, bool is_part)
 	return uc_family_is_scalar(family) || (family == UC_FAMILY_ROW && !is_part);
 }
 
+/* An errdetail for a type that cannot be stored as an id, but could be counted. */
 static int
 DetailCountable(Role role, bool countable)
 {

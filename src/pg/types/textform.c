@@ -1,15 +1,15 @@
 /*
- * PostgreSQL's own input and output functions, except where those look at
- * extra_float_digits or bytea_output. Dates, times and intervals are in datetime.c.
+ * PostgreSQL's own input and output functions, except where those look at a setting.
  */
 #include "pg/types/textform.h"
 
 #include "catalog/pg_type_d.h"
 #include "common/shortest_dec.h"
 #include "funcapi.h"
+#include "miscadmin.h"
 #include "utils/builtins.h"
-
-#include "pg/types/datetime.h"
+#include "utils/date.h"
+#include "utils/datetime.h"
 
 static const struct
 {
@@ -42,6 +42,7 @@ NaturalType(UcFamily family)
 	return forms[family].type;
 }
 
+/* The encoder for a family's natural type. It takes no look-up in the catalogs. */
 Encoder
 NaturalEncoder(UcFamily family)
 {
@@ -61,6 +62,305 @@ DescribeRow(const UcShape *shape, bool as_text)
 	return BlessTupleDesc(desc);
 }
 
+/*
+ * Dates, times and intervals.
+ *
+ * PostgreSQL's input functions look up every word among the session's time zone
+ * abbreviations first, so a setting can change what "UTC", "Z", "BC" or "infinity"
+ * means. The words and the day are therefore read here, and PostgreSQL is only
+ * given the digits of the time and of the offset.
+ */
+
+#define DIGITS "0123456789"
+#define SPACE " \t\r\n"
+
+/* A date or time as it was written. */
+typedef struct Fields
+{
+	int year;
+	int month;
+	int day;
+	bool bc;
+	const char *time;	/* NULL if there is none */
+	const char *offset; /* likewise */
+} Fields;
+
+/* Moves past a word, in either case, if that comes next. Returns whether it did. */
+static bool
+SkipWord(const char **cursor, const char *word)
+{
+	if (pg_strncasecmp(*cursor, word, strlen(word)) != 0)
+		return false;
+	*cursor += strlen(word);
+	return true;
+}
+
+/* The same with the space after the word. */
+static bool
+SkipToken(const char **cursor, const char *word)
+{
+	bool found = SkipWord(cursor, word);
+
+	*cursor += strspn(*cursor, SPACE);
+	return found;
+}
+
+/* A number too large for an int is read as the largest, which no field allows. */
+static bool
+ReadNumber(const char **cursor, size_t least_digits, int *number)
+{
+	size_t digits = strspn(*cursor, DIGITS);
+	long long value;
+
+	if (digits < least_digits)
+		return false;
+	value = strtoll(*cursor, NULL, 10);
+	*number = (int) Min(value, PG_INT32_MAX);
+	*cursor += digits;
+	return true;
+}
+
+/* Copies the next characters and moves past them and any space. NULL for none. */
+static const char *
+TakeToken(const char **cursor, size_t length)
+{
+	const char *token = length > 0 ? pnstrdup(*cursor, length) : NULL;
+
+	*cursor += length;
+	*cursor += strspn(*cursor, SPACE);
+	return token;
+}
+
+/* Reads a time zone, and returns it as an offset for timetz_in. NULL if none comes next. */
+static const char *
+ReadOffset(const char **cursor)
+{
+	if (SkipToken(cursor, "Z") || SkipToken(cursor, "UTC"))
+		return "+00";
+	if (**cursor != '+' && **cursor != '-')
+		return NULL;
+	return TakeToken(cursor, 1 + strspn(*cursor + 1, DIGITS ":"));
+}
+
+/* Whether the string has the form that ParseDateTimeText reads. Ranges are checked later. */
+static bool
+ReadFields(const char *cursor, Fields *fields)
+{
+	bool needs_time;
+
+	/* A dash straight after the day would be a fourth field of the date, not an offset. */
+	if (!(ReadNumber(&cursor, 4, &fields->year) && SkipWord(&cursor, "-") &&
+		  ReadNumber(&cursor, 1, &fields->month) && SkipWord(&cursor, "-") &&
+		  ReadNumber(&cursor, 1, &fields->day) && *cursor != '-'))
+		return false;
+
+	cursor += strspn(cursor, SPACE);
+	needs_time = SkipToken(&cursor, "T");
+	if (strspn(cursor, DIGITS) > 0)
+		fields->time = TakeToken(&cursor, strspn(cursor, DIGITS ":."));
+	fields->bc = SkipToken(&cursor, "BC");
+	fields->offset = ReadOffset(&cursor);
+	fields->bc = fields->bc || SkipToken(&cursor, "BC");
+	return *cursor == '\0' && (fields->time != NULL || !needs_time);
+}
+
+/* Whether nothing but this word and space is left. */
+static bool
+IsOnly(const char *cursor, const char *word)
+{
+	return SkipToken(&cursor, word) && *cursor == '\0';
+}
+
+/* Days since PostgreSQL's epoch, or false if there is no such day. */
+static bool
+CountDays(const Fields *fields, DateADT *day_number)
+{
+	int year = fields->bc ? 1 - fields->year : fields->year;
+
+	if (fields->year == 0 || fields->month < 1 || fields->month > MONTHS_PER_YEAR ||
+		fields->day < 1 || fields->day > day_tab[isleap(year)][fields->month - 1] ||
+		!IS_VALID_JULIAN(year, fields->month, fields->day))
+		return false;
+	*day_number = date2j(year, fields->month, fields->day) - POSTGRES_EPOCH_JDATE;
+	return true;
+}
+
+/* Has PostgreSQL read the time and the offset. Without them it is midnight, and UTC. */
+static const TimeTzADT *
+ParseClock(const Fields *fields)
+{
+	char *clock = psprintf("%s %s", fields->time != NULL ? fields->time : "00:00",
+						   fields->offset != NULL ? fields->offset : "+00");
+
+	return DatumGetTimeTzADTP(DirectFunctionCall3(timetz_in, CStringGetDatum(clock),
+												  ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1)));
+}
+
+/* The value that the fields stand for, or false if the family has none. */
+static bool
+Assemble(UcFamily family, const Fields *fields, Datum *value)
+{
+	const TimeTzADT *clock = ParseClock(fields);
+	Timestamp stamp;
+	DateADT day_number;
+
+	if (!CountDays(fields, &day_number))
+		return false;
+	if (family == UC_FAMILY_DATE)
+	{
+		*value = DateADTGetDatum(day_number);
+		return IS_VALID_DATE(day_number);
+	}
+
+	/* Dates go on far beyond timestamps, and would overflow below. */
+	if (day_number > TIMESTAMP_END_JULIAN - POSTGRES_EPOCH_JDATE)
+		return false;
+	stamp = day_number * USECS_PER_DAY + clock->time;
+	if (family == UC_FAMILY_TIMESTAMPTZ)
+		stamp += clock->zone * USECS_PER_SEC;
+	*value = TimestampGetDatum(stamp);
+	return IS_VALID_TIMESTAMP(stamp);
+}
+
+/* Reads a value of the family time. An offset is allowed, and ignored. */
+static Datum
+ParseTime(const char *string)
+{
+	const char *cursor = string + strspn(string, SPACE);
+	Fields fields = {0};
+
+	SkipToken(&cursor, "T");
+	fields.time = TakeToken(&cursor, strspn(cursor, DIGITS ":."));
+	fields.offset = ReadOffset(&cursor);
+	if (fields.time == NULL || *cursor != '\0')
+		ereport(ERROR, errcode(ERRCODE_INVALID_DATETIME_FORMAT),
+				errmsg("cannot read \"%s\" as a time key or id", string),
+				errhint("Write it as in '13:00:00', or cast it with ::time."));
+	return TimeADTGetDatum(ParseClock(&fields)->time);
+}
+
+/* Calls interval_in or interval_out. Neither has a way to be told the style. */
+static Datum
+InDefaultStyle(PGFunction convert, Datum argument)
+{
+	int style = IntervalStyle;
+	Datum result;
+
+	IntervalStyle = INTSTYLE_POSTGRES;
+	PG_TRY();
+	{
+		result =
+			DirectFunctionCall3(convert, argument, ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1));
+	}
+	PG_FINALLY();
+	{
+		IntervalStyle = style;
+	}
+	PG_END_TRY();
+	return result;
+}
+
+/* Reads a date, a timestamp or a timestamptz. */
+static Datum
+ParseDated(UcFamily family, const char *string)
+{
+	const char *start = string + strspn(string, SPACE);
+	bool date = family == UC_FAMILY_DATE;
+	bool zoned = family == UC_FAMILY_TIMESTAMPTZ;
+	Fields fields = {0};
+	Datum value;
+
+	if (IsOnly(start, "infinity") || IsOnly(start, "+infinity"))
+		return date ? DateADTGetDatum(DATEVAL_NOEND) : TimestampGetDatum(DT_NOEND);
+	if (IsOnly(start, "-infinity"))
+		return date ? DateADTGetDatum(DATEVAL_NOBEGIN) : TimestampGetDatum(DT_NOBEGIN);
+
+	if (!ReadFields(start, &fields) || (zoned && fields.offset == NULL))
+		ereport(ERROR, errcode(ERRCODE_INVALID_DATETIME_FORMAT),
+				errmsg("cannot read \"%s\" as a %s key or id", string, uc_family_name(family)),
+				errdetail("Text is read without regard to DateStyle and TimeZone."),
+				errhint("Write it as in '2026-03-01%s%s', or cast it with ::%s.",
+						date ? "" : " 12:00:00", zoned ? "+00" : "", uc_family_name(family)));
+	if (!Assemble(family, &fields, &value))
+		ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
+				errmsg("%s out of range: \"%s\"", date ? "date" : "timestamp", string));
+	return value;
+}
+
+/*
+ * Reads "infinity", "-infinity", or
+ *
+ *     YYYY-MM-DD [[T]time] [Z | UTC | +offset | -offset] [BC]
+ *
+ * where BC may also come before the offset, as JDBC writes a date. A timestamptz needs
+ * the offset. As in PostgreSQL, a timestamp ignores it, and a date ignores the time too.
+ *
+ * A time is read from the part after the date alone, and ignores the offset. An interval is
+ * read, and written, as under the default IntervalStyle.
+ */
+static Datum
+ParseDateTimeText(UcFamily family, const char *string)
+{
+	if (family == UC_FAMILY_TIME)
+		return ParseTime(string);
+	if (family == UC_FAMILY_INTERVAL)
+		return InDefaultStyle(interval_in, CStringGetDatum(string));
+	return ParseDated(family, string);
+}
+
+/* Writes a date as under DateStyle ISO. */
+static char *
+FormatDate(DateADT date)
+{
+	char *string = palloc(MAXDATELEN + 1);
+	struct pg_tm fields;
+
+	if (DATE_NOT_FINITE(date))
+		EncodeSpecialDate(date, string);
+	else
+	{
+		j2date(date + POSTGRES_EPOCH_JDATE, &fields.tm_year, &fields.tm_mon, &fields.tm_mday);
+		EncodeDateOnly(&fields, USE_ISO_DATES, string);
+	}
+	return string;
+}
+
+/* Writes a timestamp as under DateStyle ISO, and with "zoned" as under TimeZone UTC. */
+static char *
+FormatTimestamp(Timestamp stamp, bool zoned)
+{
+	char *string = palloc(MAXDATELEN + 1);
+	struct pg_tm fields;
+	fsec_t microseconds;
+
+	if (TIMESTAMP_NOT_FINITE(stamp))
+		EncodeSpecialTimestamp(stamp, string);
+	else if (timestamp2tm(stamp, NULL, &fields, &microseconds, NULL, NULL) == 0)
+	{
+		fields.tm_isdst = 0; /* the zone, UTC, is known */
+		EncodeDateTime(&fields, microseconds, zoned, 0, NULL, USE_ISO_DATES, string);
+	}
+	else
+		ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
+				errmsg("timestamp out of range"));
+	return string;
+}
+
+/* A timestamptz is written in UTC. */
+static char *
+FormatDateTimeText(UcFamily family, Datum value)
+{
+	if (family == UC_FAMILY_TIME)
+		return DatumGetCString(DirectFunctionCall1(time_out, value));
+	if (family == UC_FAMILY_INTERVAL)
+		return DatumGetCString(InDefaultStyle(interval_out, value));
+	if (family == UC_FAMILY_DATE)
+		return FormatDate(DatumGetDateADT(value));
+	return FormatTimestamp(DatumGetTimestamp(value), family == UC_FAMILY_TIMESTAMPTZ);
+}
+
+/* All families. */
+
 Datum
 ParseText(UcFamily family, const char *string)
 {
@@ -70,6 +370,7 @@ ParseText(UcFamily family, const char *string)
 							   ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1));
 }
 
+/* Writes a bytea as under bytea_output = hex. */
 static char *
 FormatBytea(const bytea *bytes)
 {

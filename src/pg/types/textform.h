@@ -19,6 +19,15 @@ HasTextForm(UcFamily family)
 	return uc_family_is_scalar(family) || family == UC_FAMILY_JSONB;
 }
 
+/* Dates, times and intervals. */
+static inline bool
+IsDateTimeFamily(UcFamily family)
+{
+	return family == UC_FAMILY_DATE || family == UC_FAMILY_TIMESTAMP ||
+		   family == UC_FAMILY_TIMESTAMPTZ || family == UC_FAMILY_TIME ||
+		   family == UC_FAMILY_INTERVAL;
+}
+
 /* The type that holds every member of a family. */
 Oid NaturalType(UcFamily family);
 Encoder NaturalEncoder(UcFamily family);

@@ -29,6 +29,7 @@ GetState(FunctionCallInfo fcinfo, int argno)
 	return GetStateUnchecked(fcinfo, argno);
 }
 
+/* Returns a state from a transition or combine function, as SQL's NULL if there is none. */
 static inline Datum
 ReturnState(FunctionCallInfo fcinfo, void *state)
 {
@@ -45,6 +46,7 @@ SerializeState(PgHost *host, UcBuffer *value, Mismatch mismatch)
 	return PointerGetDatum(value->data);
 }
 
+/* Takes the first argument of a deserial function apart again. The value is not copied. */
 static inline UcSpan
 DeserializeState(FunctionCallInfo fcinfo, Mismatch *mismatch)
 {

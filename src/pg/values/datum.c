@@ -35,6 +35,7 @@ DatumGetHeader(Datum datum, UcKind kind)
 						  start.size < wanted ? start.size : DatumGetValueSize(datum));
 }
 
+/* Verifies the checksum and decodes the sketch. Fails if the value is damaged. */
 Sketch
 ValueGetSketch(UcSpan value)
 {
@@ -47,6 +48,7 @@ ValueGetSketch(UcSpan value)
 	return sketch;
 }
 
+/* A new ucsketch in the current memory context. */
 Datum
 ViewGetDatum(UcFamily id_family, const UcView *view)
 {
@@ -63,6 +65,7 @@ EmptyDatum(UcKind kind, UcParams params)
 	return ValueGetDatum(uc_value_empty(&host.base, kind, params));
 }
 
+/* The result when no argument and no row has told the parameters. */
 Datum
 DefaultEmptyDatum(UcKind kind)
 {

@@ -45,6 +45,7 @@ typedef struct Sketch
 
 Sketch ValueGetSketch(UcSpan value);
 
+/* The same for a datum, which may be toasted. */
 static inline Sketch
 DatumGetSketch(Datum datum)
 {

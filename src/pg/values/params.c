@@ -8,6 +8,7 @@
 #include "core/sketch/estimate.h"
 #include "pg/host/host.h"
 
+/* For an argument that must not be NULL, in a function that cannot be strict. */
 void
 CheckNotNull(bool isnull, const char *name)
 {
@@ -24,6 +25,7 @@ HintRow(void)
 				   "key, write ROW(a, b).");
 }
 
+/* Fails unless the numbers are valid parameters. "after_id" adds the hint of HintRow. */
 static UcParams
 MakeParams(int32 index_bits, int32 minhash_bits, bool after_id)
 {
@@ -55,6 +57,7 @@ CheckValueParams(int32 index_bits, int32 minhash_bits)
 	return MakeParams(index_bits, minhash_bits, false);
 }
 
+/* An argument that only some overloads of a function have. It must not be NULL if it is there. */
 static int32
 GetOptionalInt(FunctionCallInfo fcinfo, int argno, const char *name, int32 otherwise)
 {
@@ -99,6 +102,7 @@ GetAllowFoldArg(FunctionCallInfo fcinfo, int argno)
 	return PG_GETARG_BOOL(argno) ? MISMATCH_FOLD : MISMATCH_REFUSE;
 }
 
+/* Reads and checks the optional std_devs of a confidence bound. */
 int
 GetStdDevsArg(FunctionCallInfo fcinfo, int argno)
 {
@@ -110,6 +114,7 @@ GetStdDevsArg(FunctionCallInfo fcinfo, int argno)
 	return std_devs;
 }
 
+/* The errdetail of an error about parameters that do not agree. */
 static int
 DetailTwoParams(UcParams a, UcParams b)
 {

@@ -63,6 +63,7 @@ const char *KeyTypeName(UcFamily family, const UcShape *shape);
 /* Fails unless two row keys have the same shape. */
 void CheckShape(const UcShape *expected, const UcShape *found);
 
+/* Whether it is that of a value without ids, which has no families and unites with any other. */
 static inline bool
 ValueTypeIsEmpty(UcValueType value_type)
 {

@@ -15,6 +15,7 @@ CreateUnion(PgHost host, UcValueType value_type, Mismatch mismatch)
 	return united;
 }
 
+/* That of the union so far. */
 static UcValueType
 UnionValueType(const SketchUnion *united)
 {

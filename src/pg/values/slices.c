@@ -18,12 +18,14 @@
 /* As many chunks as share a heap page, so a fetch reads at most two of those. */
 #define PAGE_BYTES ((size_t) EXTERN_TUPLES_PER_PAGE * TOAST_MAX_CHUNK_SIZE)
 
+/* The "fetch" method for a value that is in memory. */
 static const uint8 *
 FetchFromWhole(UcSource *source, size_t offset, size_t size)
 {
 	return ((Slices *) source)->whole + offset;
 }
 
+/* Reads some bytes of a toasted value into the current memory context. */
 static const uint8 *
 FetchSlice(const char *pointer, size_t offset, size_t size)
 {
@@ -36,9 +38,11 @@ FetchSlice(const char *pointer, size_t offset, size_t size)
 	return (const uint8 *) VARDATA(slice);
 }
 
+/* A page of the value, which is fetched the first time that it is asked for. */
 static const uint8 *
 GetPage(Slices *slices, size_t number)
 {
+	Assert(number * PAGE_BYTES < slices->source.size);
 	if (slices->pages[number] == NULL)
 	{
 		size_t offset = number * PAGE_BYTES;
@@ -51,6 +55,7 @@ GetPage(Slices *slices, size_t number)
 	return slices->pages[number];
 }
 
+/* The "fetch" method that keeps pages. Bytes that span several are copied together. */
 static const uint8 *
 FetchFromPages(UcSource *source, size_t offset, size_t size)
 {
@@ -97,6 +102,7 @@ SwitchValue(Slices *slices, Datum map, MemoryContext parent)
 	memcpy(slices->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE);
 }
 
+/* Whether the kept pages exceed ucmap.memory_limit. They are then dropped, to be fetched anew. */
 static bool
 IsOverLimit(const Slices *slices)
 {
@@ -166,6 +172,7 @@ typedef struct CachedBlock
 static MemoryContext cache_context;
 static CachedBlock **cache_slots; /* in that context, or NULL */
 
+/* The one slot in which a block can be. Those of one map follow each other by their offsets. */
 static CachedBlock **
 SlotOf(const MapIdentity *map, size_t offset)
 {
@@ -173,6 +180,7 @@ SlotOf(const MapIdentity *map, size_t offset)
 						CACHE_SLOTS];
 }
 
+/* Returns NULL if the block is not there. Otherwise it is valid until the next one is cached. */
 static const uint8 *
 FindCachedBlock(const MapIdentity *map, size_t offset, size_t size)
 {
@@ -184,6 +192,7 @@ FindCachedBlock(const MapIdentity *map, size_t offset, size_t size)
 	return block->bytes;
 }
 
+/* Creates the cache on its first use, and empties it if it has grown too large. */
 static void
 PrepareCache(void)
 {
@@ -199,6 +208,7 @@ PrepareCache(void)
 		cache_slots = MemoryContextAllocZero(cache_context, CACHE_SLOTS * sizeof(CachedBlock *));
 }
 
+/* Puts a copy of a block into its slot. */
 static void
 CacheBlock(const MapIdentity *map, size_t offset, UcSpan block)
 {
@@ -218,6 +228,7 @@ CacheBlock(const MapIdentity *map, size_t offset, UcSpan block)
 	*slot = copy;
 }
 
+/* The "fetch" method that keeps nothing. The header is at hand already. */
 static const uint8 *
 FetchOnce(UcSource *source, size_t offset, size_t size)
 {
@@ -228,6 +239,7 @@ FetchOnce(UcSource *source, size_t offset, size_t size)
 	return FetchSlice(map->pointer, offset, size);
 }
 
+/* The "fetch_directory" method that goes with it. */
 static const uint8 *
 FetchThroughCache(UcSource *source, size_t offset, size_t size)
 {
