@@ -32,11 +32,11 @@ SELECT ucmap_compact('log') AS empty, ucmap_compact(NULL) AS no_log, ucmap_compa
 INSERT INTO log SELECT map FROM batches;
 SELECT * FROM compact('log', false);
 SELECT log.map = whole.map AS as_built_directly FROM log, whole;
-CREATE TABLE large AS SELECT ctid AS place FROM log;
+CREATE TABLE large AS SELECT ctid AS tid_before FROM log;
 INSERT INTO log SELECT one(-n) FROM generate_series(1, 20) AS n;
 SELECT * FROM compact('log', false);
 SELECT * FROM compact('log', false);
-SELECT count(*) AS untouched FROM log JOIN large ON log.ctid = place;
+SELECT count(*) AS untouched FROM log JOIN large ON log.ctid = tid_before;
 SELECT * FROM compact('log');
 
 -- Called after every batch, it keeps the rows few and small, and rewrites little. The
@@ -45,7 +45,7 @@ TRUNCATE log;
 DO $$
 DECLARE
     batch ucmap;
-    places tid[];
+    tids tid[];
     appended bigint := 0;
     rewritten bigint := 0;
     most_rows bigint := 0;
@@ -54,11 +54,11 @@ BEGIN
     FOR batch IN SELECT ucmap_agg(n % 15000, 1) FROM generate_series(0, 29999) AS n GROUP BY n / 100 ORDER BY n / 100 LOOP
         INSERT INTO log VALUES (batch);
         appended := appended + length(batch::bytea);
-        places := ARRAY(SELECT ctid FROM log);
+        tids := ARRAY(SELECT ctid FROM log);
         PERFORM ucmap_compact('log');
         SELECT greatest(most_rows, count(*)),
                greatest(most_space, sum(length(map::bytea))::float8 / length(ucmap_union_agg(map)::bytea)),
-               rewritten + coalesce(sum(length(map::bytea)) FILTER (WHERE ctid <> ALL (places)), 0)
+               rewritten + coalesce(sum(length(map::bytea)) FILTER (WHERE ctid <> ALL (tids)), 0)
         INTO most_rows, most_space, rewritten FROM log;
     END LOOP;
     RAISE NOTICE 'few rows: %, little space: %, little rewritten: %',

@@ -28,13 +28,13 @@ list_values(const uint32_t *counts, uint8_t *values)
 
 	for (unsigned value = 0; value <= UINT8_MAX; value++)
 	{
-		unsigned place = size;
+		unsigned index = size;
 
 		if (counts[value] == 0)
 			continue;
-		for (; place > 0 && counts[values[place - 1]] < counts[value]; place--)
-			values[place] = values[place - 1];
-		values[place] = (uint8_t) value;
+		for (; index > 0 && counts[values[index - 1]] < counts[value]; index--)
+			values[index] = values[index - 1];
+		values[index] = (uint8_t) value;
 		size++;
 	}
 	return size;
@@ -60,8 +60,8 @@ reference_write_dense(UcHost *host, UcBuffer *out, const UcView *view)
 	{
 		uint64_t bits = 0;
 
-		for (unsigned place = 0; place < size; place++)
-			bits += (uint64_t) counts[values[place]] * ((place >> order) + 1 + order);
+		for (unsigned index = 0; index < size; index++)
+			bits += (uint64_t) counts[values[index]] * ((index >> order) + 1 + order);
 		k = bits < fewest_bits ? order : k;
 		fewest_bits = uc_min(bits, fewest_bits);
 	}
@@ -115,19 +115,19 @@ read_by_reference(UcHost *host, void *argument)
 	k = payload.data[0];
 	size = payload.data[1];
 	values = payload.data + 2;
-	for (unsigned place = 0; place < size; place++)
-		if (!is_register(values[place]))
+	for (unsigned index = 0; index < size; index++)
+		if (!is_register(values[index]))
 			uc_malformed(host, "A dense sketch has an impossible register.");
 
 	dense = uc_buffer_reserve(host, &reading->scratch, uc_dense_bytes(params));
 	reader.position = 8 * (size_t) (2 + size);
 	for (uint32_t address = 0; address < registers; address++)
 	{
-		unsigned place = reference_get_rice(&reader, k);
+		unsigned index = reference_get_rice(&reader, k);
 
-		if (place >= size)
+		if (index >= size)
 			uc_malformed(host, "A dense sketch has an impossible register.");
-		any |= dense[address] = values[place];
+		any |= dense[address] = values[index];
 	}
 	if (any == 0)
 		uc_malformed(host, "A dense sketch is empty.");

@@ -54,12 +54,12 @@ write_keys(UcHost *host, UcFamily family, const UcKey *keys, size_t count)
 
 /* The keys 0, 1, 2 and so on, with one of them replaced. */
 static UcBuffer
-write_numbers(UcHost *host, size_t place, int64_t replacement)
+write_numbers(UcHost *host, size_t index, int64_t replacement)
 {
 	UcKey keys[3 * UC_BLOCK_ENTRIES];
 
 	for (size_t i = 0; i < COUNT_OF(keys); i++)
-		keys[i] = uc_key_from_signed(i == place ? replacement : (int64_t) i, 8);
+		keys[i] = uc_key_from_signed(i == index ? replacement : (int64_t) i, 8);
 	return write_keys(host, UC_FAMILY_INTEGER, keys, COUNT_OF(keys));
 }
 
@@ -379,16 +379,16 @@ damaged_dense_payloads_fare_as_with_the_reference(void **state)
 	}
 }
 
-/* The verdict on 256 registers, all at place 0 but one, with a list of "first" and then 4s. */
+/* The verdict on 256 registers, all at index 0 but one, with a list of "first" and then 4s. */
 static Verdict
-verdict_on_place(unsigned k, uint8_t list_size, uint8_t first, unsigned address, unsigned place)
+verdict_on_index(unsigned k, uint8_t list_size, uint8_t first, unsigned address, unsigned index)
 {
 	uint8_t bytes[1024] = {(uint8_t) k, list_size, first};
 	UcBitWriter writer = {.next = bytes + 2 + list_size};
 
 	memset(bytes + 3, 4, list_size - 1U);
 	for (unsigned at = 0; at < 256; at++)
-		uc_put_rice(&writer, at == address ? place : 0, k);
+		uc_put_rice(&writer, at == address ? index : 0, k);
 	return compare_dense_readers(uc_params(8, 0),
 								 (UcSpan){bytes, (size_t) (uc_bits_end(&writer) - bytes)});
 }
@@ -400,14 +400,14 @@ a_place_must_be_in_the_list(void **state)
 	{
 		for (unsigned address = 0; address < 256; address += 5)
 		{
-			assert_int_equal(verdict_on_place(k, 3, 8, address, 2), ALL_ACCEPT);
-			assert_int_equal(verdict_on_place(k, 3, 8, address, 3), ALL_REFUSE);
-			assert_int_equal(verdict_on_place(k, 255, 8, address, 254), ALL_ACCEPT);
-			assert_int_equal(verdict_on_place(k, 255, 8, address, 255), ALL_REFUSE);
+			assert_int_equal(verdict_on_index(k, 3, 8, address, 2), ALL_ACCEPT);
+			assert_int_equal(verdict_on_index(k, 3, 8, address, 3), ALL_REFUSE);
+			assert_int_equal(verdict_on_index(k, 255, 8, address, 254), ALL_ACCEPT);
+			assert_int_equal(verdict_on_index(k, 255, 8, address, 255), ALL_REFUSE);
 
-			/* In one byte these would wrap around to places that are in the list. */
-			assert_int_equal(verdict_on_place(k, 255, 8, address, 256), ALL_REFUSE);
-			assert_int_equal(verdict_on_place(k, 255, 8, address, 600), ALL_REFUSE);
+			/* In one byte these would wrap around to indexes that are in the list. */
+			assert_int_equal(verdict_on_index(k, 255, 8, address, 256), ALL_REFUSE);
+			assert_int_equal(verdict_on_index(k, 255, 8, address, 600), ALL_REFUSE);
 		}
 	}
 }
@@ -415,8 +415,8 @@ a_place_must_be_in_the_list(void **state)
 static void
 a_dense_sketch_must_have_an_id(void **state)
 {
-	assert_int_equal(verdict_on_place(0, 2, 0, 77, 1), ALL_ACCEPT);
-	assert_int_equal(verdict_on_place(0, 2, 0, 77, 0), ALL_REFUSE);
+	assert_int_equal(verdict_on_index(0, 2, 0, 77, 1), ALL_ACCEPT);
+	assert_int_equal(verdict_on_index(0, 2, 0, 77, 0), ALL_REFUSE);
 }
 
 int
