@@ -13,14 +13,14 @@
 /* The hash table has twice as many slots, whose number must fit in 32 bits. */
 #define MAX_CAPACITY (UINT32_C(1) << 30)
 
-/* In place of its row, an arrival has this once its coupon has come again. */
+/* An arrival's row is set to this when the same coupon arrives again. */
 #define REPEATED 0
 
 typedef struct UcArrival
 {
 	UcCoupon coupon;
 	uint64_t row;
-	uint64_t before; /* if swept: its register without it, as read_register gives that */
+	uint64_t before; /* set by a sweep: its register before this coupon was added */
 } UcArrival;
 
 typedef struct UcFrameRegisters

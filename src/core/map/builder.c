@@ -146,7 +146,7 @@ waiting_union(UcHost *host, UcWaiting *waiting, UcValueType value_type)
 
 /* The builder. */
 
-/* A map this small costs less as rows than as one more input of a merge. */
+/* A map up to this size is added key by key, which costs less than one more input of a merge. */
 #define SMALL_MAP_BYTES 128
 
 /* A sketch of up to this many coupons is added to the spool as a row for each. */

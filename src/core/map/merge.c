@@ -9,10 +9,10 @@
 #include "core/map/tournament.h"
 #include "core/sketch/sketch.h"
 
-/* When less than this share of the host's limit is left, inputs free what has been read. */
+/* Inputs free what has been read of them when less than one part in this of the limit is left. */
 #define LOW_MEMORY_SHARE 8
 
-/* But only if that is at least this share of their size, since the rest must be moved. */
+/* That moves the rest of an input, so it waits until one part in this has been read. */
 #define WORTH_MOVING_SHARE 32
 
 /*

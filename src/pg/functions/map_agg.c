@@ -136,8 +136,8 @@ CreateMapQueue(FunctionCallInfo fcinfo)
 }
 
 /*
- * PostgreSQL visits an entry of its own for every row. If a state lay next to each of those,
- * they would be spread over many times as many pages. So states are allocated in arrays.
+ * Creates a state whose rows can be queued. States are allocated in arrays: one by one they would
+ * lie between the entries of PostgreSQL's hash table, and spread those over many more pages.
  */
 static MapState *
 CreateQueuedState(FunctionCallInfo fcinfo, MapQueue *queue, UcValueType value_type)
@@ -258,7 +258,7 @@ CreateCallSite(FunctionCallInfo fcinfo)
 	return site;
 }
 
-/* If the row has a key and an id, the key must have been encoded. */
+/* The row's value type, which is empty if it lacks a key or an id. Encode the key first. */
 static UcValueType
 RowValueType(FunctionCallInfo fcinfo, CallSite *site)
 {
@@ -273,7 +273,7 @@ RowValueType(FunctionCallInfo fcinfo, CallSite *site)
 	return value_type;
 }
 
-/* Whether the row is like the earlier ones that gave this value type, but for its key's shape. */
+/* Whether the row's parameters are those of a value type that is not empty. See also KeySuits. */
 static inline bool
 RowSuits(FunctionCallInfo fcinfo, UcValueType value_type)
 {

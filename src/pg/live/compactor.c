@@ -1,5 +1,5 @@
 /*
- * Sorting a group's rows into bundles that can be united, and working each bundle down.
+ * Sorting a group's rows into bundles, and uniting those rows of each bundle that are due.
  */
 #include "pg/live/compactor.h"
 
@@ -17,7 +17,7 @@
 #define TIER_GROWTH 8.0
 #define WHOLE_GROWTH 1.75
 
-/* A bundle that reaches this many rows is worked down before more are listed. */
+/* A bundle that reaches this many rows has some of them united before more are listed. */
 #define BUNDLE_ROWS 1024
 
 /* Added to the size of each map, since even a NULL one takes time to read and memory to unite. */

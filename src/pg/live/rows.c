@@ -1,5 +1,5 @@
 /*
- * The statements that compaction runs, and the checks on what they did.
+ * Running the statements of statements.h, and checking what they did.
  */
 #include "pg/live/rows.h"
 
@@ -17,7 +17,7 @@
 #include "pg/live/statements.h"
 #include "pg/values/datum.h"
 
-/* The listing and the INSERT both return these. The listing goes on with the map. */
+/* The first fields of the listing and of the INSERT's result. The listing's last is the map. */
 enum
 {
 	FIELD_LEAF = 1,
@@ -34,8 +34,8 @@ struct LogScan
 	MemoryContext context;
 
 	/*
-	 * All statements run under it. So no other row can come to a TID that was listed, and a
-	 * partition that is being detached concurrently stays in the log until the call is over.
+	 * All statements run under this one snapshot. It keeps vacuum from giving a listed TID to
+	 * another row, and keeps a partition that is being detached concurrently in the log.
 	 */
 	Snapshot snapshot;
 	Portal listing;
@@ -51,7 +51,7 @@ struct LogScan
 	Oid leaf_oid;
 	LeafTable *leaf;
 
-	/* These are NULL until rows are replaced. The DELETE is kept while its condition serves. */
+	/* These are NULL until rows are replaced. The DELETE is planned again for a new condition. */
 	PlannedStmt *insert;
 	PlannedStmt *delete;
 	MemoryContext delete_context; /* of that plan and its condition */

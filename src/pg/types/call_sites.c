@@ -45,7 +45,7 @@ HasTransitionFunction(Oid aggregate, Oid function)
 	return found;
 }
 
-/* An argument as the user wrote it, in all the calls that this one may stand for. */
+/* One argument as the user wrote it, in each aggregate of the query that may be the caller. */
 typedef struct Written
 {
 	List *args;
@@ -77,7 +77,7 @@ AddSharingAggregates(Written *written, FunctionCallInfo fcinfo, int argno)
 	}
 }
 
-/* Under OVER there is no telling which call this is, so all that look like it are taken. */
+/* A window does not tell which aggregate is calling, so this adds all that it could be. */
 static void
 AddSimilarWindowCalls(Written *written, FunctionCallInfo fcinfo, int argno)
 {
@@ -97,8 +97,8 @@ AddSimilarWindowCalls(Written *written, FunctionCallInfo fcinfo, int argno)
 }
 
 /*
- * An aggregate's placeholder will not do for checking collations: it has that of the
- * whole call, one for the key and the id together.
+ * Finds an argument's own expression, to check its collation. A transition function is told only
+ * one collation for its whole call, although the key and the id may have different ones.
  */
 static Written
 GetWritten(FunctionCallInfo fcinfo, int argno)

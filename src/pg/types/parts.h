@@ -23,7 +23,7 @@ typedef struct PartEncoders
 	int count; /* of encoders */
 
 	/* For a row. A dropped column has an encoder of all zeros. */
-	uint64 identifier; /* of a named type as it was then */
+	uint64 identifier; /* of a named type; it changes when the type is altered */
 	TupleDesc desc;
 	Datum *values;
 	bool *nulls;

@@ -11,14 +11,14 @@
 /* What to do about two non-empty inputs with different parameters. */
 typedef enum Mismatch
 {
-	MISMATCH_VARYING, /* fail: they come from the arguments of one aggregate */
+	MISMATCH_VARYING, /* fail: an aggregate's index_bits differ between its rows */
 	MISMATCH_REFUSE,  /* fail, and suggest allow_fold */
 	MISMATCH_FOLD
 } Mismatch;
 
 /*
- * Reads the optional index_bits and minhash_bits, starting at "argno". If that is not 0, they
- * are taken to follow an id, as in CheckParams.
+ * Reads and checks the optional arguments index_bits and minhash_bits, starting at "argno". Unless
+ * that is 0 they follow an id, so a bad one gets the hint of CheckParams.
  */
 UcParams GetParamsArgs(FunctionCallInfo fcinfo, int argno);
 

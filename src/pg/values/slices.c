@@ -1,10 +1,9 @@
 /*
  * Fetching and keeping the pages and directory blocks of a toasted map.
  *
- * What is kept is known by its TOAST pointer, never by an address. A toasted
- * value is not changed in place: a new version gets a new value ID, whether or
- * not its transaction commits. An ID can come back only after the server has gone
- * through all 2^32 object IDs, and the old value has been vacuumed away.
+ * A call site tells by the TOAST pointer whether its pages are those of the current argument. That
+ * is safe because a toasted value never changes: each new version gets a new value ID. An ID is
+ * used again only after all 2^32 object IDs have been, and the old value has been vacuumed away.
  */
 #include "pg/values/slices.h"
 

@@ -32,7 +32,7 @@ typedef struct Slices
 	const uint8 *inflated; /* all of a value that was stored compressed */
 	const uint8 **pages;   /* otherwise, NULL for those not yet fetched */
 
-	MapIdentity last_single; /* the last value that a single key was read from */
+	MapIdentity last_single; /* the last value that was read without keeping its pages */
 } Slices;
 
 /*
