@@ -28,13 +28,12 @@ FROM unnest(ARRAY[
     'ucsketch_union_agg(ucsketch_empty())',
     'max(random()), ucsketch_count(random())',
     'ucsketch_count(id), GROUPING(key)',
-    -- No sketch.
-    'count(*), sum(id)',
-    'ucmap_agg(day, id)',
-    -- Aggregates that sort their input.
     'ucsketch_count(id ORDER BY day)',
     'ucsketch_count(id), count(DISTINCT day)',
-    'ucsketch_count(id), mode() WITHIN GROUP (ORDER BY day)']) AS call;
+    'ucsketch_count(id), mode() WITHIN GROUP (ORDER BY day)',
+    -- No sketch.
+    'count(*), sum(id)',
+    'ucmap_agg(day, id)']) AS call;
 
 SELECT rest, uses_node('SELECT ucsketch_count(id) FROM ' || rest) AS used
 FROM unnest(ARRAY[
@@ -53,21 +52,18 @@ FROM unnest(ARRAY[
     '(SELECT * FROM events ORDER BY key OFFSET 0) AS s GROUP BY key',
     '(SELECT ROW(key, day) AS id, day FROM events OFFSET 0) AS s GROUP BY day']) AS rest;
 
--- Keys that look alike, and are not.
-SELECT uses_node('SELECT random(), random(), ucsketch_count(id) FROM events GROUP BY 1, 2');
-
 -- It is a hashed aggregation, and goes with PostgreSQL's.
 SET enable_hashagg = off;
 SELECT uses_node('SELECT ucsketch_count(id) FROM events GROUP BY key');
 RESET enable_hashagg;
 
 -- Where the node cannot be used, only a few groups that the statistics vouch for are hashed.
-SELECT plan_has('SELECT random(), random(), ucsketch_count(id) FROM events GROUP BY 1, 2, key', 'HashAggregate') AS hashed;
 SELECT key, plan_has(format('SELECT ucsketch_count(r) FROM (SELECT ROW(id) AS r, key, day FROM events OFFSET 0) AS s GROUP BY %s', key),
                      'HashAggregate') AS hashed
 FROM unnest(ARRAY['day', 'key']) AS key;
 SET enable_sort = off;
-SELECT plan_has('SELECT random(), random(), ucsketch_count(id) FROM events GROUP BY 1, 2, key', 'HashAggregate') AS hashed;
+SELECT plan_has('SELECT ucsketch_count(r) FROM (SELECT ROW(id) AS r, key FROM events OFFSET 0) AS s GROUP BY key',
+                'HashAggregate') AS hashed;
 RESET enable_sort;
 
 -- An index that gives the order of the result beats the node and a sort.
@@ -77,6 +73,23 @@ CREATE INDEX ON indexed (u);
 ANALYZE indexed;
 SELECT rest, uses_node('SELECT u, ucsketch_count(id) FROM indexed ' || rest) AS used
 FROM unnest(ARRAY['GROUP BY u', 'GROUP BY u ORDER BY u', 'GROUP BY u ORDER BY 2']) AS rest;
+
+-- Where PostgreSQL would take the first groups from an index, it still does. Here they have one
+-- row each, but the planner expects few groups, and so a large share of the rows.
+CREATE TABLE skewed AS SELECT CASE WHEN n % 50 = 0 THEN -n ELSE n % 5 END AS u, n AS id FROM generate_series(1, 30000) AS n;
+CREATE INDEX ON skewed (u);
+CREATE FUNCTION outbid(groups int, rest text) RETURNS boolean LANGUAGE plpgsql AS $$
+DECLARE
+    query text := 'SELECT u, ucsketch_count(id) FROM skewed GROUP BY u ' || rest;
+    has_node boolean;
+BEGIN
+    EXECUTE format('ALTER TABLE skewed ALTER u SET (n_distinct = %s); ANALYZE skewed', groups);
+    has_node := uses_node(query);
+    SET LOCAL ucmap.enable_aggregate = off;
+    RETURN has_node AND plan_has(query, 'Index Scan');
+END $$ SET ucmap.enable_aggregate = on;
+SELECT count(*) FILTER (WHERE outbid(groups, 'ORDER BY u LIMIT 10')) AS outbid FROM generate_series(11, 40) AS groups;
+SELECT uses_node('SELECT u, ucsketch_count(id) FROM skewed GROUP BY u ORDER BY 2 DESC LIMIT 10') AS top_keys;
 
 -- PostgreSQL 19 can aggregate below a join. It may do so only if that leaves few groups.
 SET work_mem = '64MB';
@@ -151,6 +164,37 @@ FROM unnest(ARRAY[
     'ucsketch_count(id, 3) FILTER (WHERE day < 0)',
     '1 / (ucsketch_count(id) - 1)']) AS call, compare_errors(call);
 
+-- A definition that CREATE AGGREGATE would refuse is found out when the query runs.
+CREATE FUNCTION spell(text, int) RETURNS text LANGUAGE sql AS 'SELECT $2::text';
+CREATE AGGREGATE spelled(int) (SFUNC = spell, STYPE = text);
+ALTER FUNCTION spell STRICT;
+SELECT same, left(error, 5) AS error FROM compare_errors('ucsketch_count(id), spelled(day)');
+
+-- Our own aggregates check their arguments beside the count too.
+SELECT call, same, left(error, 5) AS error
+FROM unnest(ARRAY['ucmap_agg(day, int8range(0, id))',
+                  'ucsketch_agg(int8range(0, id), (SELECT 8))']) AS call,
+     compare_errors('ucsketch_count(id), ' || call);
+
+-- A constant from the nullable side of an outer join is NULL in some rows.
+CREATE TABLE ev AS SELECT n % 3 AS k, n AS u FROM generate_series(1, 9) AS n;
+CREATE TABLE paying AS SELECT 3 AS u;
+CREATE VIEW paid_or_not AS SELECT * FROM ev LEFT JOIN (SELECT u, true AS paid, 8 AS bits FROM paying) AS p USING (u);
+SELECT k, ucsketch_count(u), bool_or(paid) FROM paid_or_not GROUP BY k ORDER BY k;
+SELECT k, ucsketch_count(u), ucmap_key_count(ucmap_agg(paid, u)) AS keys FROM paid_or_not GROUP BY k ORDER BY k;
+SELECT uses_node(query), left(error_of(query, true), 5) AS error
+FROM (VALUES ('SELECT ucsketch_count(u, bits) FROM paid_or_not GROUP BY k')) AS v (query);
+
+-- What takes a row from the node may write into it.
+CREATE TABLE src AS SELECT n AS day, 'p' || n AS page FROM generate_series(1, 3) AS n;
+CREATE TABLE rep (day int, page text, pages bigint) PARTITION BY LIST (day);
+CREATE TABLE rep_all PARTITION OF rep DEFAULT;
+CREATE FUNCTION fill() RETURNS trigger LANGUAGE plpgsql
+    AS $$ BEGIN NEW.page := coalesce(NEW.page, 'all of day ' || NEW.day); RETURN NEW; END $$;
+CREATE TRIGGER fill BEFORE INSERT ON rep FOR EACH ROW EXECUTE FUNCTION fill();
+INSERT INTO rep SELECT day, page, ucsketch_count(page) FROM src GROUP BY day, ROLLUP (page);
+SELECT * FROM rep ORDER BY 1, 2;
+
 -- The cheaper condition of HAVING is tried first.
 CREATE FUNCTION dear_inverse(n bigint) RETURNS bigint LANGUAGE plpgsql COST 1000 AS 'BEGIN RETURN 1 / n; END';
 SELECT uses_node(query), error_of(query, true), error_of(query, false)
@@ -177,6 +221,15 @@ FROM unnest(ARRAY['renamed(id)', 'secret(id)', 'secret_step(id)', 'secret_finish
      compare_errors('ucsketch_count(id), ' || call);
 RESET ROLE;
 
+-- Each of the aggregates that share a state is checked.
+BEGIN;
+REVOKE EXECUTE ON FUNCTION avg(bigint), public.ucsketch_agg("any") FROM PUBLIC;
+SET LOCAL ROLE regress_node_user;
+SELECT call, same, error
+FROM unnest(ARRAY['ucsketch_agg(id)', 'sum(id), avg(id)', 'sum(id), avg(id), array_agg(id)']) AS call,
+     compare_errors('ucsketch_count(id), ' || call);
+ROLLBACK;
+
 -- And the right to the function that compares the keys.
 BEGIN;
 REVOKE EXECUTE ON FUNCTION int4eq FROM PUBLIC;
@@ -196,6 +249,7 @@ SELECT options, plan ->> 'Custom Plan Provider' AS node, plan -> 'Group Key' AS 
 FROM unnest(ARRAY['COSTS', 'VERBOSE', 'ANALYZE']) AS options,
      explained(options, 'SELECT ucsketch_count(id) FROM events GROUP BY day, key % 7') AS plan;
 
+EXPLAIN (COSTS OFF) SELECT day FROM events GROUP BY day HAVING ucsketch_count(id) > day AND day + count(*) > 9;
 EXPLAIN (COSTS OFF) SELECT GROUPING(day), ucsketch_count(id) FROM events GROUP BY ROLLUP (day, key % 7);
 SELECT explained('COSTS', 'SELECT ucsketch_count(id) FROM events GROUP BY CUBE (day, key)') -> 'Grouping Sets' AS sets;
 

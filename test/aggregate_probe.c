@@ -11,6 +11,8 @@
 
 PG_MODULE_MAGIC;
 
+#define LARGE_BYTES 200000
+
 typedef struct Probe
 {
 	MemoryContext memory;
@@ -61,13 +63,21 @@ Datum
 probe_report(PG_FUNCTION_ARGS)
 {
 	const Probe *probe = (const Probe *) PG_GETARG_POINTER(0);
+	MemoryContext caller;
+	text *report;
 
 	if (PG_ARGISNULL(0))
 		PG_RETURN_NULL();
 	CheckCaller(fcinfo, probe);
-	PG_RETURN_TEXT_P(cstring_to_text(
-		psprintf("%s " INT64_FORMAT " %s", get_func_name(AggGetAggref(fcinfo)->aggfnoid),
-				 probe->rows, AggStateIsShared(fcinfo) ? "shared" : "alone")));
+
+	/* A result may be in the temporary context, and be a block of its own there. */
+	caller = MemoryContextSwitchTo(AggGetTempMemoryContext(fcinfo));
+	report = cstring_to_text(psprintf("%s " INT64_FORMAT " %s",
+									  get_func_name(AggGetAggref(fcinfo)->aggfnoid), probe->rows,
+									  AggStateIsShared(fcinfo) ? "shared" : "alone"));
+	report = repalloc(report, LARGE_BYTES);
+	MemoryContextSwitchTo(caller);
+	PG_RETURN_TEXT_P(report);
 }
 
 PG_FUNCTION_INFO_V1(probe_open_states);

@@ -7,7 +7,7 @@
 
 #include "core/base/secret.h"
 #include "pg/host/host.h"
-#include "pg/node/planner.h"
+#include "pg/node/node.h"
 
 UCMAP_MODULE_MAGIC;
 

@@ -80,6 +80,7 @@ compare(
 		 FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1",
 		"SELECT k_text, max(random()) AS a, ucsketch_agg(random()) AS b, array_agg(random()) FILTER (WHERE random() < 0.5) AS c
 		 FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1 ORDER BY c, b",
+		"SELECT random() AS a, random() AS b, $ids FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1, 2",
 		"SELECT k_text, ucsketch_agg(random()) AS a, max(random()) AS b
 		 FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1 ORDER BY b",
 		"SELECT floor(random() * 9000), $ids FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY 1, k_text"
@@ -122,7 +123,8 @@ compare(
 	'groups that are made anew',
 	[   map { "SELECT * FROM few, LATERAL (SELECT k_text, $ids, $_ FROM t GROUP BY 1 OFFSET 0) AS g" } 'sum(i + x)',
 		'count(*) FILTER (WHERE i % 6 IN (SELECT f.x FROM few AS f WHERE f.x < few.x))',
-		'max((SELECT count(*) FROM few AS f WHERE f.x < few.x AND f.x <> i % 6))'
+		'max((SELECT count(*) FROM few AS f WHERE f.x < few.x AND f.x <> i % 6))',
+		'ucsketch_agg(id + (SELECT count(*) FROM few AS f WHERE f.x < few.x))', 'array_agg(DISTINCT (SELECT x + i % 2))'
 	],
 	modes => ['in memory'],
 	check => sub { $_->{input_loops} == 6 });
@@ -174,7 +176,7 @@ for my $mode ('in memory', 'spilled', 'parallel and spilled')
 		"SCROLL CURSOR WITH HOLD FOR $query; FETCH 900 c; COMMIT; FETCH ALL c") };
 }
 
-# So many groups that the piles of a split are split again, in files and in memory.
+# So many groups that partitions are partitioned again, in files and in memory.
 $node->safe_psql('utf8', 'CREATE TABLE big AS SELECT i, i % 140000 AS k FROM generate_series(1, 150000) AS i;
 	GRANT SELECT ON big TO reader; ANALYZE big') unless $quick;
 compare(
@@ -183,7 +185,8 @@ compare(
 		"SELECT sum(hashtext(g::text)), count(*)
 		 FROM (SELECT k::text, ucsketch_count(i), avg(i::numeric), max(i::text) FROM big GROUP BY 1) AS g"
 	],
-	modes => [ @serial_modes, 'parallel and spilled' ]) unless $quick;
+	modes => [ @serial_modes, 'parallel and spilled' ],
+	check => sub { $_->{disk} || !$_->{aware} }) unless $quick;
 
 # These are few enough bytes to be handed over in shared memory.
 compare('many groups', ['SELECT sum(hashtext(g::text)) FROM (SELECT k, ucsketch_count(i), sum(i) FROM big GROUP BY 1) AS g'],

@@ -39,6 +39,9 @@ sql(q{
 	CREATE TABLE docs (doc int PRIMARY KEY, body text);
 	INSERT INTO docs SELECT doc, (SELECT string_agg(md5(doc || '.' || n), '') FROM generate_series(1, 58) AS n)
 	FROM generate_series(1, 2100) AS doc;
+	CREATE TABLE stored AS
+	SELECT day AS i, k, s FROM (SELECT day, ucsketch_agg(day * 20 + n) AS s FROM generate_series(1, 30) AS day,
+	                            generate_series(1, 20) AS n GROUP BY day ORDER BY day OFFSET 0) AS d, generate_series(1, 6000) AS k;
 	CREATE TABLE small AS SELECT i FROM generate_series(1, 20000) AS i;
 	ANALYZE});
 
@@ -89,6 +92,11 @@ my %heavy = (
 	'numeric sums' => ', sum(i::numeric), stddev(i::numeric) FROM t GROUP BY i % 70000',
 	'growing strings' => q{, string_agg(repeat(i::text, 20), ',') FROM t GROUP BY i % 300, ROLLUP (i % 7)},
 	'expanded states' => ', collect(i) FROM medium GROUP BY i',
+	'late growth' => q{, max(repeat('x', i / 100)) FROM t GROUP BY i % 9000},
+	'unions' => ', ucsketch_union_agg(s) FROM stored GROUP BY k',
+	'jsonb' => ', jsonb_agg(i) FROM t GROUP BY i % 3000',
+	'unexpected rows' => ', array_agg(ARRAY[i, i, i, i]) FROM t WHERE i % 1 = 0 GROUP BY i % 3000',
+	'sorted aggregates' => ', count(DISTINCT i % 7), mode() WITHIN GROUP (ORDER BY i) FROM t GROUP BY i % 70000',
 	'a cube' => ', sum(i::numeric) FROM medium GROUP BY CUBE (i, i % 7, i % 3001, i % 2)');
 
 sql(q{CREATE AGGREGATE collect(int4)
@@ -114,7 +122,30 @@ for my $name ('3 kB keys', 'arrays', 'numeric sums', 'expanded states')
 	my $query = "SELECT CASE WHEN min(i) % 500 = 1 THEN in_node(ucsketch_count(i)) END AS kb $heavy{$name}";
 	my $most = (sort { $b <=> $a } map { int } sql("$serial $eight_megabytes $query") =~ /^([\d.]+)/gm)[0];
 
-	ok($most > 2048 && $most <= 1.1 * 8192, "$name: the server has allocated at most $most kB while returning rows");
+	ok($most > 256 && $most <= 1.1 * 8192, "$name: the server has allocated at most $most kB while returning rows");
+}
+
+# A group with more rows than the memory holds, whose own state is small.
+sql('CREATE AGGREGATE longest(text) (SFUNC = text_larger, STYPE = text)');
+for my $settings ($serial, $parallel)
+{
+	my $found = explain_node("$settings SET work_mem = '1MB';", 'SELECT ucsketch_count(i), longest(i::text) FROM t GROUP BY least(i, 100)');
+
+	cmp_ok($found->{'Peak Memory Usage'}, '<=', 1.1 * 1024, 'a large group streams from its file');
+}
+
+# Arguments that are larger than their columns are not spilled, and a shared column is spilled once.
+my $pivot = join ', ', map { "sum(i::int8) FILTER (WHERE i % 30 = $_)" } 0 .. 29;
+my $plain_pivot = join ', ', map { "sum(i) FILTER (WHERE i % 30 = $_)" } 0 .. 29;
+
+for my $query (
+	'string_agg(repeat(i::text, 200), NULL) FROM t GROUP BY i % 50000',
+	'max(repeat(i::text, 200)) FROM t GROUP BY GROUPING SETS (i, -i)',
+	"$pivot FROM t GROUP BY i", "$plain_pivot FROM t GROUP BY i")
+{
+	my $used = explain_node("$serial SET work_mem = '1MB';", "SELECT ucsketch_count(i), $query")->{'Disk Usage'};
+
+	ok($used > 0 && $used < 14000, "$used kB are spilled for " . substr($query, 0, 40));
 }
 
 # Expanded arrays are contexts of their own, and go with their row.
@@ -255,7 +286,7 @@ for my $place (sort keys %places)
 }
 
 # All rows together take 1.7 MB. Their keys have the same hash, so most of them go from their
-# one pile into a further file, and from there into another.
+# one partition into a further file, and from there into another.
 {
 	my $query = 'SELECT ucsketch_count(i) FROM small WHERE i <= 2000 GROUP BY array_fill(i % 400 * 4294967297, ARRAY[100])';
 

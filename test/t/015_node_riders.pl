@@ -1,9 +1,9 @@
-# Every kind of aggregate rides in the plan node, with the results of PostgreSQL's own plans.
+# Every kind of aggregate runs in the plan node, with the results of PostgreSQL's own plans.
 use strict;
 use warnings;
 
 use NodeCompare qw(start_comparing compare thin settings_of serial_modes parallel_modes);
-use NodeQueries qw(riders);
+use NodeQueries qw(make_query riders sorting_aggregates);
 use PostgreSQL::Test::Utils;
 use Test::More;
 
@@ -13,9 +13,8 @@ my $node = start_comparing();
 sub in_node
 {
 	my ($mode, $query, @more) = @_;
-	my $name = $mode eq 'spilled' ? 'Custom Scan' : 'Parallel Custom Scan';
 
-	die "the node is not used for $query" if $node->safe_psql('utf8', settings_of($mode) . "EXPLAIN $query") !~ /$name/;
+	die "the node is not used for $query" if $node->safe_psql('utf8', settings_of($mode) . "EXPLAIN $query") !~ /UcmapAggregate/;
 	return $node->safe_psql('utf8', settings_of($mode) . join ';', $query, @more);
 }
 
@@ -49,10 +48,38 @@ compare(
 	modes => [ parallel_modes() ]);
 compare('riders in any order', queries_of('k_int8', riders(0)), modes => [ 'parallel', 'parallel and spilled' ]);
 
-# If states cannot be combined, few groups are not worth handing over all rows.
-compare('combined riders', queries_of('k_enum', riders(0)), modes => ['parallel'], share => 0.6);
+# A query with an aggregate of any other kind has no riders, so these have none of those.
+my @built_in = grep { /^(count|min|max|sum|avg|stddev|var_pop|bool_and|bit_|regr_|ucsketch_union_agg)/ && !/own_avg|as_text/ } riders(0);
+
+compare('only riders', queries_of('k_int4', @built_in), modes => [ serial_modes(), 'parallel and spilled' ]);
+compare('combined riders', queries_of('k_enum', @built_in), modes => ['parallel']);
+compare(
+	'riders that depend on order, and are saved and restored',
+	['SELECT k_text, ucsketch_count(id), sum(1 / (i + 0.1)::float8), stddev(k_float8), corr(i, 1.0 / i), max(k_numeric) FROM t GROUP BY 1'],
+	modes => [ serial_modes() ]);
 like($node->safe_psql('utf8', settings_of('parallel') . 'EXPLAIN SELECT ucsketch_count(id), jsonb_agg(i) FROM t GROUP BY k_enum'),
-	qr/^Custom Scan \(UcmapAggregate\)/, 'few groups that cannot be combined are made in one process');
+	qr/^Custom Scan \(UcmapAggregate\)/, 'few groups that need all their rows are made in one process');
+
+# Aggregates that sort. In the last list of keys, one group has nearly all rows.
+compare("aggregates that sort, by $_", queries_of($_, sorting_aggregates()), modes => [ serial_modes(), /ROLLUP/ ? () : 'parallel and spilled' ], share => 0.7)
+  for 'k_int4', 'ROLLUP (k_enum, k_bool)', 'least(i, 30)';
+compare('aggregates that sort, in any query', thin(10, map { make_query(sorting => 1, sets => $_ % 3 == 0, many => 1) } 1 .. 30),
+	modes => [ serial_modes(), 'parallel', 'without the leader' ], share => 0.4);
+compare(
+	'direct arguments',
+	[   map { "SELECT k_int4 AS k, ucsketch_count(id), $_" }
+		  'rank(k_int4 * 2) WITHIN GROUP (ORDER BY i) FROM t GROUP BY 1',
+		'rank(k_int4, k_text) WITHIN GROUP (ORDER BY i, k_name::text) FROM t GROUP BY CUBE (1, k_text)',
+		'percent_rank(id) WITHIN GROUP (ORDER BY x) FROM t, few GROUP BY i',
+		'percentile_disc((SELECT max(x) / 5.0 FROM few WHERE x < k_int4)) WITHIN GROUP (ORDER BY i) FROM t GROUP BY 1',
+		'rank(k_int4) WITHIN GROUP (ORDER BY i), mode() WITHIN GROUP (ORDER BY i) FROM t WHERE i % 2 = 2 GROUP BY ROLLUP (1)'
+	],
+	modes => [ serial_modes() ],
+	share => 0.8);
+
+# From 16 on, PostgreSQL's own plan sorts for the aggregate below the Agg, which then does not.
+compare('an order that the planner could have provided', ['SELECT k_enum, ucsketch_count(id), array_agg(id ORDER BY -i) FROM t GROUP BY 1'],
+	modes => ['in memory']);
 
 compare(
 	'only unions',
@@ -87,25 +114,27 @@ compare(
 		} qw(n m free price rate whole thousands odd)),
 	modes => [ serial_modes(), 'parallel and spilled' ]);
 
-# The parts of the first aggregate are never NULL, and their union always is. The second cannot
-# be combined, and a later aggregate that can must not hide that.
-$node->safe_psql(
-	'utf8', q{
-	CREATE FUNCTION neither(int4, int4) RETURNS int4 IMMUTABLE STRICT PARALLEL SAFE RETURN NULL::int4;
-	CREATE AGGREGATE spoiled(int4) (SFUNC = int4larger, STYPE = int4, COMBINEFUNC = neither, PARALLEL = SAFE);
-	CREATE AGGREGATE whole_sum(int4) (SFUNC = int4pl, STYPE = int4, PARALLEL = SAFE)});
+# Totals beyond 64 bits, and one that only PostgreSQL's own state can hold on the way.
 compare(
-	'a rider that cannot be combined',
+	'large sums',
+	[   'SELECT k, ucsketch_count(k), md5(sum(n)::text) AS s, md5(avg(n)::text) AS a
+		 FROM (VALUES (1, 9e131071), (1, 9e131071), (1, 0.5), (1, -9e131071), (2, 1e30), (2, 2.50), (3, 1e-20), (3, 0)) AS v (k, n) GROUP BY k'
+	],
+	modes => ['in memory']);
+
+# The first cannot be combined, and a later aggregate that can must not hide that.
+$node->safe_psql('utf8', 'CREATE AGGREGATE whole_sum(int4) (SFUNC = int4pl, STYPE = int4, PARALLEL = SAFE)');
+compare(
+	'an aggregate that cannot be combined',
 	['SELECT k_int4, whole_sum(i), ucsketch_count(id), count(*) FROM t GROUP BY 1'],
 	modes => [ parallel_modes() ]);
 
-# One process sheds its groups again and again, so each has many parts whatever the timing.
+# One process evicts its groups again and again, so each has many parts whatever the timing.
 {
-	my $query = 'SELECT k, ucsketch_agg(i, 14), spoiled(i) AS s, max(nullif(i, i)) AS none, min(i) AS least
+	my $query = 'SELECT k, ucsketch_agg(i, 14), sum(nullif(i, i)) AS none, min(i) AS least, stddev(i) FILTER (WHERE i % 1000 < 2) AS few
 	             FROM (SELECT i % 40 AS k, i * 1000 + n AS i FROM t, generate_series(1, 100) AS n) AS u GROUP BY k';
 
-	is(in_node('without workers', "SELECT count(s), count(none), count(least), count(DISTINCT ucsketch_agg) FROM ($query) AS g"),
-		'0|0|40|40', 'a NULL from a strict combine function stays, and a part that is NULL is skipped');
+	compare('parts that are evicted', [$query], modes => [ 'spilled', 'without workers' ]);
 }
 
 # An aggregate in C that asks its caller all that it may.
@@ -137,7 +166,7 @@ compare(
 		                                  GROUP BY -i HAVING ucsketch_count(id) >= 0) AS g',
 		'SELECT probe_open_states()');
 
-	ok($most > 0 && $most < $groups / 3, "its callbacks run as piles are finished: $most of $groups states at a time");
+	is($most, 1, "its callbacks run after each of $groups groups");
 	is($left, 0, 'and all have run at the end');
 }
 

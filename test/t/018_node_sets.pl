@@ -120,7 +120,7 @@ compare(
 	["SELECT k_enum, k_int4, ucsketch_agg(random()), sum(random()) FROM t WHERE (SELECT setseed(0.5)) IS NOT NULL GROUP BY CUBE (1, 2)"],
 	modes => \@serial_modes);
 
-# Keys that are constant or look alike. These may be left to PostgreSQL, but must be right.
+# Keys that are constant, look alike or have a subquery. Some are left to PostgreSQL.
 compare(
 	'awkward keys',
 	[   "SELECT 1 AS one, k_int4, $ids FROM t GROUP BY ROLLUP (1, 2)",
@@ -129,11 +129,21 @@ compare(
 		"SELECT * FROM few, LATERAL (SELECT x AS y, x + 1 AS z, k_enum, max(x + i), $ids FROM t GROUP BY ROLLUP (1, 3) OFFSET 0) AS g",
 		"SELECT k_int4 + 1 AS a, k_int4 + (1 + 0) AS b, $ids FROM t GROUP BY k_int4, ROLLUP (k_int4 + 1)",
 		"SELECT k_int4 + (1 + 0) AS b, $ids FROM t GROUP BY k_int4, ROLLUP (k_int4 + 1)",
+		"SELECT k_int4, (k_int4 + k_int2) * 2 AS twice, rank() OVER (ORDER BY ucsketch_count(x)) FROM t JOIN few ON x < i % 4 GROUP BY i, ROLLUP (k_int4 + k_int2)",
+		"SELECT (SELECT k_int4) AS a, max((SELECT k_int4)) OVER (PARTITION BY GROUPING((SELECT k_int4))) AS b, $ids FROM t GROUP BY k_int4, ROLLUP (1)",
+		"SELECT (SELECT 6) AS a, sum((SELECT 6)) OVER (PARTITION BY k_enum) AS b, $ids FROM t GROUP BY k_enum, ROLLUP (1)",
 		"SELECT (SELECT 7) AS seven, k_enum, $ids FROM t GROUP BY CUBE (1, 2)",
 		"SELECT k_int4 AS a, CASE WHEN true THEN k_int4 END AS b, $ids FROM t GROUP BY GROUPING SETS (1, 2)"
 	],
 	modes => [ 'in memory', 'parallel' ],
-	share => 0);
+	share => 0.4);
+
+# Each set has so many groups that its partitions are partitioned again.
+compare(
+	'levels of a later set',
+	["SELECT sum(hashtext(g::text)), count(*) FROM (SELECT a, b, ucsketch_count(a) FROM (SELECT i * 9 + x AS a, -i * 7 - x AS b FROM t, few) AS u
+	  GROUP BY GROUPING SETS (a, b, (a, b))) AS g"],
+	modes => ['spilled']);
 
 # As many sets as PostgreSQL allows, where there is memory for them.
 my $twelve = join ', ', map { "i >> $_ & 1" } 0 .. 11;

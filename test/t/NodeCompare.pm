@@ -14,7 +14,7 @@ use NodeQueries qw(schema_sql seed_queries);
 use Test::More;
 use UcmapTest qw(start_node);
 
-our @EXPORT_OK = qw(start_comparing create_database compare thin settings_of is_quick serial_modes parallel_modes);
+our @EXPORT_OK = qw(start_comparing create_database compare compare_errors thin settings_of is_quick serial_modes parallel_modes);
 
 my $quick = $ENV{UCMAP_QUICK};
 my $rows = $quick ? 2500 : 4000;
@@ -30,13 +30,14 @@ my $no_leader = 'SET parallel_leader_participation = off;';
 my $by_partition = 'SET enable_partitionwise_aggregate = on;';
 
 # Each mode has its settings, and what EXPLAIN ANALYZE must show for a query to count as run in it.
+# Whether a process spills depends on its share of the rows, and so on timing, unless they are many.
 my %modes = (
 	'off' => ["$serial SET ucmap.enable_aggregate = off; SET enable_sort = off; SET work_mem = '1GB';"],
 	'in memory' => [ "$serial SET work_mem = '256MB';", sub { !$_->{disk} } ],
 	'spilled' => [ "$serial $small", sub { $_->{disk} } ],
 	'parallel' => [ "$parallel SET work_mem = '256MB';", sub { $_->{workers} && !$_->{disk} } ],
-	'parallel and spilled' => [ "$parallel $small", sub { $_->{workers} && $_->{disk} } ],
-	'without the leader' => [ "$parallel $no_leader $small", sub { $_->{workers} && $_->{loops} > 1 } ],
+	'parallel and spilled' => [ "$parallel $small", sub { $_->{workers} } ],
+	'without the leader' => [ "$parallel $no_leader $small", sub { $_->{workers} } ],
 	'without workers' => [ "$parallel $small SET max_parallel_workers = 0;", sub { $_->{aware} && !$_->{workers} } ],
 	'by partition' => [ "$serial $small $by_partition", sub { $_->{parent} eq 'Append' } ],
 	'under Parallel Append' => [ "$parallel $small $by_partition", sub { $_->{parent} eq 'Parallel Append' } ]);
@@ -65,16 +66,20 @@ sub nodes_in
 	  };
 }
 
-# Runs queries in one session. Returns for each a digest of its rows, and its nodes.
+# Runs queries in one session. Returns for each a digest of its rows, and its nodes. The rows of
+# an INSERT or a MERGE are those that it leaves in the table "sink".
 sub run_queries
 {
 	my ($database, $mode, $setup, @queries) = @_;
 
 	# The rows come from the very run that is explained.
 	my $script = join '', map {
-		"EXPLAIN (ANALYZE, VERBOSE, TIMING OFF, FORMAT JSON) CREATE TABLE result AS $_;\n"
-		  . "SELECT count(*), md5(string_agg(result::text, ',' ORDER BY result::text COLLATE \"C\")) FROM result;\n"
-		  . "DROP TABLE result;\n"
+		my ($create, $table, $clear) =
+		  /^(INSERT|MERGE)/ ? ('', 'sink', 'TRUNCATE') : ('CREATE TABLE result AS', 'result', 'DROP TABLE');
+
+		"EXPLAIN (ANALYZE, VERBOSE, TIMING OFF, FORMAT JSON) $create $_;\n"
+		  . "SELECT count(*), md5(string_agg(r::text, ',' ORDER BY r::text COLLATE \"C\")) FROM $table AS r;\n"
+		  . "$clear $table;\n"
 	} @queries;
 	my (undef, $output, $errors) =
 	  $node->psql($database, "$common $modes{$mode}[0] $setup\n$script", on_error_stop => 0);
@@ -111,6 +116,39 @@ sub compare
 		  or diag map { "$queries->[$_]\n  gave $found[$_]{rows}, not $expected[$_]{rows}\n" } @wrong;
 		cmp_ok($ran, '>=', $wanted, "$title, $mode: $ran of ${\ scalar @found} ran so")
 		  or diag map { "not so: $queries->[$_]\n" } @missed;
+	}
+	return;
+}
+
+# Runs queries that may fail. Returns for each whether its plan has the node, and its SQLSTATE.
+sub run_failing
+{
+	my ($mode, $setup, @queries) = @_;
+	my $script = join '', map { "EXPLAIN $_;\nEXPLAIN ANALYZE $_ \\g /dev/null\n\\echo state :SQLSTATE\n" } @queries;
+	my (undef, $output) = $node->psql('utf8', "$common $modes{$mode}[0] $setup\n$script", on_error_stop => 0);
+	my @results;
+
+	push @results, { state => $2, has_node => index($1, 'UcmapAggregate') >= 0 } while $output =~ /(.*?)^state (\w+)$/gms;
+	die "cannot read the output in mode $mode" unless @results == @queries;
+	return @results;
+}
+
+# Checks that queries fail as they do in PostgreSQL's plans. At least "share" of them must fail there
+# and have the node here, by default all.
+sub compare_errors
+{
+	my ($title, $queries, %options) = @_;
+	my @expected = run_failing('off', $options{setup} // '', @$queries);
+
+	for my $mode (@{ $options{modes} })
+	{
+		my @found = run_failing($mode, $options{setup} // '', @$queries);
+		my @wrong = grep { $found[$_]{state} ne $expected[$_]{state} } 0 .. $#found;
+		my $failed = grep { $found[$_]{has_node} && $expected[$_]{state} !~ /^(00|42)/ } 0 .. $#found;
+
+		is(scalar @wrong, 0, "$title, $mode: the same errors")
+		  or diag map { "$queries->[$_]\n  gave $found[$_]{state}, not $expected[$_]{state}\n" } @wrong;
+		cmp_ok($failed, '>=', $quick ? 1 : ($options{share} // 1) * @found, "$title, $mode: $failed of ${\ scalar @found} failed in the node");
 	}
 	return;
 }

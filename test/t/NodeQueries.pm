@@ -13,7 +13,7 @@ use warnings;
 use Exporter 'import';
 use Test::More;
 
-our @EXPORT_OK = qw(schema_sql seed_queries make_query key_count riders);
+our @EXPORT_OK = qw(schema_sql seed_queries make_query key_count riders sorting_aggregates nullable_aggregates outer_joins);
 
 # The columns of the table "t". Each is computed from a skewed number n and the row's number i.
 # "canonical" gives equal keys one spelling. "id" marks those that can be ids, and "counted"
@@ -126,6 +126,7 @@ my @riders = (
 	# States that are passed by reference, or internal.
 	'sum(k_numeric)', 'avg(k_numeric)', 'sum(k_interval)', 'avg(k_time)', 'stddev(k_int4)', 'var_pop(k_numeric)',
 	'min(k_text)', 'max(k_long)', 'trim_scale(min(k_numeric)%s)', 'max(k_inet)', 'min(k_array)', 'avg(i::float8)',
+	'sum(k_int4 * 2)', q{max(repeat(k_name, 40))}, q{length(min(k_text || repeat('x', 300))%s)},
 	'range_agg(k_range)', 'bit_or(i::bit(20))', 'sorted(array_agg(k_int4)%s)', q{length(string_agg(k_long, ', ')%s)},
 	'sorted(collect(k_int4)%s)', 'jsonb_array_length(jsonb_agg(k_pair)%s)', 'hll_add_agg(hll_hash_bigint(id), 6)',
 
@@ -137,6 +138,34 @@ my @riders_in_order = (
 	'sum(1 / (i + 0.1)::float8)', 'sum(k_float4)', 'chain(i)', 'first_of(id)', 'until_seven(i)',
 	'stddev(k_float8)', 'max(k_numeric)', 'array_agg(k_long)', 'array_agg(grown(i))', q{string_agg(k_text, k_empty)},
 	'jsonb_agg(k_jsonb)', 'json_object_agg(i, k_pair)%s::text', 'collect(i)', 'first_counted(k_int8)');
+
+# Aggregates that sort their input. Their orders have ties and NULLs, but only between equal results.
+my @sorting = (
+	'count(DISTINCT k_int2)', 'count(DISTINCT k_long)', 'count(DISTINCT k_blind)', 'count(DISTINCT (k_bool, k_numeric))',
+	'sum(DISTINCT k_int4 % 5)', 'array_agg(DISTINCT k_enum)', 'array_agg(DISTINCT k_varchar::text ORDER BY k_varchar::text DESC)',
+	'array_agg(i ORDER BY k_bool NULLS FIRST, i DESC)', 'array_agg(k_enum ORDER BY k_enum DESC NULLS LAST)',
+	q{string_agg(k_text, k_empty ORDER BY k_citext::text COLLATE blind, i)}, q{string_agg(DISTINCT k_empty, '-')},
+	'chain(i ORDER BY -i)', 'jsonb_object_agg(i % 3, k_pair ORDER BY i)', 'regr_count(DISTINCT k_int2, id % 2)',
+	'ucsketch_agg(id ORDER BY i)', 'ucsketch_count(DISTINCT id, (SELECT 8))', 'ucsketch_union_agg(DISTINCT ucsketch_add(NULL, id))',
+	'percentile_cont(0.5) WITHIN GROUP (ORDER BY k_int4)', 'percentile_disc(ARRAY[0, NULL, 0.9]) WITHIN GROUP (ORDER BY k_text DESC)',
+	'percentile_disc(0.2) WITHIN GROUP (ORDER BY id)%s + percentile_disc((SELECT 0.7)) WITHIN GROUP (ORDER BY id)%s',
+	'mode() WITHIN GROUP (ORDER BY k_enum)', 'rank(3, true) WITHIN GROUP (ORDER BY k_int4, k_bool DESC)',
+	q{dense_rank('K5') WITHIN GROUP (ORDER BY k_blind)}, 'cume_dist(NULL::int8) WITHIN GROUP (ORDER BY id NULLS FIRST)');
+
+# Joins that add the columns of $constants to those of "t", and make them NULL in some rows.
+my $constants = q{true AS yes, 1 AS one, 'c'::text AS c, 2.5 AS price, 9 AS bits, NULL::int AS none, coalesce(x, 7) AS some_x};
+my @outer_joins = (
+	"t LEFT JOIN (SELECT x, $constants FROM few) AS f ON x = i % 9",
+	"(SELECT x, $constants FROM few) AS f FULL JOIN t ON x = k_int4",
+	"t LEFT JOIN LATERAL (SELECT $constants FROM few WHERE x = t.i % 8) AS f ON true",
+	"t LEFT JOIN LATERAL (SELECT $constants FROM (SELECT t.k_int4 AS x) AS v) AS f ON i % 3 > 0",
+	"t LEFT JOIN (few AS g LEFT JOIN (SELECT x, $constants FROM few) AS f ON f.x = g.x + 2) ON g.x = i % 7");
+my @nullable = (
+	'bool_or(yes)', 'count(one)', 'sum(one)', 'max(c)', 'sum(price)', 'avg(one + id)', 'count(*) FILTER (WHERE yes)',
+	'min(some_x)', 'count(none)', 'lax_sum(one)', 'regr_count(one, id)', 'ucsketch_agg(one)', 'ucsketch_count(c)',
+	'ucsketch_agg(id, bits) FILTER (WHERE yes)', 'ucmap_agg(one, id)', 'ucmap_agg(k_int2, c)', q{length(string_agg(c, ''))},
+	'ucsketch_union_agg(ucsketch_add(NULL, id), yes) FILTER (WHERE yes)', 'array_agg(DISTINCT one)',
+	'mode() WITHIN GROUP (ORDER BY coalesce(one, 0))');
 
 # Where the rows come from. Each has the columns of "t", under that name.
 my @sources = (
@@ -163,6 +192,9 @@ my %shapes = (
 	joined => sub { "SELECT * FROM ($_[0]) AS g LEFT JOIN few ON x = a1" },
 	twice => sub { "WITH g AS MATERIALIZED ($_[0]) SELECT * FROM g UNION ALL SELECT * FROM g WHERE a1 > 1" });
 
+sub sorting_aggregates { return map { (with_filter($_, ''), with_filter($_, ' FILTER (WHERE i % 3 > 0)')) } @sorting }
+sub nullable_aggregates { return @nullable }
+sub outer_joins { return @outer_joins }
 sub key_count { return scalar @keys }
 
 # Perl's own generator is the same on every platform.
@@ -204,19 +236,28 @@ sub make_sets
 }
 
 # A query whose first key is number "key", if that is given. With "many", it has many groups,
-# and with "sets", grouping sets.
+# and with "sets", grouping sets. With "sorting" it has aggregates that sort, and with "nullable" an
+# outer join whose constants it uses. "also" is a further aggregate.
 sub make_query
 {
 	my (%options) = @_;
 	my @group = ($keys[ $options{key} // rand @keys ], map { pick(@keys) } 1 .. ($options{sets} ? pick(0, 1, 1) : pick(0, 0, 0, 1, 1, 2, 9)));
 	my @aggregates = make_call('ucsketch_count');
-	my $source = $options{source} // pick(@sources, $options{in_order} ? () : @sources_in_any_order);
+	my $source = $options{source} // pick($options{nullable} ? @outer_joins : (@sources, $options{in_order} ? () : @sources_in_any_order));
 	my (@output, $number);
 
 	push @group, { name => 'k_int4' } if $options{many} && $group[0]{few};
 	push @aggregates, make_call(pick('ucsketch_agg', 'ucsketch_agg', 'ucsketch_count')) for 1 .. pick(0, 1, 1, 3);
 	push @aggregates, with_filter(pick(@riders, $options{in_order} ? (@riders_in_order) x 2 : ()), pick(@filters))
 	  for 1 .. pick(0, 0, 1, 2, 5);
+
+	push @aggregates, map { with_filter(pick(@sorting), pick(@filters)) } 1 .. pick(1, 1, 3) if $options{sorting};
+	push @aggregates, map { pick(@nullable) } 1 .. pick(1, 2, 4) if $options{nullable};
+	push @group, { name => pick(qw(one c yes some_x)) } if $options{nullable} && rand() < 0.4;
+	push @aggregates, $options{also} // ();
+
+	# A type that cannot be sorted would leave PostgreSQL no plan for aggregates that sort.
+	@group = map { $_->{name} =~ /xid/ ? { name => 'k_int4' } : $_ } @group if $options{sorting} || $options{nullable};
 
 	# With grouping sets, PostgreSQL's own node lets PL/pgSQL free an expanded argument once for each set.
 	s/total_size\(grown\(i\)\)/total_size(ARRAY[0, i])/ for $options{sets} ? @aggregates : ();

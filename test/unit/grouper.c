@@ -11,7 +11,7 @@
 
 #define KILOBYTES(n) ((size_t) (n) << 10)
 #define SKETCHES 2
-#define MAX_MEMBERS 3
+#define MAX_PARTICIPANTS 3
 #define MAX_SETS 12
 
 /* The rider. Its input is the row's number, from 1. */
@@ -30,11 +30,11 @@ typedef struct Case
 	uint32_t rows;
 	uint32_t keys;
 	bool skewed;
-	unsigned members;	/* groupers that share the rows; 0 for one on its own */
-	unsigned more_sets; /* see key_in_set */
-	size_t rider_bytes; /* of a tally in rider memory; 0 for one that is the state itself */
-	size_t padding;		/* of every varying key */
-	bool cannot_save;
+	unsigned participants; /* groupers that share the rows; 0 for one on its own */
+	unsigned more_sets;	   /* see key_in_set */
+	size_t rider_bytes;	   /* of a tally in rider memory; 0 for one that is the state itself */
+	size_t padding;		   /* of every varying key */
+	bool keeps_rows;	   /* the test tallies each group's rows itself */
 	bool may_rewind;
 } Case;
 
@@ -46,112 +46,113 @@ typedef struct ModelGroup
 	UcSketch sketches[SKETCHES];
 } ModelGroup;
 
-typedef struct Trial
+typedef struct Run
 {
 	Case test;
 	TestHost model_host;
 	UcParams params[SKETCHES];
 	ModelGroup *model; /* for each set and key */
-	uint32_t next_pile;
+	uint32_t next_partition;
 
 	/* What happened. */
-	unsigned stores_opened;
-	unsigned stores_open;
-	unsigned most_stores_open;
+	unsigned files_opened;
+	unsigned files_open;
+	unsigned most_files_open;
 	unsigned batches; /* of groups, that were returned */
-	size_t stored_bytes;
+	size_t spilled_bytes;
 	size_t peak_bytes;
 	unsigned merges;
-} Trial;
+	unsigned streamed; /* groups */
+} Run;
 
-/* A store in memory that is not the grouper's. */
+/* A file in memory that is not the grouper's. */
 
-typedef struct MemoryStore
+typedef struct MemoryFile
 {
-	UcStore base;
-	Trial *trial;
+	UcSpillFile base;
+	Run *run;
 	UcBuffer bytes;
 	size_t promised; /* or 0 */
 	bool was_read;
 	bool is_export; /* it outlives its grouper's use of it */
-} MemoryStore;
+} MemoryFile;
 
 static void
-append_to_store(UcStore *base, const void *bytes, size_t size)
+append_to_file(UcSpillFile *base, const void *bytes, size_t size)
 {
-	MemoryStore *store = (MemoryStore *) base;
+	MemoryFile *file = (MemoryFile *) base;
 
-	assert_false(store->was_read);
-	store->trial->stored_bytes += size;
-	uc_buffer_append(&store->trial->model_host.base, &store->bytes, bytes, size);
+	assert_false(file->was_read);
+	file->run->spilled_bytes += size;
+	uc_buffer_append(&file->run->model_host.base, &file->bytes, bytes, size);
 }
 
 static void
-read_from_store(UcStore *base, uint64_t offset, void *bytes, size_t size)
+read_from_file(UcSpillFile *base, uint64_t offset, void *bytes, size_t size)
 {
-	MemoryStore *store = (MemoryStore *) base;
+	MemoryFile *file = (MemoryFile *) base;
 
-	assert_true(offset + size <= store->bytes.size);
-	store->was_read = true;
-	memcpy(bytes, store->bytes.data + offset, size);
+	assert_true(offset + size <= file->bytes.size);
+	file->was_read = true;
+	memcpy(bytes, file->bytes.data + offset, size);
 }
 
 static void
-close_store(UcStore *base)
+close_file(UcSpillFile *base)
 {
-	MemoryStore *store = (MemoryStore *) base;
+	MemoryFile *file = (MemoryFile *) base;
 
-	assert_true(store->promised == 0 || store->promised == store->bytes.size);
-	if (store->is_export)
+	assert_true(file->promised == 0 || file->promised == file->bytes.size);
+	if (file->is_export)
 	{
-		store->is_export = false;
+		file->is_export = false;
 		return;
 	}
-	store->trial->stores_open--;
-	uc_buffer_free(&store->trial->model_host.base, &store->bytes);
-	free(store);
+	file->run->files_open--;
+	uc_buffer_free(&file->run->model_host.base, &file->bytes);
+	free(file);
 }
 
 /* What the grouper calls. */
 
-typedef struct Member
+typedef struct Participant
 {
-	Trial *trial;
-	UcStore *export;
-	size_t rider_bytes;
+	Run *run;
+	UcSpillFile *export;
+	size_t rider_bytes; /* in all its open memories */
 	UcGrouping sets[MAX_SETS];
 	UcGrouper grouper;
-} Member;
+} Participant;
 
-static UcStore *
-open_store(void *context)
+static UcSpillFile *
+open_spill_file(void *context)
 {
-	Trial *trial = ((Member *) context)->trial;
-	MemoryStore *store = malloc(sizeof(MemoryStore));
+	Run *run = ((Participant *) context)->run;
+	MemoryFile *file = malloc(sizeof(MemoryFile));
 
-	*store = (MemoryStore){.base = {append_to_store, read_from_store, close_store}, .trial = trial};
-	trial->stores_opened++;
-	trial->stores_open++;
-	trial->most_stores_open = (unsigned) uc_max(trial->most_stores_open, trial->stores_open);
-	return &store->base;
+	*file = (MemoryFile){.base = {append_to_file, read_from_file, close_file}, .run = run};
+	run->files_opened++;
+	run->files_open++;
+	run->most_files_open = (unsigned) uc_max(run->most_files_open, run->files_open);
+	return &file->base;
 }
 
-static UcStore *
+static UcSpillFile *
 open_export(void *context, size_t size)
 {
-	Member *member = context;
-	MemoryStore *store = (MemoryStore *) open_store(context);
+	Participant *participant = context;
+	MemoryFile *file = (MemoryFile *) open_spill_file(context);
 
-	assert_null(member->export);
-	store->promised = size;
-	store->is_export = true;
-	return member->export = &store->base;
+	assert_null(participant->export);
+	file->promised = size;
+	file->is_export = true;
+	return participant->export = &file->base;
 }
 
 static uint32_t
-claim_pile(void *context)
+claim_partition(void *context)
 {
-	return ((Member *) context)->trial->next_pile++;
+	return ((Participant *) context)->run->next_partition++;
 }
 
 /* A varying key is its number, and then bytes that depend on the row and do not count. */
@@ -178,32 +179,35 @@ typedef struct Allocation
 struct UcRiderMemory
 {
 	Allocation *first;
+	size_t bytes;
+	Participant *owner;
 };
 
 static UcRiderMemory *
 open_memory(void *context)
 {
-	return calloc(1, sizeof(UcRiderMemory));
+	UcRiderMemory *memory = calloc(1, sizeof(UcRiderMemory));
+
+	memory->owner = context;
+	return memory;
 }
 
 static void
-close_memory(void *context, UcRiderMemory *memory)
+close_memory(UcRiderMemory *memory)
 {
-	Member *member = context;
-
+	memory->owner->rider_bytes -= memory->bytes;
 	for (Allocation *allocation = memory->first, *next; allocation != NULL; allocation = next)
 	{
 		next = allocation->next;
-		member->rider_bytes -= member->trial->test.rider_bytes;
 		free(allocation);
 	}
 	free(memory);
 }
 
 static size_t
-measure(void *context)
+measure(UcRiderMemory *memory)
 {
-	return ((Member *) context)->rider_bytes;
+	return memory->bytes;
 }
 
 static Tally *
@@ -213,10 +217,10 @@ tally_of(const Case *test, uint8_t *state)
 }
 
 static void
-start(void *context, uint8_t *states, uint32_t count, UcRiderMemory *memory)
+start(void *context, UcRiderMemory *memory, uint8_t *states, uint32_t count)
 {
-	Member *member = context;
-	const Case *test = &member->trial->test;
+	Participant *participant = context;
+	const Case *test = &participant->run->test;
 
 	for (uint8_t *state = states; state < states + count * sizeof(Tally); state += sizeof(Tally))
 	{
@@ -227,7 +231,8 @@ start(void *context, uint8_t *states, uint32_t count, UcRiderMemory *memory)
 
 			allocation->next = memory->first;
 			memory->first = allocation;
-			member->rider_bytes += test->rider_bytes;
+			memory->bytes += test->rider_bytes;
+			participant->rider_bytes += test->rider_bytes;
 			*(Tally **) state = &allocation->tally;
 		}
 		*tally_of(test, state) = (Tally){.chain = 7};
@@ -235,30 +240,34 @@ start(void *context, uint8_t *states, uint32_t count, UcRiderMemory *memory)
 }
 
 static void
-advance(void *context, const uint8_t *const *inputs, const uint32_t *groups, uint32_t count,
-		uint8_t *states)
+advance(void *context, UcRiderMemory *memory, const uint8_t *const *inputs, const uint32_t *groups,
+		uint32_t count, uint8_t *states)
 {
-	const Case *test = &((Member *) context)->trial->test;
+	const Case *test = &((Participant *) context)->run->test;
 
 	for (uint32_t i = 0; i < count; i++)
 		tally_row(tally_of(test, states + groups[i] * sizeof(Tally)), uc_load(inputs[i], 4));
 }
 
 static void
-save(void *context, uint8_t *state, UcHost *host, UcBuffer *out)
+save(void *context, UcRiderMemory *memory, uint8_t *state, UcHost *host, UcBuffer *out)
 {
-	const Tally *tally = tally_of(&((Member *) context)->trial->test, state);
+	const Tally *tally = tally_of(&((Participant *) context)->run->test, state);
 
-	uc_store(uc_buffer_extend(host, out, 8 + tally->sum % 3), tally->sum, 8);
+	memcpy(uc_buffer_extend(host, out, sizeof(Tally) + tally->sum % 3), tally, sizeof(Tally));
 }
 
 static void
-merge(void *context, uint8_t *state, const uint8_t *saved)
+merge(void *context, UcRiderMemory *memory, uint8_t *state, const uint8_t *saved)
 {
-	Trial *trial = ((Member *) context)->trial;
+	Run *run = ((Participant *) context)->run;
+	Tally *tally = tally_of(&run->test, state);
+	uint64_t sum = tally->sum;
 
-	trial->merges++;
-	tally_of(&trial->test, state)->sum += uc_load(saved, 8);
+	assert_true(sum == 0 || run->test.participants > 0);
+	run->merges++;
+	memcpy(tally, saved, sizeof(Tally));
+	tally->sum += sum;
 }
 
 static bool
@@ -268,31 +277,32 @@ input_varies(const Case *test)
 }
 
 static void
-init_member(Member *member, Trial *trial, UcHost *host)
+init_participant(Participant *participant, Run *run, UcHost *host)
 {
-	const Case *test = &trial->test;
-	bool shares = test->members > 0;
-	bool saves = shares && !test->cannot_save;
-	bool points = test->rider_bytes > 0;
-	UcGrouperSetup setup = {.sets = member->sets,
+	const Case *test = &run->test;
+	bool shares = test->participants > 0;
+	bool points = test->rider_bytes > 0 && !test->keeps_rows;
+	bool saves = (shares || points) && !test->keeps_rows;
+	UcGrouperSetup setup = {.sets = participant->sets,
 							.set_count = 1 + test->more_sets,
 							.memory_bytes = test->memory_bytes,
 							.may_rewind = test->may_rewind,
-							.open_store = open_store,
+							.open_spill_file = open_spill_file,
 							.open_export = shares ? open_export : NULL,
-							.claim_pile = shares ? claim_pile : NULL,
-							.context = member};
+							.claim_partition = shares ? claim_partition : NULL,
+							.context = participant};
 
-	*member = (Member){.trial = trial};
+	*participant = (Participant){.run = run};
 	for (unsigned set = 0; set <= test->more_sets; set++)
-		member->sets[set] =
+		participant->sets[set] =
 			(UcGrouping){.key_bytes = test->key_bytes,
 						 .seed = test->rows,
 						 .keys_equal = keys_equal,
 						 .sketch_count = SKETCHES,
-						 .params = trial->params,
-						 .riders = {.input_bytes = input_varies(test) ? UC_VARYING : 4,
-									.state_bytes = sizeof(Tally),
+						 .params = run->params,
+						 .input_bytes = input_varies(test) ? UC_VARYING : 4,
+						 .keeps_rows = test->keeps_rows,
+						 .riders = {.state_bytes = test->keeps_rows ? 0 : sizeof(Tally),
 									.start = start,
 									.advance = advance,
 									.open_memory = points ? open_memory : NULL,
@@ -300,8 +310,8 @@ init_member(Member *member, Trial *trial, UcHost *host)
 									.measure = points ? measure : NULL,
 									.save = saves ? save : NULL,
 									.merge = saves ? merge : NULL,
-									.context = member}};
-	uc_grouper_init(&member->grouper, host, &setup);
+									.context = participant}};
+	uc_grouper_init(&participant->grouper, host, &setup);
 }
 
 /* Making rows. */
@@ -320,10 +330,10 @@ number_offset(const Case *test)
 }
 
 static void
-append_key(Trial *trial, uint32_t key, uint32_t row, UcBuffer *out)
+append_key(Run *run, uint32_t key, uint32_t row, UcBuffer *out)
 {
-	const Case *test = &trial->test;
-	UcHost *host = &trial->model_host.base;
+	const Case *test = &run->test;
+	UcHost *host = &run->model_host.base;
 	uint64_t hash = test->hashes > 0 ? key % test->hashes : key;
 
 	/* A few are larger than any chunk. */
@@ -351,29 +361,29 @@ key_in_set(uint32_t key, unsigned set)
 
 /* Also adds the row to the model. */
 static void
-append_row(Trial *trial, unsigned set, uint32_t row, uint64_t *random, UcBuffer *out)
+append_row(Run *run, unsigned set, uint32_t row, uint64_t *random, UcBuffer *out)
 {
-	const Case *test = &trial->test;
-	UcHost *host = &trial->model_host.base;
+	const Case *test = &run->test;
+	UcHost *host = &run->model_host.base;
 	uint32_t range = test->keys >> (test->skewed && row % 2 == 0 ? test_random(random) % 12 : 0);
 	uint32_t key = key_in_set((uint32_t) (test_random(random) % uc_max(range, 1)), set);
-	ModelGroup *group = &trial->model[set * test->keys + key];
+	ModelGroup *group = &run->model[set * test->keys + key];
 
 	if (group->first_row == 0)
 	{
 		*group = (ModelGroup){.first_row = row, .tally.chain = 7};
 		for (int i = 0; i < SKETCHES; i++)
-			uc_sketch_init(&group->sketches[i], host, trial->params[i]);
+			uc_sketch_init(&group->sketches[i], host, run->params[i]);
 	}
-	append_key(trial, key, row, out);
+	append_key(run, key, row, out);
 
 	/* The second sketch has few ids, and most rows have none for it. */
 	for (int i = 0; i < SKETCHES; i++)
 	{
 		uint64_t id = test_random(random) % (i == 0 ? 3000 : 12);
-		UcCoupon coupon = i == 0 || id < 4 ? test_coupon(id, trial->params[i]) : 0;
+		UcCoupon coupon = i == 0 || id < 4 ? test_coupon(id, run->params[i]) : 0;
 
-		append_number(host, out, coupon, trial->params[i].width);
+		append_number(host, out, coupon, run->params[i].width);
 		if (coupon != 0)
 			uc_sketch_add(&group->sketches[i], coupon);
 	}
@@ -386,25 +396,24 @@ append_row(Trial *trial, unsigned set, uint32_t row, uint64_t *random, UcBuffer 
 
 /* Each batch is in an allocation of its own, so that reading beyond the slack is caught. */
 static void
-add_rows(Trial *trial, Member *members, unsigned member_count)
+add_rows(Run *run, Participant *participants, unsigned participant_count)
 {
-	UcHost *host = &trial->model_host.base;
-	uint64_t random = (uint64_t) trial->test.rows << 32;
+	UcHost *host = &run->model_host.base;
+	uint64_t random = (uint64_t) run->test.rows << 32;
 
-	for (uint32_t first = 1, turn = 0, end; first <= trial->test.rows; first = end, turn++)
+	for (uint32_t first = 1, turn = 0, end; first <= run->test.rows; first = end, turn++)
 	{
-		end =
-			(uint32_t) uc_min(first + test_random(&random) % (trial->test.padding > 1000 ? 8 : 400),
-							  trial->test.rows + 1);
-		for (unsigned set = 0; set <= trial->test.more_sets; set++)
+		end = (uint32_t) uc_min(first + test_random(&random) % (run->test.padding > 1000 ? 8 : 400),
+								run->test.rows + 1);
+		for (unsigned set = 0; set <= run->test.more_sets; set++)
 		{
 			UcBuffer batch = {0};
 
 			for (uint32_t row = first; row < end; row++)
-				append_row(trial, set, row, &random, &batch);
+				append_row(run, set, row, &random, &batch);
 			uc_buffer_extend(host, &batch, UC_ROW_SLACK);
 			uc_buffer_trim(host, &batch);
-			uc_grouper_add(&members[turn % member_count].grouper, set,
+			uc_grouper_add(&participants[turn % participant_count].grouper, set,
 						   (UcSpan){batch.data, batch.size - UC_ROW_SLACK});
 			uc_buffer_free(host, &batch);
 		}
@@ -432,133 +441,150 @@ check_sketch(UcColumn *column, uint32_t group, UcSketch *model)
 	uc_sketch_drop_view(model);
 }
 
-static void
-check_groups(Trial *trial, unsigned set, UcGroups *groups)
+/* A group's tally: its rider's, or else one of the rows that it has kept. */
+static Tally
+read_tally(Run *run, UcGrouper *grouper, UcGroups *groups, uint32_t group)
 {
-	const Case *test = &trial->test;
+	Tally tally = {.chain = 7};
+	size_t next;
 
-	assert_true(uc_groups_count(groups) > 0);
-	trial->batches++;
-	for (uint32_t group = 0; group < uc_groups_count(groups); group++)
+	if (!run->test.keeps_rows)
+		return *tally_of(&run->test, uc_groups_state(groups, group));
+	run->streamed += grouper->is_streaming;
+	next = uc_groups_first_row(groups, group);
+	for (const uint8_t *input; (input = uc_grouper_next_input(grouper, groups, &next)) != NULL;)
+		tally_row(&tally, uc_load(input, 4));
+	return tally;
+}
+
+static void
+check_groups(Run *run, UcGrouper *grouper, UcFinished finished)
+{
+	const Case *test = &run->test;
+	UcGroups *groups = finished.groups;
+	unsigned set = finished.set;
+
+	assert_true(finished.first < finished.end);
+	run->batches++;
+	for (uint32_t group = finished.first; group < finished.end; group++)
 	{
 		const uint8_t *key = uc_groups_key(groups, group);
 		uint64_t number = uc_load(key + number_offset(test), 4);
-		const Tally *tally = tally_of(test, uc_groups_state(groups, group));
+		Tally tally = read_tally(run, grouper, groups, group);
 		ModelGroup *model;
 
 		assert_true(number < test->keys);
-		model = &trial->model[set * (size_t) test->keys + number];
+		model = &run->model[set * (size_t) test->keys + number];
 		assert_true(model->first_row != 0 && !model->returned);
 		model->returned = true;
 
-		assert_int_equal(tally->sum, model->tally.sum);
-		if (test->members == 0)
-			assert_int_equal(tally->chain, model->tally.chain);
-		if (test->members == 0 && test->key_bytes == UC_VARYING && number % 2 == 0)
+		assert_int_equal(tally.sum, model->tally.sum);
+		if (test->participants == 0)
+			assert_int_equal(tally.chain, model->tally.chain);
+		if (test->participants == 0 && test->key_bytes == UC_VARYING && number % 2 == 0)
 			assert_int_equal(uc_load(key + 4, 4), model->first_row);
 		for (uint32_t i = 0; i < SKETCHES; i++)
 			check_sketch(uc_groups_column(groups, i), group, &model->sketches[i]);
 	}
 }
 
-/* The members take turns, until each has run out. */
+/* The participants take turns, until each has run out. */
 static void
-check_output(Trial *trial, Member *members, unsigned member_count)
+check_output(Run *run, Participant *participants, unsigned participant_count)
 {
 	for (bool any = true; any;)
 	{
 		any = false;
-		for (unsigned i = 0; i < member_count; i++)
+		for (unsigned i = 0; i < participant_count; i++)
 		{
-			uint32_t set;
-			UcGroups *groups = uc_grouper_next(&members[i].grouper, &set);
+			UcFinished finished;
 
-			if (groups != NULL)
-				check_groups(trial, set, groups);
-			any |= groups != NULL;
+			if (!uc_grouper_next(&participants[i].grouper, &finished))
+				continue;
+			check_groups(run, &participants[i].grouper, finished);
+			any = true;
 		}
 	}
-	for (uint32_t i = 0; i < trial->test.keys * (1 + trial->test.more_sets); i++)
+	for (uint32_t i = 0; i < run->test.keys * (1 + run->test.more_sets); i++)
 	{
-		assert_int_equal(trial->model[i].returned, trial->model[i].first_row != 0);
-		trial->model[i].returned = false;
+		assert_int_equal(run->model[i].returned, run->model[i].first_row != 0);
+		run->model[i].returned = false;
 	}
 }
 
 static void
-share_and_check(Trial *trial, Member *members)
+share_and_check(Run *run, Participant *participants)
 {
-	UcBuffer runs[MAX_MEMBERS] = {0};
-	unsigned count = trial->test.members;
+	UcBuffer runs[MAX_PARTICIPANTS] = {0};
+	unsigned count = run->test.participants;
 
 	for (unsigned i = 0; i < count; i++)
-		uc_grouper_export(&members[i].grouper, &runs[i]);
+		uc_grouper_export(&participants[i].grouper, &runs[i]);
 	for (unsigned from = 0; from < count; from++)
 		for (unsigned i = 0; i < count; i++)
-			uc_grouper_import(&members[i].grouper, members[from].export, runs[from].data);
-	check_output(trial, members, count);
+			uc_grouper_import(&participants[i].grouper, participants[from].export, runs[from].data);
+	check_output(run, participants, count);
 	for (unsigned i = 0; i < count; i++)
 	{
-		uc_buffer_free(uc_grouper_host(&members[i].grouper), &runs[i]);
-		close_store(members[i].export);
+		uc_buffer_free(uc_grouper_host(&participants[i].grouper), &runs[i]);
+		close_file(participants[i].export);
 	}
 }
 
 static void
-free_member(Member *member)
+free_participant(Participant *participant)
 {
-	member->trial->peak_bytes =
-		uc_max(member->trial->peak_bytes, uc_grouper_peak_bytes(&member->grouper));
-	uc_grouper_free(&member->grouper);
-	assert_int_equal(member->rider_bytes, 0);
+	participant->run->peak_bytes =
+		uc_max(participant->run->peak_bytes, uc_grouper_peak_bytes(&participant->grouper));
+	uc_grouper_free(&participant->grouper);
+	assert_int_equal(participant->rider_bytes, 0);
 }
 
 static void
-start_trial(Trial *trial, Case test)
+start_run(Run *run, Case test)
 {
-	*trial =
-		(Trial){.test = test,
-				.params = {params_case(test.params), params_case(0)},
-				.model = calloc((size_t) test.keys * (1 + test.more_sets), sizeof(ModelGroup))};
-	test_host_init(&trial->model_host);
+	*run = (Run){.test = test,
+				 .params = {params_case(test.params), params_case(0)},
+				 .model = calloc((size_t) test.keys * (1 + test.more_sets), sizeof(ModelGroup))};
+	test_host_init(&run->model_host);
 }
 
 static void
-end_trial(Trial *trial, UcHost *host)
+end_run(Run *run, UcHost *host)
 {
-	assert_int_equal(trial->stores_open, 0);
+	assert_int_equal(run->files_open, 0);
 	assert_int_equal(host->used, 0);
-	assert_true(trial->test.members > 1 || trial->peak_bytes >= host->peak);
+	assert_true(run->test.participants > 1 || run->peak_bytes >= host->peak);
 	host->peak = 0;
-	test_host_reset(&trial->model_host);
-	free(trial->model);
+	test_host_reset(&run->model_host);
+	free(run->model);
 }
 
 /* Checks every group, and returns what happened on the way. */
-static Trial
-run(void **state, Case test)
+static Run
+run_case(void **state, Case test)
 {
-	unsigned count = (unsigned) uc_max(test.members, 1);
-	Member members[MAX_MEMBERS];
-	Trial trial;
+	unsigned count = (unsigned) uc_max(test.participants, 1);
+	Participant participants[MAX_PARTICIPANTS];
+	Run run;
 
-	start_trial(&trial, test);
+	start_run(&run, test);
 	for (unsigned i = 0; i < count; i++)
-		init_member(&members[i], &trial, host_of(state));
-	add_rows(&trial, members, count);
-	if (test.members == 0)
-		check_output(&trial, members, 1);
+		init_participant(&participants[i], &run, host_of(state));
+	add_rows(&run, participants, count);
+	if (test.participants == 0)
+		check_output(&run, participants, 1);
 	else
-		share_and_check(&trial, members);
-	if (test.may_rewind && uc_grouper_can_rewind(&members->grouper))
+		share_and_check(&run, participants);
+	if (test.may_rewind && uc_grouper_can_rewind(&participants->grouper))
 	{
-		uc_grouper_rewind(&members->grouper);
-		check_output(&trial, members, 1);
+		uc_grouper_rewind(&participants->grouper);
+		check_output(&run, participants, 1);
 	}
 	for (unsigned i = 0; i < count; i++)
-		free_member(&members[i]);
-	end_trial(&trial, host_of(state));
-	return trial;
+		free_participant(&participants[i]);
+	end_run(&run, host_of(state));
+	return run;
 }
 
 /* The tests. */
@@ -580,69 +606,68 @@ nth_case(size_t number, size_t memory_bytes, uint32_t rows, uint32_t keys)
 static void
 no_rows_make_no_groups(void **state)
 {
-	assert_int_equal(run(state, nth_case(0, KILOBYTES(64), 0, 1)).batches, 0);
+	assert_int_equal(run_case(state, nth_case(0, KILOBYTES(64), 0, 1)).batches, 0);
 }
 
 static void
-few_groups_are_not_split(void **state)
+few_groups_are_not_partitioned(void **state)
 {
 	for (size_t i = 0; i < PARAMS_CASES; i++)
 	{
-		Trial trial = run(state, nth_case(i, KILOBYTES(16384), i < 2 ? 70000 : 12000, 2000));
+		Run run = run_case(state, nth_case(i, KILOBYTES(16384), i < 2 ? 70000 : 12000, 2000));
 
-		assert_int_equal(trial.batches, 1);
-		assert_int_equal(trial.stores_opened, 0);
+		assert_int_equal(run.batches, 1);
+		assert_int_equal(run.files_opened, 0);
 	}
 }
 
 static void
-groups_beyond_the_cache_are_split_in_memory(void **state)
+groups_beyond_the_cache_are_partitioned_in_memory(void **state)
 {
 	Case test = nth_case(1, KILOBYTES(65536), 170000, 300000);
-	Trial trial;
+	Run run;
 
 	test.skewed = false;
-	trial = run(state, test);
-	assert_true(trial.batches > 2);
-	assert_int_equal(trial.stores_opened, 0);
+	run = run_case(state, test);
+	assert_true(run.batches > 2);
+	assert_int_equal(run.files_opened, 0);
 
 	/* Unless they may be wanted twice. */
 	test.may_rewind = true;
-	assert_int_equal(run(state, test).batches, 2);
+	assert_int_equal(run_case(state, test).batches, 2);
 }
 
 /* The groups are too many for the cache and their rows for the memory, but the groups fit in it. */
 static void
-condensing_avoids_a_store(void **state)
+preaggregating_avoids_a_file(void **state)
 {
-	Trial trial = run(state, (Case){.key_bytes = UC_VARYING,
-									.memory_bytes = KILOBYTES(57344),
-									.rows = 1100000,
-									.keys = 125000,
-									.padding = 40,
-									.rider_bytes = 32});
+	Run run = run_case(state, (Case){.key_bytes = UC_VARYING,
+									 .memory_bytes = KILOBYTES(57344),
+									 .rows = 1100000,
+									 .keys = 125000,
+									 .padding = 40,
+									 .rider_bytes = 32});
 
-	assert_true(trial.batches > 1);
-	assert_int_equal(trial.stores_opened, 0);
-	assert_in_range(trial.peak_bytes, KILOBYTES(45000), KILOBYTES(57344));
+	assert_true(run.batches > 1);
+	assert_int_equal(run.files_opened, 0);
+	assert_in_range(run.peak_bytes, KILOBYTES(45000), KILOBYTES(57344));
 }
 
-/* The rider memory of a pile is closed before the next is opened, or these could not fit. */
+/* The rider memory of a partition is closed before the next is opened, or these could not fit. */
 static void
 riders_may_hold_most_of_the_memory(void **state)
 {
 	for (size_t i = 0; i < 6; i++)
 	{
 		Case test = nth_case(1 + i, KILOBYTES(4096), 40000, 30000);
-		Trial trial;
+		Run run;
 
 		test.params = 0;
 		test.rider_bytes = (size_t) 200 << i;
-		test.members = i % 3 == 2 ? 2 : 0;
-		test.cannot_save = i == 5;
-		trial = run(state, test);
-		assert_true(trial.batches > 1);
-		assert_in_range(trial.peak_bytes, test.memory_bytes / 16, test.memory_bytes / 10 * 11);
+		test.participants = i % 3 == 2 ? 2 : 0;
+		run = run_case(state, test);
+		assert_true(run.batches > 1);
+		assert_in_range(run.peak_bytes, test.memory_bytes / 16, test.memory_bytes / 10 * 11);
 	}
 }
 
@@ -659,10 +684,10 @@ large_groups(size_t number, uint32_t keys)
 }
 
 static void
-large_groups_that_fit_need_no_store(void **state)
+large_groups_that_fit_need_no_file(void **state)
 {
 	for (size_t i = 0; i < 2; i++)
-		assert_int_equal(run(state, large_groups(i, 1000)).stores_opened, 0);
+		assert_int_equal(run_case(state, large_groups(i, 1000)).files_opened, 0);
 }
 
 static void
@@ -671,10 +696,10 @@ large_groups_that_stay_take_their_rows(void **state)
 	for (size_t i = 0; i < 2; i++)
 	{
 		Case test = large_groups(i, 1400);
-		Trial trial = run(state, test);
+		Run run = run_case(state, test);
 
-		assert_in_range(trial.stored_bytes, 1, test.rows * test.padding / 2);
-		assert_in_range(trial.peak_bytes, 0, test.memory_bytes / 10 * 11);
+		assert_in_range(run.spilled_bytes, 1, test.rows * test.padding / 2);
+		assert_in_range(run.peak_bytes, 0, test.memory_bytes / 10 * 11);
 	}
 }
 
@@ -689,10 +714,10 @@ growing_sketches_keep_within_the_memory(void **state)
 					 .rows = 250000,
 					 .keys = 900,
 					 .rider_bytes = i * 1500};
-		Trial trial = run(state, test);
+		Run run = run_case(state, test);
 
-		assert_true(trial.stores_opened > 0);
-		assert_in_range(trial.peak_bytes, 0, test.memory_bytes / 10 * 11);
+		assert_true(run.files_opened > 0);
+		assert_in_range(run.peak_bytes, 0, test.memory_bytes / 10 * 11);
 	}
 }
 
@@ -702,15 +727,15 @@ sets_share_one_limit(void **state)
 	for (size_t i = 0; i < 8; i++)
 	{
 		Case test = nth_case(1 + i % 6, KILOBYTES(i < 4 ? 3072 : 96), i < 4 ? 25000 : 4000, 20000);
-		Trial trial;
+		Run run;
 
 		test.params = 0;
 		test.more_sets = i % 4 == 3 ? MAX_SETS - 1 : 4;
 		test.rider_bytes = i % 3 * 150;
-		test.members = i % 4 == 1 ? 2 : 0;
-		trial = run(state, test);
-		assert_true(trial.batches > test.more_sets + 1);
-		assert_true(i >= 4 || trial.peak_bytes <= test.memory_bytes / 10 * 11);
+		test.participants = i % 4 == 1 ? 2 : 0;
+		run = run_case(state, test);
+		assert_true(run.batches > test.more_sets + 1);
+		assert_true(i >= 4 || run.peak_bytes <= test.memory_bytes / 10 * 11);
 	}
 }
 
@@ -722,24 +747,24 @@ spilling_keeps_groups_and_order(void **state)
 		Case test = nth_case(i, KILOBYTES(128), 15000, 5000);
 
 		test.rider_bytes = i % 3 * i * 8;
-		assert_true(run(state, test).stores_opened > 0);
+		assert_true(run_case(state, test).files_opened > 0);
 	}
 }
 
 static void
-splits_nest_within_the_memory(void **state)
+levels_nest_within_the_memory(void **state)
 {
 	for (size_t i = 0; i < 3; i++)
 	{
 		Case test = nth_case(i, KILOBYTES(64), 60000, 60000);
-		Trial trial = run(state, test);
+		Run run = run_case(state, test);
 
-		assert_true(trial.most_stores_open > 1);
-		assert_true(test.key_bytes == UC_VARYING || trial.peak_bytes < 3 * test.memory_bytes);
+		assert_true(run.most_files_open > 1);
+		assert_true(test.key_bytes == UC_VARYING || run.peak_bytes < 3 * test.memory_bytes);
 	}
 }
 
-/* No split can part keys with one hash, so the bits run out. */
+/* No level can part keys with one hash, so the bits run out. */
 static void
 keys_may_share_a_hash(void **state)
 {
@@ -748,24 +773,57 @@ keys_may_share_a_hash(void **state)
 		Case test = nth_case(0, KILOBYTES(64), 3000, 1500);
 
 		test.hashes = hashes;
-		assert_true(run(state, test).stores_opened > 0);
+		assert_true(run_case(state, test).files_opened > 0);
 	}
 }
 
 static void
-groupers_share_their_piles(void **state)
+groupers_share_their_partitions(void **state)
 {
 	for (size_t i = 0; i < PARAMS_CASES; i++)
 	{
 		Case test = nth_case(i, KILOBYTES(i % 2 == 0 ? 64 : 4096), 15000, i % 4 < 2 ? 9000 : 40);
-		Trial trial;
+		Run run;
 
-		test.members = 1 + i % MAX_MEMBERS;
-		test.cannot_save = i % 5 == 1;
+		test.participants = 1 + i % MAX_PARTICIPANTS;
+		test.keeps_rows = i % 5 == 1;
 		test.rider_bytes = i % 3 * 24;
-		trial = run(state, test);
-		assert_true(trial.batches > 1);
-		assert_int_equal(trial.merges > 0, !test.cannot_save);
+		run = run_case(state, test);
+		assert_true(run.batches > 1);
+		assert_int_equal(run.merges > 0, !test.keeps_rows);
+	}
+}
+
+static void
+kept_rows_come_back_in_order(void **state)
+{
+	for (size_t i = 0; i < PARAMS_CASES; i++)
+	{
+		Case test = nth_case(i, KILOBYTES(i % 3 == 0 ? 8192 : 128), 15000, 5000);
+
+		test.keeps_rows = true;
+		test.more_sets = i % 2 * 2;
+		test.may_rewind = i % 4 == 0;
+		test.hashes = i == 7 ? 5 : 0;
+		assert_int_equal(run_case(state, test).files_opened > 0, i % 3 != 0);
+	}
+}
+
+/* Some groups have more rows than the memory holds, and their partitions have other keys too. */
+static void
+large_groups_stream(void **state)
+{
+	for (size_t i = 0; i < 4; i++)
+	{
+		Case test = nth_case(1 + i, KILOBYTES(1024), 300000, i == 0 ? 1 : 2000);
+		Run run;
+
+		test.params = 0;
+		test.keeps_rows = true;
+		test.participants = i == 3 ? 2 : 0;
+		run = run_case(state, test);
+		assert_true(run.streamed > 0);
+		assert_in_range(run.peak_bytes, 0, test.memory_bytes / 10 * 11);
 	}
 }
 
@@ -775,18 +833,21 @@ a_grouper_can_be_freed_at_any_time(void **state)
 	for (unsigned batches = 0; batches < 30; batches = 2 * batches + 1)
 	{
 		Case test = nth_case(batches % 2, KILOBYTES(64), 20000, 20000);
-		Member member;
-		Trial trial;
-		uint32_t set;
+		Participant participant;
+		Run run;
+		UcFinished finished;
 
+		test.keeps_rows = batches == 1;
+		test.keys = test.keeps_rows ? 3 : test.keys;
 		test.rider_bytes = (size_t) batches % 3 * 8;
-		start_trial(&trial, test);
-		init_member(&member, &trial, host_of(state));
-		add_rows(&trial, &member, 1);
+		start_run(&run, test);
+		init_participant(&participant, &run, host_of(state));
+		add_rows(&run, &participant, 1);
 		for (unsigned i = 0; i < batches; i++)
-			assert_non_null(uc_grouper_next(&member.grouper, &set));
-		free_member(&member);
-		end_trial(&trial, host_of(state));
+			assert_true(uc_grouper_next(&participant.grouper, &finished));
+		assert_int_equal(participant.grouper.is_streaming, test.keeps_rows);
+		free_participant(&participant);
+		end_run(&run, host_of(state));
 	}
 }
 
@@ -826,18 +887,20 @@ run_grouper_tests(void)
 {
 	const struct CMUnitTest tests[] = {
 		UNIT_TEST(no_rows_make_no_groups),
-		UNIT_TEST(few_groups_are_not_split),
-		UNIT_TEST(groups_beyond_the_cache_are_split_in_memory),
-		UNIT_TEST(condensing_avoids_a_store),
+		UNIT_TEST(few_groups_are_not_partitioned),
+		UNIT_TEST(groups_beyond_the_cache_are_partitioned_in_memory),
+		UNIT_TEST(preaggregating_avoids_a_file),
 		UNIT_TEST(riders_may_hold_most_of_the_memory),
-		UNIT_TEST(large_groups_that_fit_need_no_store),
+		UNIT_TEST(large_groups_that_fit_need_no_file),
 		UNIT_TEST(large_groups_that_stay_take_their_rows),
 		UNIT_TEST(growing_sketches_keep_within_the_memory),
 		UNIT_TEST(sets_share_one_limit),
 		UNIT_TEST(spilling_keeps_groups_and_order),
-		UNIT_TEST(splits_nest_within_the_memory),
+		UNIT_TEST(levels_nest_within_the_memory),
 		UNIT_TEST(keys_may_share_a_hash),
-		UNIT_TEST(groupers_share_their_piles),
+		UNIT_TEST(groupers_share_their_partitions),
+		UNIT_TEST(kept_rows_come_back_in_order),
+		UNIT_TEST(large_groups_stream),
 		UNIT_TEST(a_grouper_can_be_freed_at_any_time),
 		UNIT_TEST(turns_may_wrap_around),
 	};

@@ -5,6 +5,7 @@
 
 #include "core/base/bytes.h"
 
+/* With less, the buffers of a grouper with a tiny limit would grow a row at a time. */
 #define MIN_HEADROOM ((size_t) 32 << 10)
 
 /* A buffer grows by a part of its host's headroom, so the headroom sets the size of the steps. */

@@ -22,8 +22,10 @@ typedef struct UcBudget
 /* The budget must stay where it is. */
 void uc_budget_init(UcBudget *budget, UcHost *parent, size_t limit);
 
+/* Rider memory is not allocated through the host, so it is reported here. */
 void uc_budget_set_rider_bytes(UcBudget *budget, size_t bytes);
 
+/* All that counts against the limit. */
 static inline size_t
 uc_budget_used(const UcBudget *budget)
 {

@@ -106,6 +106,7 @@ sort_waiting_of_width(UcColumn *column, unsigned width)
 	column->waiting_groups.size = column->waiting_coupons.size = 0;
 }
 
+/* Sorts the list by group, and empties it. */
 static void
 sort_waiting(UcColumn *column)
 {
@@ -116,6 +117,7 @@ sort_waiting(UcColumn *column)
 		sort_waiting_of_width(column, column->params.width);
 }
 
+/* A group's part of the list, after sort_waiting. */
 static inline UcSpan
 sorted_coupons(const UcColumn *column, uint32_t group)
 {
@@ -126,6 +128,7 @@ sorted_coupons(const UcColumn *column, uint32_t group)
 					(starts[group + 1] - starts[group]) * width};
 }
 
+/* The default parameters get a loop of their own, with the width a constant. */
 static void
 add_to_registers(UcParams params, uint8_t *registers, UcSpan coupons)
 {
@@ -138,6 +141,7 @@ add_to_registers(UcParams params, uint8_t *registers, UcSpan coupons)
 						 uc_coupon_to_hash(uc_load(coupons.data + at, params.width), params.width));
 }
 
+/* Adds coupons one at a time until the sketch is dense, and then all the rest at once. */
 UC_ALWAYS_INLINE void
 add_to_pool_of_width(UcColumn *column, UcHandle *handle, UcSpan coupons, unsigned width)
 {
@@ -164,6 +168,7 @@ defragment_pool(UcColumn *column)
 	uc_pool_end_defragmenting(&column->pool);
 }
 
+/* Adds coupons to a group's form in the pool. */
 static void
 add_to_pool(UcColumn *column, uint32_t group, UcSpan coupons)
 {
@@ -175,6 +180,7 @@ add_to_pool(UcColumn *column, uint32_t group, UcSpan coupons)
 		defragment_pool(column);
 }
 
+/* Appends coupons of one group to the list. */
 static void
 add_waiting(UcColumn *column, uint32_t group, UcSpan coupons)
 {
@@ -220,6 +226,7 @@ limit_waiting(UcColumn *column)
 		add_waiting(column, group, sorted_coupons(column, group));
 }
 
+/* A coupon of 0 is written too, and then overwritten, which saves a branch. */
 UC_ALWAYS_INLINE void
 add_of_width(UcColumn *column, const uint8_t *const *records, size_t offset, const uint32_t *groups,
 			 uint32_t count, unsigned width)
@@ -268,6 +275,7 @@ uc_column_finish(UcColumn *column)
 
 /* Reading. It never makes the pool grow, as all groups together might then take too much. */
 
+/* Unites a sparse view and a list in the workspace's registers. */
 static UcView
 view_as_dense(UcColumn *column, UcView sparse, UcSpan list)
 {
@@ -361,6 +369,7 @@ find_distinct(UcColumn *column, UcSpan list, UcCoupon *out)
 	return distinct;
 }
 
+/* Makes the view of a group: straight from its list if that is all it has, or else by the pool. */
 UC_ALWAYS_INLINE UcView
 read_group(UcColumn *column, uint32_t group, bool with_coupons)
 {

@@ -10,7 +10,7 @@
 #define UC_COLUMN_H
 
 #include "core/group/budget.h"
-#include "core/group/rows.h"
+#include "core/group/records.h"
 #include "core/memory/pool.h"
 
 /* What all columns of a grouper share. */
@@ -55,6 +55,7 @@ typedef struct UcColumn
 	UcBuffer handles; /* of UcHandle, for each group */
 } UcColumn;
 
+/* A workspace starts as zeros, but for its budget. */
 void uc_workspace_free(UcWorkspace *workspace);
 
 void uc_column_init(UcColumn *column, UcWorkspace *workspace, UcParams params);
@@ -73,6 +74,7 @@ void uc_column_add(UcColumn *column, const uint8_t *const *records, size_t offse
 /* Adds to a group a sketch that uc_column_save has written. */
 void uc_column_load(UcColumn *column, uint32_t group, const uint8_t *saved);
 
+/* The memory of the list. */
 static inline size_t
 uc_column_waiting_bytes(const UcColumn *column)
 {
@@ -96,7 +98,7 @@ UcView uc_column_view(UcColumn *column, uint32_t group);
 /* The same, but only as much as an estimate needs: a sparse view may have no coupons. */
 UcView uc_column_skim(UcColumn *column, uint32_t group);
 
-/* Appends a group's sketch as a partial group has it (see rows.h). */
+/* Appends a group's sketch as a partial group has it (see records.h). */
 void uc_column_save(UcColumn *column, uint32_t group, UcBuffer *out);
 
 #endif

@@ -1,15 +1,26 @@
 /*
  * Taking records apart: the key to the index, the coupons to the columns, and the rest
- * to the riders.
+ * to the riders, or the whole row to its group's list.
  */
 #include "core/group/groups.h"
+
+/* While a group streams, its rows come a chunk of a tape at a time, and this holds two of those. */
+#define STREAMING_BYTES 65536
+
+typedef struct RowList
+{
+	size_t first;
+	size_t last;
+} RowList;
 
 void
 uc_groups_init(UcGroups *groups, UcWorkspace *workspace, const UcGrouping *grouping)
 {
 	UcHost *host = &workspace->budget->host;
 
-	*groups = (UcGroups){.host = host, .grouping = grouping};
+	*groups = (UcGroups){.host = host, .grouping = grouping, .only_group = UC_NO_GROUP};
+	assert(grouping->riders.open_memory == NULL || grouping->riders.save != NULL);
+	assert(!grouping->keeps_rows || grouping->riders.state_bytes == 0);
 	uc_index_init(&groups->index, host, grouping);
 	if (grouping->sketch_count > 0)
 		groups->columns = uc_alloc(host, grouping->sketch_count * sizeof(UcColumn));
@@ -17,23 +28,15 @@ uc_groups_init(UcGroups *groups, UcWorkspace *workspace, const UcGrouping *group
 		uc_column_init(&groups->columns[i], workspace, grouping->params[i]);
 }
 
-UcRiderMemory *
-uc_groups_swap_memory(UcGroups *groups, UcRiderMemory *memory)
-{
-	UcRiderMemory *old = groups->memory;
-
-	groups->memory = memory;
-	return old;
-}
-
+/* The part that clearing and releasing have in common. */
 static void
 forget_states(UcGroups *groups)
 {
-	const UcRiders *riders = &groups->grouping->riders;
-
 	if (groups->memory != NULL)
-		riders->close_memory(riders->context, uc_groups_swap_memory(groups, NULL));
-	groups->states.size = 0;
+		groups->grouping->riders.close_memory(groups->memory);
+	groups->memory = NULL;
+	groups->states.size = groups->kept_rows.size = groups->lists.size = 0;
+	groups->only_group = UC_NO_GROUP;
 	groups->finished = false;
 }
 
@@ -54,6 +57,8 @@ uc_groups_release(UcGroups *groups)
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
 		uc_column_free(&groups->columns[i]);
 	uc_buffer_free(groups->host, &groups->states);
+	uc_buffer_free(groups->host, &groups->kept_rows);
+	uc_buffer_free(groups->host, &groups->lists);
 }
 
 void
@@ -75,6 +80,9 @@ begin_groups(UcGroups *groups, uint32_t first, bool starts_riders)
 		return;
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
 		uc_column_extend(&groups->columns[i], uc_groups_count(groups));
+	for (uint32_t i = 0; groups->grouping->keeps_rows && i < count; i++)
+		*(RowList *) uc_buffer_extend(groups->host, &groups->lists, sizeof(RowList)) =
+			(RowList){UC_NO_ROW, UC_NO_ROW};
 	if (riders->state_bytes == 0)
 		return;
 
@@ -83,7 +91,7 @@ begin_groups(UcGroups *groups, uint32_t first, bool starts_riders)
 		return;
 	if (groups->memory == NULL && riders->open_memory != NULL)
 		groups->memory = riders->open_memory(riders->context);
-	riders->start(riders->context, states, count, groups->memory);
+	riders->start(riders->context, groups->memory, states, count);
 }
 
 void
@@ -105,6 +113,7 @@ typedef struct Batch
 	uint32_t groups[UC_BATCH_ROWS];
 } Batch;
 
+/* Finds where the first few rows start. */
 static void
 cut_batch(const UcGrouping *original, UcSpan rows, Batch *batch)
 {
@@ -125,6 +134,40 @@ cut_batch(const UcGrouping *original, UcSpan rows, Batch *batch)
 	batch->count = count;
 }
 
+/* Whether the number that the index has given a key is that of a group which takes rows. */
+static inline bool
+takes_rows(const UcGroups *groups, uint32_t number)
+{
+	return groups->only_group == UC_NO_GROUP ? number < uc_groups_count(groups)
+											 : number == groups->only_group;
+}
+
+/* Appends each row to the list of its group, if it has one. */
+static void
+keep_rows(UcGroups *groups, const Batch *batch)
+{
+	for (uint32_t i = 0; i < batch->count; i++)
+	{
+		size_t size = (size_t) (batch->starts[i + 1] - batch->starts[i]);
+		size_t offset = groups->kept_rows.size;
+		RowList *list;
+		uint8_t *link;
+
+		if (!takes_rows(groups, batch->groups[i]))
+			continue;
+		link = uc_buffer_extend(groups->host, &groups->kept_rows, sizeof(size_t) + size);
+		memcpy(link, &(size_t){UC_NO_ROW}, sizeof(size_t));
+		uc_copy(link + sizeof(size_t), batch->starts[i], size);
+
+		list = (RowList *) groups->lists.data + batch->groups[i];
+		if (list->first == UC_NO_ROW)
+			list->first = offset;
+		else
+			memcpy(groups->kept_rows.data + list->last, &offset, sizeof(size_t));
+		list->last = offset;
+	}
+}
+
 /* Leaves in the batch only the rows whose keys have a group. */
 static void
 set_others_aside(UcGroups *groups, Batch *batch, UcBuffer *others)
@@ -133,11 +176,10 @@ set_others_aside(UcGroups *groups, Batch *batch, UcBuffer *others)
 									(size_t) (batch->starts[batch->count] - batch->starts[0]));
 	uint32_t kept = 0;
 
-	uc_index_find(&groups->index, batch->starts, batch->count, batch->groups);
 	for (uint32_t i = 0; i < batch->count; i++)
 	{
 		size_t size = (size_t) (batch->starts[i + 1] - batch->starts[i]);
-		bool has_group = batch->groups[i] < uc_groups_count(groups);
+		bool has_group = takes_rows(groups, batch->groups[i]);
 
 		/* Which it is cannot be predicted, so the row goes both ways, and one is overwritten. */
 		uc_copy(to, batch->starts[i], size);
@@ -150,7 +192,7 @@ set_others_aside(UcGroups *groups, Batch *batch, UcBuffer *others)
 	batch->count = kept;
 }
 
-/* Returns the end of the rows that it has taken. */
+/* Takes a batch of rows through each step, and returns where they end. */
 static const uint8_t *
 add_rows(UcGroups *groups, UcSpan rows, uint32_t most_new, UcBuffer *others)
 {
@@ -165,21 +207,25 @@ add_rows(UcGroups *groups, UcSpan rows, uint32_t most_new, UcBuffer *others)
 	if (most_new > 0)
 		batch.count =
 			uc_index_add(&groups->index, batch.starts, batch.count, most_new, batch.groups);
+	else
+		uc_index_find(&groups->index, batch.starts, batch.count, batch.groups);
 	end = batch.starts[batch.count];
+	begin_groups(groups, first_new, true);
+	if (grouping->keeps_rows)
+		keep_rows(groups, &batch);
 	if (most_new == 0)
 		set_others_aside(groups, &batch, others);
-	begin_groups(groups, first_new, true);
 
 	for (uint32_t i = 0; i < grouping->sketch_count; offset += grouping->params[i++].width)
 		uc_column_add(&groups->columns[i], batch.after_keys, offset, batch.groups, batch.count);
 
 	if (riders->state_bytes > 0)
 	{
-		offset += riders->input_bytes == UC_VARYING ? UC_VARYING_INPUT_HEADER : 0;
+		offset += grouping->input_bytes == UC_VARYING ? UC_VARYING_INPUT_HEADER : 0;
 		for (uint32_t i = 0; i < batch.count; i++)
 			batch.after_keys[i] += offset;
-		riders->advance(riders->context, batch.after_keys, batch.groups, batch.count,
-						groups->states.data);
+		riders->advance(riders->context, groups->memory, batch.after_keys, batch.groups,
+						batch.count, groups->states.data);
 	}
 	return end;
 }
@@ -196,7 +242,7 @@ load_partial_group(UcGroups *groups, uint32_t group, const uint8_t *record)
 
 	record += uc_record_key_bytes(grouping, record);
 	if (riders->save != NULL)
-		riders->merge(riders->context, uc_groups_state(groups, group),
+		riders->merge(riders->context, groups->memory, uc_groups_state(groups, group),
 					  record + UC_SAVED_STATE_HEADER);
 	else if (riders->state_bytes > 0)
 		memcpy(uc_groups_state(groups, group), record, riders->state_bytes);
@@ -209,6 +255,7 @@ load_partial_group(UcGroups *groups, uint32_t group, const uint8_t *record)
 	}
 }
 
+/* The same for partial groups, which are too large to gain from batches. */
 static const uint8_t *
 add_partial_groups(UcGroups *groups, UcSpan records, uint32_t most_new, UcBuffer *others)
 {
@@ -242,6 +289,7 @@ uc_groups_add(UcGroups *groups, UcRecordKind kind, UcSpan records, uint32_t most
 {
 	const uint8_t *rest;
 
+	assert(!groups->finished && records.size > 0);
 	uc_poll(groups->host);
 	rest = kind == UC_ROWS ? add_rows(groups, records, most_new, others)
 						   : add_partial_groups(groups, records, most_new, others);
@@ -259,9 +307,16 @@ uc_groups_waiting_bytes(const UcGroups *groups)
 }
 
 size_t
+uc_groups_rider_bytes(const UcGroups *groups)
+{
+	return groups->memory != NULL ? groups->grouping->riders.measure(groups->memory) : 0;
+}
+
+size_t
 uc_groups_bytes(const UcGroups *groups)
 {
-	size_t bytes = uc_index_bytes(&groups->index) + groups->states.capacity;
+	size_t bytes = uc_index_bytes(&groups->index) + groups->states.capacity +
+				   groups->kept_rows.capacity + groups->lists.capacity;
 
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
 		bytes += uc_column_bytes(&groups->columns[i]);
@@ -276,6 +331,7 @@ uc_groups_finish(UcGroups *groups)
 	groups->finished = true;
 }
 
+/* Appends the riders' part of a partial group. */
 static void
 save_state(UcGroups *groups, uint32_t group, UcBuffer *out)
 {
@@ -288,7 +344,8 @@ save_state(UcGroups *groups, uint32_t group, UcBuffer *out)
 		return;
 	}
 	uc_buffer_extend(groups->host, out, UC_SAVED_STATE_HEADER);
-	riders->save(riders->context, uc_groups_state(groups, group), groups->host, out);
+	riders->save(riders->context, groups->memory, uc_groups_state(groups, group), groups->host,
+				 out);
 	uc_store(out->data + header, out->size - header - UC_SAVED_STATE_HEADER, 8);
 }
 
@@ -298,9 +355,26 @@ uc_groups_save(UcGroups *groups, uint32_t group, UcBuffer *out)
 	const UcGrouping *grouping = groups->grouping;
 	const uint8_t *key = uc_index_key(&groups->index, group);
 
+	assert(groups->finished && !grouping->keeps_rows);
 	uc_buffer_append(groups->host, out, key, uc_record_key_bytes(grouping, key));
 	if (grouping->riders.state_bytes > 0)
 		save_state(groups, group, out);
 	for (uint32_t i = 0; i < grouping->sketch_count; i++)
 		uc_column_save(&groups->columns[i], group, out);
+}
+
+size_t
+uc_groups_first_row(const UcGroups *groups, uint32_t group)
+{
+	return ((const RowList *) groups->lists.data)[group].first;
+}
+
+void
+uc_groups_drop_rows(UcGroups *groups)
+{
+	assert(groups->only_group != UC_NO_GROUP);
+	((RowList *) groups->lists.data)[groups->only_group].first = UC_NO_ROW;
+	groups->kept_rows.size = 0;
+	if (groups->kept_rows.capacity > STREAMING_BYTES)
+		uc_buffer_free(groups->host, &groups->kept_rows);
 }

@@ -3,7 +3,10 @@
  */
 #include "core/group/index.h"
 
+/* See index.h. */
 #define SLOTS_PER_KEY 4
+
+/* From this length on, memcmp is faster than a loop over words. */
 #define LONG_KEY_BYTES 64
 
 void
@@ -30,13 +33,14 @@ uc_index_clear(UcIndex *index)
 	index->keys.size = index->offsets.size = 0;
 }
 
-/* All keys of a pile agree in the top bits of their hashes, so the bits are mixed again. */
+/* All keys of a partition agree in the top bits of their hashes, so the bits are mixed again. */
 static inline uint32_t
 home_slot(uint32_t hash, uint32_t slot_count)
 {
 	return uc_scale(hash * UINT32_C(0x9E3779B1), slot_count);
 }
 
+/* Makes a new table for so many keys, and enters the present ones. */
 static void
 grow(UcIndex *index, uint32_t keys)
 {
@@ -123,6 +127,7 @@ same_bytes(const uint8_t *a, const uint8_t *b, size_t size)
 	return differences == 0;
 }
 
+/* Compares hashes, then bytes, and only then asks the caller's function. */
 static inline bool
 varying_keys_equal(const UcIndex *index, const uint8_t *a, const uint8_t *b, size_t b_bytes)
 {
@@ -135,6 +140,7 @@ varying_keys_equal(const UcIndex *index, const uint8_t *a, const uint8_t *b, siz
 									   b + UC_VARYING_KEY_HEADER);
 }
 
+/* Returns a key's number. A new key gets the next, and is added if asked. */
 static inline uint32_t
 probe_varying(UcIndex *index, const uint8_t *record, bool adds)
 {
@@ -153,7 +159,7 @@ probe_varying(UcIndex *index, const uint8_t *record, bool adds)
 	return index->count - 1;
 }
 
-/* Stops when the index has "end" keys. */
+/* Picks the loop for the kind of key. Stops when the index has "end" keys. */
 UC_ALWAYS_INLINE uint32_t
 probe(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t end,
 	  uint32_t *numbers, bool adds)

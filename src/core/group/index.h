@@ -7,7 +7,7 @@
 #ifndef UC_INDEX_H
 #define UC_INDEX_H
 
-#include "core/group/rows.h"
+#include "core/group/records.h"
 
 typedef struct UcIndex
 {

@@ -36,7 +36,8 @@ uc_choose_key_order(UcHost *host, uint64_t *heads, size_t count, size_t key_byte
 
 	crowd = count / CROWDED_SHARE;
 	for (size_t i = crowd; i < count; i++)
-		if (uc_head_place(order, heads[i]) >> 24 == uc_head_place(order, heads[i - crowd]) >> 24)
+		if (uc_head_position(order, heads[i]) >> 24 ==
+			uc_head_position(order, heads[i - crowd]) >> 24)
 			return (UcKeyOrder){0};
 	return order;
 }

@@ -1,9 +1,10 @@
 /*
- * Dealing fixed keys into piles by range, and not by hash, so that piles come in key order.
+ * Scattering fixed keys into partitions by range, and not by hash, so that partitions come in key
+ * order.
  *
- * A key's place is its first eight bytes as a big-endian number, measured from the low end
+ * A key's position is its first eight bytes as a big-endian number, measured from the low end
  * of a sample of the keys and scaled to 32 bits. Keys beyond the sample's ends share the
- * first or the last place.
+ * first or the last position.
  */
 #ifndef UC_KEY_ORDER_H
 #define UC_KEY_ORDER_H
@@ -11,14 +12,14 @@
 #include "core/base/bytes.h"
 #include "core/base/host.h"
 
-/* All zeros stands for dealing by hash. */
+/* All zeros stands for scattering by hash. */
 typedef struct UcKeyOrder
 {
 	uint64_t mask; /* the bits of a head that belong to the key */
 	uint64_t least;
 	uint64_t span;
 	unsigned shift;
-	uint32_t stretch; /* a factor of 1 to 2, in units of 2^-30, that makes places fill 32 bits */
+	uint32_t stretch; /* a factor of 1 to 2, in units of 2^-30, that makes positions fill 32 bits */
 } UcKeyOrder;
 
 /*
@@ -33,8 +34,9 @@ uc_key_order_is_set(UcKeyOrder order)
 	return order.span != 0;
 }
 
+/* The position of a key, given its head. */
 static inline uint32_t
-uc_head_place(UcKeyOrder order, uint64_t head)
+uc_head_position(UcKeyOrder order, uint64_t head)
 {
 	uint64_t distance = uc_min(uc_max(head, order.least) - order.least, order.span);
 
@@ -43,9 +45,9 @@ uc_head_place(UcKeyOrder order, uint64_t head)
 
 /* Eight bytes must be readable at the key. */
 static inline uint32_t
-uc_key_place(UcKeyOrder order, const uint8_t *key)
+uc_key_position(UcKeyOrder order, const uint8_t *key)
 {
-	return uc_head_place(order, uc_load_head(key, 8) & order.mask);
+	return uc_head_position(order, uc_load_head(key, 8) & order.mask);
 }
 
 #endif

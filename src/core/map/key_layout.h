@@ -5,14 +5,14 @@
  *     narrow    the key's 32 bits, big-endian
  *     whole     the key, if all of its family have the same length
  *     padded    the key, zeros, and its length in the last of 8, 16 or 24 bytes
- *     varying   as in core/group/rows.h
+ *     varying   as in core/group/records.h
  *
  * Comparing the bytes of two keys in a layout, after any header, gives their order.
  */
 #ifndef UC_KEY_LAYOUT_H
 #define UC_KEY_LAYOUT_H
 
-#include "core/group/rows.h"
+#include "core/group/records.h"
 #include "core/key/family.h"
 
 typedef enum UcLayoutKind

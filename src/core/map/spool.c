@@ -4,7 +4,6 @@
 #include "core/map/spool.h"
 
 #include "core/group/grouper.h"
-#include "core/map/buffer_store.h"
 #include "core/map/entries.h"
 #include "core/sketch/sketch.h"
 
@@ -25,7 +24,7 @@
 #define REVIEW_BYTES ((size_t) 4 << 20)
 #define MANY_ROWS_PER_KEY 6
 
-/* The keys by which the piles of a large spool are laid out. */
+/* The size of the sample from which the ranges of a large spool's partitions are chosen. */
 #define SAMPLE_ROWS 2048
 
 /* Rows are read back about this much at a time. */
@@ -281,11 +280,44 @@ never_equal(void *context, const uint8_t *a, const uint8_t *b)
 	return false;
 }
 
-/* The grouper is given room for all the rows, so it rarely wants a store. */
-static UcStore *
-open_store(void *host)
+/* A spill file in memory. The grouper is given room for all the rows, so it rarely wants one. */
+typedef struct BufferFile
 {
-	return uc_open_buffer_store(host);
+	UcSpillFile base;
+	UcHost *host;
+	UcBuffer bytes;
+} BufferFile;
+
+static void
+append_to_file(UcSpillFile *base, const void *bytes, size_t size)
+{
+	BufferFile *file = (BufferFile *) base;
+
+	uc_buffer_append(file->host, &file->bytes, bytes, size);
+}
+
+static void
+read_from_file(UcSpillFile *base, uint64_t offset, void *bytes, size_t size)
+{
+	memcpy(bytes, ((BufferFile *) base)->bytes.data + offset, size);
+}
+
+static void
+close_file(UcSpillFile *base)
+{
+	BufferFile *file = (BufferFile *) base;
+
+	uc_buffer_free(file->host, &file->bytes);
+	uc_free(file->host, file, sizeof(BufferFile));
+}
+
+static UcSpillFile *
+open_spill_file(void *host)
+{
+	BufferFile *file = uc_alloc(host, sizeof(BufferFile));
+
+	*file = (BufferFile){.base = {append_to_file, read_from_file, close_file}, .host = host};
+	return &file->base;
 }
 
 UcBuffer
@@ -300,26 +332,25 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 							.set_count = 1,
 							.order = choose_order(host, spool, value_type.params.width),
 							.memory_bytes = uc_max(2 * spool_bytes(spool), MIN_GROUPER_BYTES),
-							.open_store = open_store,
+							.open_spill_file = open_spill_file,
 							.context = host};
 	size_t expected_bytes = spool_bytes(spool) / 4;
 	UcGrouper grouper;
 	UcEntries entries;
-	UcGroups *groups;
-	uint32_t set;
+	UcFinished done;
 
 	uc_grouper_init(&grouper, host, &setup);
 	move_to_grouper(host, spool, value_type.params.width, &grouper);
 
 	uc_entries_init(&entries, host, value_type, &spool->layout, expected_bytes);
-	while ((groups = uc_grouper_next(&grouper, &set)) != NULL)
+	while (uc_grouper_next(&grouper, &done))
 	{
-		for (uint32_t group = 0; group < uc_groups_count(groups); group++)
+		for (uint32_t group = done.first; group < done.end; group++)
 		{
-			UcView view = uc_column_view(uc_groups_column(groups, 0), group);
+			UcView view = uc_column_view(uc_groups_column(done.groups, 0), group);
 
 			uc_poll_at(host, group);
-			uc_entries_add(&entries, uc_groups_key_span(groups, group), &view);
+			uc_entries_add(&entries, uc_groups_key_span(done.groups, group), &view);
 		}
 		if (uc_key_order_is_set(setup.order))
 			uc_entries_flush(&entries);

@@ -13,7 +13,7 @@
 #include "core/map/key_layout.h"
 #include "core/table/table.h"
 
-/* The rows are as in core/group/rows.h, in chunks that double in size. */
+/* The rows are as in core/group/records.h, in chunks that double in size. */
 typedef struct UcSpool
 {
 	UcBuffer chunk;

@@ -9,6 +9,7 @@
 extern PGDLLEXPORT Datum ucmap_agg_transfn(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum ucsketch_agg_transfn(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum ucsketch_union_transfn(PG_FUNCTION_ARGS);
+extern PGDLLEXPORT Datum ucsketch_combinefn(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum ucsketch_finalfn(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum ucsketch_count_finalfn(PG_FUNCTION_ARGS);
 

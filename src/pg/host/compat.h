@@ -59,15 +59,20 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 #define FinalizeInCurrentContext(fcinfo) false
 #endif
 
-/* 16 keeps the planner's GROUP BY apart from the query's, and has one check for all rights. */
+/*
+ * 16 keeps the planner's GROUP BY apart from the query's, can sort an aggregate's input below the
+ * Agg, and has one check for all rights.
+ */
 #if PG_VERSION_NUM >= 160000
 #define PlannedGroupClause(root) ((root)->processed_groupClause)
 #define GroupByPathkeys(root) list_copy_head((root)->group_pathkeys, (root)->num_groupby_pathkeys)
+#define ClearPresorted(aggref) ((aggref)->aggpresorted = false)
 #define FunctionAclCheck(function, role) \
 	object_aclcheck(ProcedureRelationId, function, role, ACL_EXECUTE)
 #else
 #define PlannedGroupClause(root) ((root)->parse->groupClause)
 #define GroupByPathkeys(root) ((root)->group_pathkeys)
+#define ClearPresorted(aggref) ((void) 0)
 #define FunctionAclCheck(function, role) pg_proc_aclcheck(function, role, ACL_EXECUTE)
 #endif
 
@@ -80,13 +85,11 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 #define CountExplainedTables(es) list_length((es)->rtable)
 #endif
 
-/* 18 marks the grouping columns that grouping sets can make NULL. */
-#if PG_VERSION_NUM >= 180000
-#define WithoutGroupingMarks(root, expr) \
-	remove_nulling_relids(expr, bms_make_singleton((root)->group_rtindex), NULL)
-#else
-#define WithoutGroupingMarks(root, expr) (expr)
-#endif
+/*
+ * Before 18, a subquery in a grouping key is planned again wherever the output repeats that key. It
+ * is then NULL or not in a subtotal, depending on the plan.
+ */
+#define REPLANS_GROUPING_KEYS (PG_VERSION_NUM < 180000)
 
 /* 16 moved the rights that a query needs out of its range table, and 18 simplified ExecutorRun. */
 #if PG_VERSION_NUM >= 160000
@@ -117,6 +120,13 @@ typedef char Base64Byte;
 #define EagerlyGroupedRows(rel) ((rel)->grouped_rel != NULL ? (rel)->grouped_rel->rows : 0)
 #else
 #define EagerlyGroupedRows(rel) 0
+#endif
+
+/* 19 is told whether a Material is allowed. */
+#if PG_VERSION_NUM >= 190000
+#define CreateMaterialPath(rel, input) create_material_path(rel, input, true)
+#else
+#define CreateMaterialPath(rel, input) create_material_path(rel, input)
 #endif
 
 /* From 19 on, a window function must say whether it takes IGNORE NULLS. */

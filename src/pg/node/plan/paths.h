@@ -1,0 +1,48 @@
+/*
+ * The node's paths and their costs, and the plan that is made of the chosen one.
+ */
+#ifndef UCMAP_PATHS_H
+#define UCMAP_PATHS_H
+
+#include "pg/host/compat.h"
+
+#include "nodes/extensible.h"
+#include "nodes/pathnodes.h"
+
+/* A query's grouping. */
+typedef struct Grouping
+{
+	PlannerInfo *root;
+	RelOptInfo *input_rel;
+	RelOptInfo *rel;
+	List *having;
+	bool needs_agg_node; /* see states/agg_node.h */
+	AggClauseCosts costs;
+	double groups; /* the estimate, for all grouping sets together */
+	bool is_guess; /* there were no statistics for it */
+} Grouping;
+
+extern const CustomPathMethods node_path_methods;
+
+/* Offers the node. "may_be_partial" says whether a path may be left without its Gather, for an
+ * outer query. */
+void AddNodePaths(const Grouping *grouping, bool may_be_partial);
+
+/* PostgreSQL's own Agg node, doing the whole grouping. */
+Path *MakeOrdinaryPath(const Grouping *grouping, Path *input, AggStrategy strategy, double groups);
+
+/* The rest is in rivals.c. */
+
+/*
+ * From 19 on, PostgreSQL can make a partial state for each value of a join's key, and combine
+ * them above the join. That is left only where few rows are expected to come out.
+ */
+void AvoidEagerAggregation(const Grouping *grouping);
+
+/*
+ * For a grouping that the node cannot do. With millions of groups HashAggregate is slower than a
+ * sort, so it is left only where the statistics promise few.
+ */
+void AvoidHashing(const Grouping *grouping);
+
+#endif

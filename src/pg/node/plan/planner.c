@@ -1,0 +1,302 @@
+/*
+ * Deciding whether the node can do a query's grouping.
+ */
+#include "pg/node/node.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_type_d.h"
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "optimizer/planner.h"
+#include "optimizer/prep.h"
+#include "optimizer/tlist.h"
+#include "utils/selfuncs.h"
+
+#include "pg/node/exec/executor.h"
+#include "pg/node/plan/paths.h"
+#include "pg/node/states/aggregates.h"
+
+/* What a grouping set needs to work at all, and what each transition adds to that. */
+#define SET_BYTES ((size_t) 48 << 10)
+#define SET_BYTES_PER_TRANSITION ((size_t) 8 << 10)
+
+/* So many sets are taken however low the limit on memory is. */
+#define FEW_SETS 8
+
+bool ucmap_enable_aggregate = true;
+
+static create_upper_paths_hook_type previous_hook;
+
+/* A quick test that spares queries without our aggregates any further work. */
+static bool
+HasInternalState(const PlannerInfo *root)
+{
+	ListCell *cell;
+
+	foreach (cell, root->aggtransinfos)
+		if (((AggTransInfo *) lfirst(cell))->aggtranstype == INTERNALOID)
+			return true;
+	return false;
+}
+
+/* The aggregates of the output and of HAVING. */
+static List *
+CollectAggrefs(const Grouping *grouping)
+{
+	List *found = pull_var_clause(
+		(Node *) list_make2(grouping->rel->reltarget->exprs, grouping->having),
+		PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_INCLUDE_PLACEHOLDERS);
+	ListCell *cell;
+
+	foreach (cell, found)
+		if (!IsA(lfirst(cell), Aggref))
+			found = foreach_delete_current(found, cell);
+	return found;
+}
+
+/* Whether one of the aggregates makes this kind of value. */
+static bool
+AnyMakes(List *transitions, Makes makes)
+{
+	ListCell *cell;
+
+	foreach (cell, transitions)
+		if (((const Transition *) lfirst(cell))->makes == makes)
+			return true;
+	return false;
+}
+
+/* Whether all filters and arguments fit in one tuple, as those for a real Agg node must. */
+static bool
+ArgumentsFitInTuple(List *transitions)
+{
+	int count = 0;
+	ListCell *cell;
+
+	foreach (cell, transitions)
+		count += list_length(((const Transition *) lfirst(cell))->aggref->args) + 1;
+	return count <= MaxTupleAttributeNumber || !NeedsAggNode(transitions);
+}
+
+/* Whether the memory has room for what each grouping set needs to work at all. */
+static bool
+SetsFitInMemory(const PlannerInfo *root, List *transitions)
+{
+	size_t count = list_length(root->parse->groupingSets);
+
+	return count <= FEW_SETS ||
+		   count <= get_hash_memory_limit() /
+						(SET_BYTES + SET_BYTES_PER_TRANSITION * list_length(transitions));
+}
+
+/*
+ * Whether a foreign server or another extension has taken on the grouping, or that of some
+ * partition. An extension's node may do more than group: TimescaleDB's adds rows for gaps.
+ */
+static bool
+IsTakenByOthers(List *paths) /* NOLINT(misc-no-recursion) */
+{
+	ListCell *cell;
+
+	check_stack_depth();
+	foreach (cell, paths)
+	{
+		const Path *path = lfirst(cell);
+
+		if (IsA(path, ForeignPath) ||
+			(IsA(path, CustomPath) && ((const CustomPath *) path)->methods != &node_path_methods) ||
+			(IsA(path, AppendPath) && IsTakenByOthers(((const AppendPath *) path)->subpaths)))
+			return true;
+	}
+	return false;
+}
+
+/* Whether the input comes sorted by the keys. PostgreSQL then needs neither a sort nor a hash. */
+static bool
+IsInKeyOrder(PlannerInfo *root, const Path *input)
+{
+	return root->parse->groupingSets == NIL && grouping_is_sortable(PlannedGroupClause(root)) &&
+		   pathkeys_contained_in(GroupByPathkeys(root), input->pathkeys);
+}
+
+/*
+ * Whether the input has a subquery's column of the anonymous type record. To print a field of
+ * it, EXPLAIN looks the field's name up in the subquery's plan, which it expects right below the
+ * node that lists the column. Below this node it finds none, and fails or prints a wrong name.
+ */
+static bool
+HasRecordColumn(const Path *input)
+{
+	List *vars = pull_var_clause((Node *) input->pathtarget->exprs, PVC_RECURSE_PLACEHOLDERS);
+	ListCell *cell;
+
+	foreach (cell, vars)
+		if (lfirst_node(Var, cell)->vartype == RECORDOID && lfirst_node(Var, cell)->varattno > 0)
+			return true;
+	return false;
+}
+
+/*
+ * Whether the output has one column twice with different nulling rels. From 18 on, grouping sets
+ * give it that where a key is an expression of a column that the output also has by itself. A
+ * custom scan cannot list both.
+ */
+static bool
+HasColumnInTwoForms(const PathTarget *output)
+{
+	ListCell *first;
+	ListCell *second;
+
+	foreach (first, output->exprs)
+		for_each_from(second, output->exprs, foreach_current_index(first) + 1)
+		{
+			Node *a = lfirst(first);
+			Node *b = lfirst(second);
+			bool same_column =
+				(IsA(a, Var) && IsA(b, Var) && ((Var *) a)->varno == ((Var *) b)->varno &&
+				 ((Var *) a)->varattno == ((Var *) b)->varattno) ||
+				(IsA(a, PlaceHolderVar) && IsA(b, PlaceHolderVar) &&
+				 ((PlaceHolderVar *) a)->phid == ((PlaceHolderVar *) b)->phid);
+
+			if (same_column && !equal(a, b))
+				return true;
+		}
+	return false;
+}
+
+/* Whether a key has a subquery, which may have become a parameter by now. */
+static bool
+HasSubquery(const PlannerInfo *root, List *keys)
+{
+	Bitmapset *params = pull_paramids((Expr *) keys);
+	ListCell *cell;
+
+	foreach (cell, root->init_plans)
+		if (bms_overlap_list(params, lfirst_node(SubPlan, cell)->setParam))
+			return true;
+	return contain_subplans((Node *) keys);
+}
+
+/* Whether the query has one of the few shapes that the node could not return rightly. */
+static bool
+HasAwkwardShape(const Grouping *grouping, List *keys)
+{
+	const PlannerInfo *root = grouping->root;
+
+	return HasRecordColumn(grouping->input_rel->cheapest_total_path) ||
+		   (root->parse->groupingSets != NIL &&
+			(HasColumnInTwoForms(grouping->rel->reltarget) ||
+			 (REPLANS_GROUPING_KEYS && HasSubquery(root, keys))));
+}
+
+/* Adds the planner's estimate for one grouping set. */
+static void
+AddGroupsOfSet(Grouping *grouping, List *keys)
+{
+	EstimationInfo how = {0};
+
+	grouping->groups += estimate_num_groups(
+		grouping->root, keys, grouping->input_rel->cheapest_total_path->rows, NULL, &how);
+	grouping->is_guess |= (how.flags & SELFLAG_USED_DEFAULT) != 0;
+}
+
+/* Estimates the groups of all sets together. */
+static void
+EstimateGroups(Grouping *grouping, List *keys, List *columns)
+{
+	ListCell *set;
+	ListCell *ref;
+
+	if (grouping->root->parse->groupingSets == NIL)
+		AddGroupsOfSet(grouping, keys);
+	foreach (set, grouping->root->parse->groupingSets)
+	{
+		List *keys_of_set = NIL;
+
+		foreach (ref, (List *) lfirst(set))
+			keys_of_set =
+				lappend(keys_of_set, get_sortgroupref_tle(lfirst_int(ref), columns)->expr);
+		AddGroupsOfSet(grouping, keys_of_set);
+	}
+}
+
+/* Offers the node for a grouping if it suits, and takes away PostgreSQL's slowest plans. */
+static void
+PlanGrouping(Grouping *grouping, bool may_be_partial)
+{
+	PlannerInfo *root = grouping->root;
+	const Path *input = grouping->input_rel->cheapest_total_path;
+	List *clauses = PlannedGroupClause(root);
+	List *transitions;
+	List *columns;
+	List *keys;
+
+	if (clauses == NIL || !grouping_is_hashable(clauses))
+		return;
+	transitions = DescribeAggregates(CollectAggrefs(grouping));
+	if (!(AnyMakes(transitions, MAKES_SKETCH) || AnyMakes(transitions, MAKES_MAP)) ||
+		IsTakenByOthers(grouping->rel->pathlist))
+		return;
+
+	columns = make_tlist_from_pathtarget(input->pathtarget);
+	keys = get_sortgrouplist_exprs(clauses, columns);
+	EstimateGroups(grouping, keys, columns);
+	get_agg_clause_costs(root, AGGSPLIT_SIMPLE, &grouping->costs);
+	AvoidEagerAggregation(grouping);
+	if (!AnyMakes(transitions, MAKES_SKETCH) || !SetsFitInMemory(root, transitions) ||
+		!ArgumentsFitInTuple(transitions) || IsInKeyOrder(root, input))
+		return;
+
+	grouping->needs_agg_node = NeedsAggNode(transitions);
+	if (HasAwkwardShape(grouping, keys))
+		AvoidHashing(grouping);
+	else
+		AddNodePaths(grouping, may_be_partial);
+}
+
+/* The planner's hook. */
+static void
+CreateUpperPaths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input_rel,
+				 RelOptInfo *output_rel, void *extra)
+{
+	/* The other hook goes first, so that what it makes of the grouping can be seen. */
+	if (previous_hook != NULL)
+		previous_hook(root, stage, input_rel, output_rel, extra);
+
+	if (stage == UPPERREL_GROUP_AGG && ucmap_enable_aggregate && enable_hashagg &&
+		HasInternalState(root))
+	{
+		Grouping grouping = {.root = root,
+							 .input_rel = input_rel,
+							 .rel = output_rel,
+							 .having = (List *) ((GroupPathExtraData *) extra)->havingQual};
+
+		/* A later hook may put a node on top of every path, and overlook partial ones. */
+		PlanGrouping(&grouping, create_upper_paths_hook == CreateUpperPaths);
+	}
+}
+
+void
+InstallPlanNode(void)
+{
+	/* Parallel workers find the node by its name. */
+	RegisterCustomScanMethods(&node_plan_methods);
+	previous_hook = create_upper_paths_hook;
+	create_upper_paths_hook = CreateUpperPaths;
+}
+
+/*
+ * The planner support function of the aggregates' transition functions. It has no
+ * advice to give. But the planner calls it while costing an aggregate, which loads
+ * the library and so installs its hook before any plan for the grouping is chosen.
+ */
+SQL_FUNCTION(ucsketch_agg_support);
+Datum
+ucsketch_agg_support(PG_FUNCTION_ARGS)
+{
+	PG_RETURN_POINTER(NULL);
+}

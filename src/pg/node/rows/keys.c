@@ -1,0 +1,278 @@
+/*
+ * Choosing how a group's key is kept, and hashing and comparing varying ones.
+ */
+#include "pg/node/rows/keys.h"
+
+#include "catalog/objectaccess.h"
+#include "catalog/pg_proc.h"
+#include "miscadmin.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/acl.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+
+#include "core/base/hash.h"
+#include "pg/node/node.h"
+
+typedef struct KeyColumn
+{
+	Field field;
+	uint64 row_hash; /* of its value in the current row */
+	bool bytewise;	 /* values are equal only if their bytes are, once detoasted */
+	Oid collation;
+	FmgrInfo equal;
+	FmgrInfo hash; /* unless bytewise */
+} KeyColumn;
+
+/* Whether an equality function is one of those that only compare bytes. */
+static bool
+IsBytewise(Oid equality_function, Oid collation)
+{
+	switch (equality_function)
+	{
+		case F_BOOLEQ:
+		case F_BYTEAEQ:
+		case F_CASH_EQ:
+		case F_CHAREQ:
+		case F_DATE_EQ:
+		case F_ENUM_EQ:
+		case F_INT2EQ:
+		case F_INT4EQ:
+		case F_INT8EQ:
+		case F_MACADDR8_EQ:
+		case F_MACADDR_EQ:
+		case F_NETWORK_EQ:
+		case F_OIDEQ:
+		case F_TIME_EQ:
+		case F_TIMESTAMP_EQ:
+		case F_TIMESTAMPTZ_EQ:
+		case F_UUID_EQ:
+			return true;
+		case F_TEXTEQ:
+			return OidIsValid(collation) && get_collation_isdeterministic(collation);
+		default:
+			return false;
+	}
+}
+
+void
+CheckFunctionRights(Oid function, Oid role, ObjectType kind)
+{
+	AclResult result;
+
+	if (!OidIsValid(function))
+		return;
+	result = FunctionAclCheck(function, role);
+	if (result != ACLCHECK_OK)
+		aclcheck_error(result, kind, get_func_name(function));
+	InvokeFunctionExecuteHook(function);
+}
+
+/* Looks up how the plan's key of this number, from 0, is hashed and compared. */
+static void
+InitKeyColumn(KeyColumn *column, const Agg *plan, int number, TupleDesc columns)
+{
+	int index = plan->grpColIdx[number] - 1;
+	Oid equality = plan->grpOperators[number];
+	Oid function = get_opcode(equality);
+	Oid hash;
+
+	CheckFunctionRights(function, GetUserId(), OBJECT_FUNCTION);
+	column->field = (Field){index, TupleDescAttr(columns, index)->attlen,
+							TupleDescAttr(columns, index)->attbyval};
+	column->collation = plan->grpCollations[number];
+	column->bytewise = IsBytewise(function, column->collation);
+	fmgr_info(function, &column->equal);
+	if (column->bytewise)
+		return;
+	if (!get_op_hash_functions(equality, &hash, NULL))
+		elog(ERROR, "could not find hash function for hash operator %u", equality);
+	fmgr_info(hash, &column->hash);
+}
+
+/* Adds to a list the columns that an expression reads after the grouping. */
+static bool
+FindOutputColumns(Node *expr, void *context) /* NOLINT(misc-no-recursion) */
+{
+	List **columns = context;
+
+	if (expr == NULL || IsA(expr, GroupingFunc))
+		return false;
+	if (IsA(expr, Aggref))
+		return FindOutputColumns((Node *) ((Aggref *) expr)->aggdirectargs, context);
+	if (IsA(expr, Var))
+		*columns = list_append_unique_int(*columns, ((Var *) expr)->varattno - 1);
+	return expression_tree_walker(expr, FindOutputColumns, context);
+}
+
+/*
+ * The input's columns that the output uses without grouping by them. They depend on a
+ * primary key, or the planner has found that they are the same throughout a group.
+ */
+static List *
+OtherOutputColumns(const Agg *plan)
+{
+	List *columns = NIL;
+
+	FindOutputColumns((Node *) list_make2(plan->plan.targetlist, plan->plan.qual), &columns);
+	for (int i = 0; i < plan->numCols; i++)
+		columns = list_delete_int(columns, plan->grpColIdx[i] - 1);
+	return columns;
+}
+
+static void
+AddColumn(SetKey *key, Inputs *inputs, int column)
+{
+	AddField(&key->packing, UseColumn(inputs, column),
+			 TupleDescAttr(inputs->columns, column)->atttypid);
+}
+
+/* "numbers" are those of the plan's keys that the set has. */
+static void
+InitSetKey(SetKey *key, List *numbers, Inputs *inputs, List *others)
+{
+	bool bytewise = true;
+	ListCell *cell;
+
+	foreach (cell, numbers)
+	{
+		KeyColumn *column = &key->keys->columns[lfirst_int(cell)];
+
+		key->columns = lappend(key->columns, column);
+		key->attnos = bms_add_member(key->attnos, column->field.index + 1);
+		AddColumn(key, inputs, column->field.index);
+		bytewise &= column->bytewise;
+	}
+	foreach (cell, others)
+		AddColumn(key, inputs, lfirst_int(cell));
+
+	key->fixed = bytewise && others == NIL && PackingBytes(&key->packing) <= UC_MAX_FIXED_KEY_BYTES;
+	if (!key->fixed)
+		key->keys->hashed = list_concat_unique_ptr(key->keys->hashed, key->columns);
+}
+
+void
+InitKeys(Keys *keys, const Agg *plan, Inputs *inputs)
+{
+	List *others = OtherOutputColumns(plan);
+	List *all = NIL;
+	List *sets;
+
+	*keys = (Keys){.columns = palloc0(plan->numCols * sizeof(KeyColumn)),
+				   .context = AllocSetContextCreate(CurrentMemoryContext, NODE_NAME " keys",
+													ALLOCSET_DEFAULT_SIZES)};
+	for (int i = 0; i < plan->numCols; i++)
+	{
+		InitKeyColumn(&keys->columns[i], plan, i, inputs->columns);
+		all = lappend_int(all, i);
+	}
+
+	/* A plain GROUP BY is one grouping set. */
+	sets = plan->groupingSets != NIL ? plan->groupingSets : list_make1(all);
+	keys->set_count = list_length(sets);
+	keys->sets = palloc(keys->set_count * sizeof(SetKey));
+	for (int i = 0; i < keys->set_count; i++)
+	{
+		keys->sets[i] = (SetKey){.keys = keys};
+		InitSetKey(&keys->sets[i], list_nth(sets, i), inputs, others);
+	}
+	for (int side = 0; side < 2; side++)
+	{
+		keys->values[side] = palloc(inputs->columns->natts * sizeof(Datum));
+		keys->nulls[side] = palloc(inputs->columns->natts * sizeof(bool));
+	}
+}
+
+/* Compares two packed keys with their types' own functions. */
+static bool
+ColumnsAreEqual(const SetKey *key, const uint8 *a, const uint8 *b)
+{
+	const Keys *keys = key->keys;
+	ListCell *cell;
+
+	Unpack(&key->packing, a, keys->values[0], keys->nulls[0]);
+	Unpack(&key->packing, b, keys->values[1], keys->nulls[1]);
+	foreach (cell, key->columns)
+	{
+		KeyColumn *column = lfirst(cell);
+		int index = column->field.index;
+
+		if (keys->nulls[0][index] != keys->nulls[1][index])
+			return false;
+		if (!keys->nulls[0][index] &&
+			!DatumGetBool(FunctionCall2Coll(&column->equal, column->collation,
+											keys->values[0][index], keys->values[1][index])))
+			return false;
+	}
+	return true;
+}
+
+/* The same for the grouper, which has no memory context to offer. */
+static bool
+KeysAreEqual(void *context, const uint8_t *a, const uint8_t *b)
+{
+	const SetKey *key = context;
+	MemoryContext caller = MemoryContextSwitchTo(key->keys->context);
+	bool equal = ColumnsAreEqual(key, a, b);
+
+	MemoryContextSwitchTo(caller);
+	LimitGarbage(key->keys->context);
+	return equal;
+}
+
+void
+DescribeKey(SetKey *key, UcGrouping *grouping)
+{
+	grouping->key_bytes = key->fixed ? Max(PackingBytes(&key->packing), 1) : UC_VARYING;
+	grouping->keys_equal = KeysAreEqual;
+	grouping->context = key;
+}
+
+/* Hashes a value. The result need not be well mixed, but must be unpredictable without the seed. */
+static inline uint64
+HashColumn(KeyColumn *column, Datum value, uint64 seed)
+{
+	struct varlena *plain = (struct varlena *) DatumGetPointer(value);
+
+	if (!column->bytewise)
+		return seed ^ DatumGetUInt32(FunctionCall1Coll(&column->hash, column->collation, value));
+
+	/* The bits of a Datum beyond its type's length are not always alike. */
+	if (column->field.by_value)
+		return seed ^ ((uint64) value & (PG_UINT64_MAX >> (64 - 8 * column->field.length)));
+	if (column->field.length > 0)
+		return XXH3_64bits_withSeed(plain, column->field.length, seed);
+
+	if (VARATT_IS_EXTERNAL(plain) || VARATT_IS_COMPRESSED(plain))
+		plain = PG_DETOAST_DATUM_PACKED(value);
+	return XXH3_64bits_withSeed(VARDATA_ANY(plain), VARSIZE_ANY_EXHDR(plain), seed);
+}
+
+void
+HashKeyColumns(Keys *keys, RowValues row, uint64 seed)
+{
+	ListCell *cell;
+
+	foreach (cell, keys->hashed)
+	{
+		KeyColumn *column = lfirst(cell);
+		int index = column->field.index;
+
+		column->row_hash = row.nulls[index] ? ~seed : HashColumn(column, row.values[index], seed);
+	}
+}
+
+void
+AppendVaryingKey(const SetKey *key, RowValues row, UcHost *host, UcBuffer *out)
+{
+	size_t start = out->size;
+	uint64 hash = 0;
+	ListCell *cell;
+
+	foreach (cell, key->columns)
+		hash = uc_mix_word(hash, ((const KeyColumn *) lfirst(cell))->row_hash);
+	uc_buffer_extend(host, out, UC_VARYING_KEY_HEADER);
+	Pack(&key->packing, row.values, row.nulls, host, out);
+	uc_store(out->data + start,
+			 hash >> 32 | (uint64) PackedSize(out, start + UC_VARYING_KEY_HEADER) << 32, 8);
+}

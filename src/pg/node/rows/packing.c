@@ -1,0 +1,119 @@
+/*
+ * Packing fields that are NULL or passed by reference, and unpacking all.
+ */
+#include "pg/node/rows/packing.h"
+
+#include "access/detoast.h"
+#include "utils/lsyscache.h"
+
+int
+FindFieldNumber(const Packing *packing, int index)
+{
+	int number = 0;
+
+	while (number < packing->count && packing->fields[number].index != index)
+		number++;
+	return number;
+}
+
+/* Works out the sizes anew, after a field has been added. */
+static void
+CountBytes(Packing *packing)
+{
+	packing->fixed_bytes = packing->null_bytes = (packing->count + 7) / 8;
+	packing->fixed_count = 0;
+	while (packing->fixed_count < packing->count &&
+		   packing->fields[packing->fixed_count].length >= 0)
+		packing->fixed_bytes += packing->fields[packing->fixed_count++].length;
+}
+
+void
+AddField(Packing *packing, int index, Oid type)
+{
+	Field field = {.index = index, .by_value = true};
+	int number = FindFieldNumber(packing, index);
+	size_t bytes = (packing->count + 1) * sizeof(Field);
+
+	if (number < packing->count && !OidIsValid(type))
+		return;
+	if (OidIsValid(type))
+		get_typlenbyval(type, &field.length, &field.by_value);
+	if (number == packing->count)
+		packing->fields = packing->count++ == 0 ? palloc(bytes) : repalloc(packing->fields, bytes);
+
+	/* It moves to the end of the fields of its kind. */
+	for (; field.length < 0 && number < packing->count - 1; number++)
+		packing->fields[number] = packing->fields[number + 1];
+	for (; field.length >= 0 && number > packing->fixed_count; number--)
+		packing->fields[number] = packing->fields[number - 1];
+	packing->fields[number] = field;
+	CountBytes(packing);
+}
+
+FieldOffsets
+FindField(const Packing *packing, int index)
+{
+	int number = FindFieldNumber(packing, index);
+	FieldOffsets offsets = {number / 8, (uint8) (1 << number % 8), packing->null_bytes};
+
+	Assert(number < packing->count);
+	for (int i = 0; i < Min(number, packing->fixed_count); i++)
+		offsets.offset += packing->fields[i].length;
+	return offsets;
+}
+
+/* The size of a field that is passed by reference, and may not be aligned. */
+static size_t
+FieldBytes(Field field, const uint8 *bytes)
+{
+	varattrib_4b header;
+
+	if (field.length >= 0)
+		return field.length;
+	if (field.length != VARLENA_LENGTH)
+		return strlen((const char *) bytes) + 1;
+	if (VARATT_IS_1B(bytes))
+		return VARSIZE_ANY(bytes);
+	memcpy(&header, bytes, VARHDRSZ);
+	return VARSIZE_4B(&header);
+}
+
+uint8 *
+PackField(const Packing *packing, int number, Datum value, bool isnull, UcHost *host, UcBuffer *out,
+		  uint8 *to)
+{
+	Field field = packing->fields[number];
+	const uint8 *bytes = (const uint8 *) DatumGetPointer(value);
+	size_t size;
+
+	/* The buffer's size is still that before the NULL bits. */
+	if (isnull)
+	{
+		out->data[out->size + number / 8] |= 1 << number % 8;
+		size = Max(field.length, 0);
+		return (uint8 *) memset(to, 0, size) + size;
+	}
+
+	/* Pointers into this process's memory would not outlive the row. */
+	if (field.length == VARLENA_LENGTH && VARATT_IS_EXTERNAL(bytes) &&
+		!VARATT_IS_EXTERNAL_ONDISK(bytes))
+		bytes = (const uint8 *) detoast_external_attr((struct varlena *) bytes);
+
+	size = FieldBytes(field, bytes);
+	if (field.length < 0)
+	{
+		size_t done = to - (out->data + out->size);
+
+		to = (uint8 *) uc_buffer_reserve(host, out, done + size) + done;
+	}
+	return (uint8 *) memcpy(to, bytes, size) + size;
+}
+
+const uint8 *
+UnpackField(Field field, const uint8 *from, Datum *value)
+{
+	size_t size = FieldBytes(field, from);
+
+	*value = PointerGetDatum(memcpy(palloc(size), from, size));
+	return from + size;
+}

@@ -1,0 +1,87 @@
+/*
+ * What the catalog says of a query's aggregates, and how the node computes each.
+ *
+ * As in PostgreSQL's own node, aggregates that differ only in their final functions share
+ * one *transition*: the same arguments, and the same state.
+ */
+#ifndef UCMAP_AGGREGATES_H
+#define UCMAP_AGGREGATES_H
+
+#include "pg/host/compat.h"
+
+#include "nodes/primnodes.h"
+
+#include "pg/node/rows/inputs.h"
+
+typedef enum TransitionKind
+{
+	TRANSITION_SKETCH,		/* ucsketch_count and ucsketch_agg, which the grouper does itself */
+	TRANSITION_SUM,			/* a rider that is computed in line: count, or a sum of integers */
+	TRANSITION_NUMERIC_SUM, /* likewise, of numerics */
+	TRANSITION_CALLED,		/* any other rider, by calls of its own functions */
+	TRANSITION_AGG_NODE		/* by a real Agg node, one group at a time */
+} TransitionKind;
+
+typedef enum Makes
+{
+	MAKES_OTHER,
+	MAKES_SKETCH, /* ucsketch_count, ucsketch_agg or ucsketch_union_agg */
+	MAKES_MAP	  /* ucmap_agg */
+} Makes;
+
+typedef struct Aggregate
+{
+	Aggref *aggref; /* its result goes to ecxt_aggvalues[aggref->aggno] */
+	Oid final;		/* or InvalidOid */
+	bool final_extra;
+	bool returns_sketch; /* it has ucsketch_agg's final function */
+} Aggregate;
+
+typedef struct Transition
+{
+	TransitionKind kind;
+	Makes makes;
+	List *aggregates; /* of Aggregate */
+	Aggref *aggref;	  /* that of the first */
+
+	Oid function;
+	Oid combine; /* this and the next two may be InvalidOid */
+	Oid serialize;
+	Oid deserialize;
+	char *initial_state; /* or NULL */
+
+	/* PlaceArguments sets these: the index of FILTER's value, and of each argument's. */
+	int filter;
+	int *arguments; /* NO_VALUE for a constant, and for the parameters of a sketch */
+} Transition;
+
+/* Returns the Transitions of some Aggrefs, which may repeat, in the order that PostgreSQL has. */
+List *DescribeAggregates(List *aggrefs);
+
+/* Whether they include one of TRANSITION_AGG_NODE. They then include no rider. */
+bool NeedsAggNode(List *transitions);
+
+/* Adds the filters and arguments of the transitions to the values of a row. */
+void PlaceArguments(List *transitions, Inputs *inputs);
+
+/* An argument of a transition, from 0. */
+static inline Expr *
+GetArgument(const Transition *transition, int number)
+{
+	return list_nth_node(TargetEntry, transition->aggref->args, number)->expr;
+}
+
+/* Whether a row counts for a transition. */
+static inline bool
+PassesFilter(const Transition *transition, const bool *nulls)
+{
+	return transition->filter == NO_VALUE || !nulls[transition->filter];
+}
+
+/*
+ * Fails unless the user may call the aggregates, and their owners the functions behind them. Those
+ * that go to a real Agg node are left to it. "combines" is for a parallel plan.
+ */
+void CheckAggregateRights(List *transitions, bool combines);
+
+#endif

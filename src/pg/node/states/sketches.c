@@ -1,0 +1,154 @@
+/*
+ * What ucsketch_agg_transfn and the two final functions do, for the node.
+ */
+#include "pg/node/states/sketches.h"
+
+#include "optimizer/tlist.h"
+
+#include "core/sketch/estimate.h"
+#include "pg/values/datum.h"
+#include "pg/values/params.h"
+
+/* index_bits and minhash_bits, as given. */
+typedef struct Bits
+{
+	int32 values[2];
+	bool nulls[2];
+} Bits;
+
+static SketchInput
+MakeInput(PlanState *node, const Transition *transition)
+{
+	SketchInput input = {
+		.transition = transition,
+		.id = transition->arguments[0],
+		.filter = transition->filter,
+		.bits = ExecInitExprList(
+			list_delete_first(get_tlist_exprs(transition->aggref->args, false)), node),
+		.role = ROLE_COUNTED};
+	ListCell *cell;
+
+	foreach (cell, transition->aggregates)
+		if (((const Aggregate *) lfirst(cell))->returns_sketch)
+			input.role = ROLE_ID;
+	input.has_witness = input.role == ROLE_ID && input.filter != NO_VALUE && input.bits != NIL;
+	return input;
+}
+
+void
+InitSketches(Sketches *sketches, PlanState *node, List *transitions)
+{
+	ListCell *cell;
+
+	*sketches = (Sketches){.context = CurrentMemoryContext,
+						   .bits_context = node->ps_ExprContext,
+						   .inputs = palloc(list_length(transitions) * sizeof(SketchInput))};
+	foreach (cell, transitions)
+		if (((const Transition *) lfirst(cell))->kind == TRANSITION_SKETCH)
+			sketches->inputs[sketches->count++] = MakeInput(node, lfirst(cell));
+}
+
+/* Evaluates the parameters. They are constants or the statement's own, so no row is needed. */
+static Bits
+EvalBits(const SketchInput *input, ExprContext *context)
+{
+	Bits bits = {.values = {UC_DEFAULT_INDEX_BITS, 0}};
+
+	for (int i = 0; i < Min(list_length(input->bits), 2); i++)
+		bits.values[i] =
+			DatumGetInt32(ExecEvalExpr(list_nth(input->bits, i), context, &bits.nulls[i]));
+	return bits;
+}
+
+void
+DescribeSketches(Sketches *sketches, UcGrouping *grouping)
+{
+	UcParams *params = palloc(2 * sizeof(UcParams) * sketches->count);
+	uint32 count = 0;
+
+	for (int i = 0; i < sketches->count; i++)
+	{
+		SketchInput *input = &sketches->inputs[i];
+		Bits bits = EvalBits(input, sketches->bits_context);
+
+		/* Bad parameters are an error only once a row passes the filter. */
+		if (bits.nulls[0] || bits.nulls[1] || !uc_params_are_valid(bits.values[0], bits.values[1]))
+			bits = (Bits){.values = {UC_DEFAULT_INDEX_BITS, 0}};
+		input->sketch = count;
+		input->params = params[count++] = uc_params(bits.values[0], bits.values[1]);
+		if (input->has_witness)
+			params[count++] = uc_params(UC_DEFAULT_INDEX_BITS, 0);
+	}
+	grouping->params = params;
+	grouping->sketch_count = count;
+	sketches->had_no_rows = false;
+	sketches->coupons_bytes = uc_coupons_bytes(grouping);
+}
+
+/* Works out how to hash the id, and fails if its type cannot be one. */
+static void
+ResolveEncoder(const Sketches *sketches, SketchInput *input)
+{
+	input->encoder =
+		EncoderForExpr((Node *) GetArgument(input->transition, 0), input->role, sketches->context);
+}
+
+/* The checks come in the order that the transition function has. */
+void
+CheckSketchInput(const Sketches *sketches, SketchInput *input)
+{
+	Bits bits = EvalBits(input, sketches->bits_context);
+
+	ResolveEncoder(sketches, input);
+	CheckNotNull(bits.nulls[0], "index_bits");
+	CheckNotNull(bits.nulls[1], "minhash_bits");
+	CheckParams(bits.values[0], bits.values[1]);
+	input->checked = true;
+}
+
+/* The result of ucsketch_agg. */
+static Datum
+FinishSketch(const Sketches *sketches, SketchInput *input, UcGroups *groups, uint32 group)
+{
+	UcView view;
+
+	if (sketches->had_no_rows ||
+		(input->has_witness &&
+		 uc_column_skim(uc_groups_column(groups, input->sketch + 1), group).count == 0))
+		return DefaultEmptyDatum(UC_KIND_SKETCH);
+
+	/* In a parallel plan, all ids may have been read by other processes. */
+	view = uc_column_view(uc_groups_column(groups, input->sketch), group);
+	if (view.count > 0 && input->encoder.family == UC_FAMILY_NONE)
+		ResolveEncoder(sketches, input);
+	return ViewGetDatum(input->encoder.family, &view);
+}
+
+/* The result of ucsketch_count. */
+static inline Datum
+FinishCount(const SketchInput *input, UcGroups *groups, uint32 group)
+{
+	UcView view = uc_column_skim(uc_groups_column(groups, input->sketch), group);
+
+	return Int64GetDatum(uc_estimate(&view));
+}
+
+void
+FinishSketches(Sketches *sketches, UcGroups *groups, uint32 group, ExprContext *results)
+{
+	for (SketchInput *input = sketches->inputs; input < sketches->inputs + sketches->count; input++)
+	{
+		ListCell *cell;
+
+		foreach (cell, input->transition->aggregates)
+		{
+			const Aggregate *aggregate = lfirst(cell);
+			int number = aggregate->aggref->aggno;
+
+			results->ecxt_aggnulls[number] = false;
+			results->ecxt_aggvalues[number] = aggregate->returns_sketch
+												  ? FinishSketch(sketches, input, groups, group)
+												  : FinishCount(input, groups, group);
+		}
+	}
+}
