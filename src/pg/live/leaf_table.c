@@ -101,8 +101,8 @@ OpenLeafTable(const Log *log, Oid table)
 
 	/* The names in the log's descriptor will not do, since a trigger may have renamed a column. */
 	leaf->numbers = palloc(log->descriptor->natts * sizeof(AttrNumber));
-	for (AttrNumber number = 1; number <= log->descriptor->natts; number++)
-		leaf->numbers[number - 1] = get_attnum(table, get_attname(top, number, false));
+	for (int i = 0; i < log->descriptor->natts; i++)
+		leaf->numbers[i] = get_attnum(table, get_attname(top, (AttrNumber) (i + 1), false));
 
 	leaf->estate = CreateExecutorState();
 	while (table != top)
