@@ -51,14 +51,6 @@ count_maps(const UcWaiting *waiting)
 	return waiting->maps.size / sizeof(UcMergeInput);
 }
 
-static void
-waiting_free(UcHost *host, UcWaiting *waiting)
-{
-	for (size_t i = 0; i < count_maps(waiting); i++)
-		uc_buffer_free(host, &map_at(waiting, i)->owned);
-	uc_buffer_free(host, &waiting->maps);
-}
-
 /* Appends a map. The first counts as the result of a merge, for deciding when the next is due. */
 static void
 add_input(UcHost *host, UcWaiting *waiting, UcMergeInput input)
@@ -167,7 +159,7 @@ uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type)
 static void
 set_write_above(UcBuilder *builder)
 {
-	size_t maps = builder->maps.bytes;
+	size_t maps = builder->waiting.bytes;
 
 	builder->write_above =
 		maps + uc_max(uc_room_beside(builder->host, maps) / 5 * 2, uc_limit(builder->host) / 64);
@@ -186,7 +178,9 @@ drop_table(UcBuilder *builder)
 void
 uc_builder_free(UcBuilder *builder)
 {
-	waiting_free(builder->host, &builder->maps);
+	for (size_t i = 0; i < count_maps(&builder->waiting); i++)
+		uc_buffer_free(builder->host, &map_at(&builder->waiting, i)->owned);
+	uc_buffer_free(builder->host, &builder->waiting.maps);
 	uc_spool_free(builder->host, &builder->spool);
 	drop_table(builder);
 }
@@ -217,11 +211,11 @@ write_rows(UcBuilder *builder)
 	UcHost *host = builder->host;
 
 	if (builder->table != NULL)
-		waiting_keep(host, &builder->maps,
+		waiting_keep(host, &builder->waiting,
 					 uc_write_map(host, builder->table, builder->value_type,
-								  host->used - builder->maps.bytes));
+								  host->used - builder->waiting.bytes));
 	else if (!uc_spool_is_empty(&builder->spool))
-		waiting_keep(host, &builder->maps,
+		waiting_keep(host, &builder->waiting,
 					 uc_spool_write_map(host, &builder->spool, builder->value_type));
 	drop_table(builder);
 }
@@ -230,7 +224,7 @@ void
 uc_builder_write_table(UcBuilder *builder)
 {
 	write_rows(builder);
-	waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);
+	waiting_merge_if_due(builder->host, &builder->waiting, builder->value_type);
 }
 
 void
@@ -294,8 +288,8 @@ uc_builder_add_map(UcBuilder *builder, UcSpan map)
 	}
 	if (!waiting_has_room(builder->host, map))
 		write_rows(builder);
-	waiting_copy(builder->host, &builder->maps, builder->value_type, map);
-	waiting_merge_if_due(builder->host, &builder->maps, builder->value_type);
+	waiting_copy(builder->host, &builder->waiting, builder->value_type, map);
+	waiting_merge_if_due(builder->host, &builder->waiting, builder->value_type);
 	set_write_above(builder);
 }
 
@@ -303,5 +297,5 @@ UcBuffer *
 uc_builder_result(UcBuilder *builder)
 {
 	write_rows(builder);
-	return waiting_union(builder->host, &builder->maps, builder->value_type);
+	return waiting_union(builder->host, &builder->waiting, builder->value_type);
 }

@@ -27,7 +27,7 @@ typedef struct UcBuilder
 	UcTable *table; /* NULL while rows go into the spool */
 	UcSpool spool;
 	size_t write_above; /* the table is written out once the host holds more than this */
-	UcWaiting maps;
+	UcWaiting waiting;
 } UcBuilder;
 
 void uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type);

@@ -1,12 +1,12 @@
 /*
- * A many-way merge. A key that only one input has is copied without decoding
- * its sketch.
+ * A many-way merge. A tournament finds the inputs that are at the least key, and a KeyUnion unites
+ * their sketches. A key that only one input has is copied without decoding its sketch.
  */
 #include "core/map/merge.h"
 
 #include "core/base/sort.h"
+#include "core/format/scan.h"
 #include "core/format/writer.h"
-#include "core/map/tournament.h"
 #include "core/sketch/sketch.h"
 
 /* Inputs free what has been read of them when less than one part in this of the limit is left. */
@@ -14,6 +14,152 @@
 
 /* That moves the rest of an input, so it waits until one part in this has been read. */
 #define WORTH_MOVING_SHARE 32
+
+/*
+ * Which of many scans is at the least key: a tree of losers (Knuth, 5.4.1).
+ *
+ * Each inner node keeps the loser of the match played there, so when the winner
+ * moves on, only the matches on its way to the root are played again. Who wins
+ * them is random, so they are decided by arithmetic on the keys' heads, without a branch. As
+ * long as all keys have the same length of at most 8 bytes, as integers do, equal heads mean
+ * equal keys. Once that may not hold, the tournament is *mixed*, and compares whole keys on a tie.
+ */
+
+/* The length of the key of a scan that has ended, which loses to all others. */
+#define ENDED UINT32_MAX
+
+typedef struct Player
+{
+	uint64_t head;
+	uint64_t rest; /* the key's length << 32 | the scan's index */
+} Player;
+
+typedef struct Tournament
+{
+	UcScan *scans;
+	size_t count;
+	uint64_t length; /* of the first key */
+	bool mixed;		 /* two players may have had equal heads and different keys */
+	Player winner;
+	Player *losers; /* node n has children 2n and 2n + 1; scan i is leaf count + i */
+} Tournament;
+
+/* Decides a match between equal heads by the whole keys. */
+static UC_NOINLINE bool
+tournament_tiebreak(const Tournament *tournament, Player a, Player b)
+{
+	if (a.rest >> 32 == ENDED || b.rest >> 32 == ENDED)
+		return a.rest < b.rest;
+	return uc_key_compare(&uc_scan_entry(&tournament->scans[(uint32_t) a.rest])->key,
+						  &uc_scan_entry(&tournament->scans[(uint32_t) b.rest])->key) < 0;
+}
+
+/* A scan that is at the least key, or NULL if all have ended. */
+static inline UcScan *
+tournament_least(const Tournament *tournament)
+{
+	if (tournament->winner.rest >> 32 == ENDED)
+		return NULL;
+	return &tournament->scans[(uint32_t) tournament->winner.rest];
+}
+
+/* That scan if it is at this key, and otherwise NULL. */
+UC_ALWAYS_INLINE UcScan *
+tournament_least_at(const Tournament *tournament, const UcKey *key)
+{
+	UcScan *least = &tournament->scans[(uint32_t) tournament->winner.rest];
+
+	if (tournament->winner.head != key->head || tournament->winner.rest >> 32 != key->length)
+		return NULL;
+	if (key->length > UC_HEAD_BYTES && uc_key_compare(&uc_scan_entry(least)->key, key) != 0)
+		return NULL;
+	return least;
+}
+
+/*
+ * Makes the tournament mixed if this key could tie with a different one. A head of all ones
+ * could, since a scan that has ended has that head too.
+ */
+UC_ALWAYS_INLINE void
+tournament_note(Tournament *tournament, uint64_t head, uint64_t length)
+{
+	if (uc_unlikely(length != tournament->length || head == UINT64_MAX))
+		tournament->mixed = true;
+}
+
+/* Moves a scan on, and returns it as a player. */
+UC_ALWAYS_INLINE Player
+tournament_enter(Tournament *tournament, uint32_t index)
+{
+	const UcEntry *entry = uc_scan_next(&tournament->scans[index]);
+
+	if (uc_unlikely(entry == NULL))
+		return (Player){UINT64_MAX, (uint64_t) ENDED << 32 | index};
+	tournament_note(tournament, entry->key.head, entry->key.length);
+	return (Player){entry->key.head, (uint64_t) entry->key.length << 32 | index};
+}
+
+/* Leaves the loser at the node, and returns the winner. Hot callers make "mixed" a constant. */
+UC_ALWAYS_INLINE Player
+tournament_play(const Tournament *tournament, Player *node, Player player, bool mixed)
+{
+	Player other = *node;
+	bool plain_lengths =
+		((other.rest ^ player.rest) >> 32 == 0) & (other.rest >> 32 <= UC_HEAD_BYTES);
+	uint64_t swap = -(uint64_t) (other.head < player.head);
+	Player change;
+
+	if (uc_unlikely(mixed & (other.head == player.head) & !plain_lengths))
+		swap = -(uint64_t) tournament_tiebreak(tournament, other, player);
+	change = (Player){(other.head ^ player.head) & swap, (other.rest ^ player.rest) & swap};
+	*node = (Player){other.head ^ change.head, other.rest ^ change.rest};
+	return (Player){player.head ^ change.head, player.rest ^ change.rest};
+}
+
+/* Moves the least scan on. */
+UC_ALWAYS_INLINE void
+tournament_advance(Tournament *tournament)
+{
+	uint32_t index = (uint32_t) tournament->winner.rest;
+	Player player = tournament_enter(tournament, index);
+	Player *losers = tournament->losers;
+	size_t node = (tournament->count + index) / 2;
+
+	if (tournament->mixed)
+		for (; node > 0; node /= 2)
+			player = tournament_play(tournament, &losers[node], player, true);
+	else
+		for (; node > 0; node /= 2)
+			player = tournament_play(tournament, &losers[node], player, false);
+	tournament->winner = player;
+}
+
+/* Moves each of one or more open scans to its first entry. */
+static void
+tournament_init(Tournament *tournament, UcHost *host, UcScan *scans, size_t count)
+{
+	Player *winners = uc_alloc(host, 2 * count * sizeof(Player));
+
+	*tournament = (Tournament){
+		.scans = scans, .count = count, .losers = uc_alloc(host, count * sizeof(Player))};
+	for (uint32_t i = 0; i < count; i++)
+		winners[count + i] = tournament_enter(tournament, i);
+
+	/* The first key's length was not known while the players entered, so note them again. */
+	tournament->length = winners[count].rest >> 32;
+	tournament->mixed = tournament->length > UC_HEAD_BYTES;
+	for (uint32_t i = 0; i < count; i++)
+		tournament_note(tournament, winners[count + i].head, winners[count + i].rest >> 32);
+
+	for (size_t node = count - 1; node > 0; node--)
+	{
+		tournament->losers[node] = winners[2 * node];
+		winners[node] =
+			tournament_play(tournament, &tournament->losers[node], winners[2 * node + 1], true);
+	}
+	tournament->winner = winners[1];
+	uc_free(host, winners, 2 * count * sizeof(Player));
+}
 
 /*
  * The union of the sketches that several maps have for one key.
@@ -30,22 +176,6 @@ typedef struct KeyUnion
 	UcSketch sketch;
 	UcBuffer scratch;
 } KeyUnion;
-
-/* One union serves all keys of a merge in turn, and keeps its memory between them. */
-static void
-key_union_init(KeyUnion *united, UcHost *host, UcParams params)
-{
-	*united = (KeyUnion){.host = host, .params = params};
-	uc_sketch_init(&united->sketch, host, params);
-}
-
-static void
-key_union_free(KeyUnion *united)
-{
-	uc_buffer_free(united->host, &united->coupons);
-	uc_buffer_free(united->host, &united->scratch);
-	uc_sketch_free(&united->sketch);
-}
 
 /* Those collected so far, repeats included. */
 static size_t
@@ -142,7 +272,7 @@ typedef struct Merge
 	UcScan *scans;
 	size_t count;
 	UcMergeInput *to_free; /* one for each scan, or NULL */
-	UcTournament inputs;
+	Tournament inputs;
 	UcBuffer key; /* the current key, if it is long */
 	KeyUnion united;
 	UcWriter writer;
@@ -178,15 +308,15 @@ merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 	UcView view;
 
 	first.key = uc_key_keep(merge->host, &first.key, &merge->key);
-	uc_tournament_advance(&merge->inputs);
+	tournament_advance(&merge->inputs);
 	if (without != NULL && uc_key_compare(&first.key, without) == 0)
 		return;
 
-	next = uc_tournament_least_at(&merge->inputs, &first.key);
+	next = tournament_least_at(&merge->inputs, &first.key);
 	while (next != NULL && repeats_lone_coupon(next, params, &first))
 	{
-		uc_tournament_advance(&merge->inputs);
-		next = uc_tournament_least_at(&merge->inputs, &first.key);
+		tournament_advance(&merge->inputs);
+		next = tournament_least_at(&merge->inputs, &first.key);
 	}
 	if (next == NULL && uc_params_equal(params, merge->params))
 	{
@@ -195,10 +325,10 @@ merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 	}
 
 	key_union_add(&merge->united, params, &first);
-	for (; next != NULL; next = uc_tournament_least_at(&merge->inputs, &first.key))
+	for (; next != NULL; next = tournament_least_at(&merge->inputs, &first.key))
 	{
 		key_union_add(&merge->united, params_of(next), uc_scan_entry(next));
-		uc_tournament_advance(&merge->inputs);
+		tournament_advance(&merge->inputs);
 	}
 	view = key_union_take(&merge->united);
 	uc_writer_add(&merge->writer, &first.key, &view);
@@ -239,11 +369,12 @@ run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
 		largest_bytes = uc_max(largest_bytes, uc_scan_header(&merge->scans[i])->size);
 	}
 	merge->params = value_type.params;
-	uc_tournament_init(&merge->inputs, host, merge->scans, merge->count);
-	key_union_init(&merge->united, host, value_type.params);
+	tournament_init(&merge->inputs, host, merge->scans, merge->count);
+	merge->united = (KeyUnion){.host = host, .params = value_type.params};
+	uc_sketch_init(&merge->united.sketch, host, value_type.params);
 	uc_writer_init(&merge->writer, host, value_type, uc_min(total_bytes, 4 * largest_bytes));
 
-	while ((least = uc_tournament_least(&merge->inputs)) != NULL)
+	while ((least = tournament_least(&merge->inputs)) != NULL)
 	{
 		merge_key(merge, least, without);
 		if (uc_writer_size(&merge->writer) != written)
@@ -259,9 +390,11 @@ run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
 	for (size_t i = 0; merge->to_free != NULL && i < merge->count; i++)
 		uc_buffer_free(host, &merge->to_free[i].owned);
 	uc_free(host, merge->scans, merge->count * sizeof(UcScan));
-	uc_tournament_free(&merge->inputs, host);
+	uc_free(host, merge->inputs.losers, merge->count * sizeof(Player));
 	uc_buffer_free(host, &merge->key);
-	key_union_free(&merge->united);
+	uc_buffer_free(host, &merge->united.coupons);
+	uc_buffer_free(host, &merge->united.scratch);
+	uc_sketch_free(&merge->united.sketch);
 	return uc_writer_finish(&merge->writer);
 }
 

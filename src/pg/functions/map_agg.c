@@ -90,7 +90,7 @@ typedef struct QueuedRow
 
 typedef struct MapQueue
 {
-	UcValueType value_type; /* of the rows; it is empty at first */
+	UcValueType value_type; /* of all its rows; it is empty at first */
 	int64 states_created;
 	MapState *free_states; /* up to "end_of_states" */
 	MapState *end_of_states;
@@ -183,14 +183,6 @@ FlushMapQueue(MapQueue *queue)
 		uc_builder_add(builder, &row->key, row->id);
 	}
 	DropRows(queue);
-}
-
-/* All rows in the queue have one value type, so the earlier ones are flushed first. */
-static void
-SetQueuedValueType(MapQueue *queue, UcValueType value_type)
-{
-	FlushMapQueue(queue);
-	queue->value_type = value_type;
 }
 
 /* A row that its state does not admit makes this or a later call fail. */
@@ -315,7 +307,12 @@ AddRowLater(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
 	if (state == NULL)
 		state = AdmitRow(fcinfo, site, state);
 	if (unlikely(!RowSuits(fcinfo, *queued) || !KeySuits(site, &queued->key_shape)))
-		SetQueuedValueType(site->queue, RowValueType(fcinfo, site));
+	{
+		UcValueType value_type = RowValueType(fcinfo, site);
+
+		FlushMapQueue(site->queue);
+		site->queue->value_type = value_type;
+	}
 	QueueRow(site->queue, state, &key, HashId(&site->id, PG_GETARG_DATUM(2)));
 	return state;
 }

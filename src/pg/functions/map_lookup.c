@@ -19,34 +19,28 @@ typedef struct MapArg
 	UcHeader header;
 } MapArg;
 
+/* What is kept in fn_extra: the pages of the last map, and an encoder for each key argument. */
 typedef struct CallSite
 {
 	Slices slices;
 	Encoder keys[2];
 } CallSite;
 
-/* What is kept in fn_extra: the pages of the last map, and an encoder for each key argument. */
-static CallSite *
-GetCallSite(FunctionCallInfo fcinfo, int key_count)
-{
-	if (fcinfo->flinfo->fn_extra == NULL)
-	{
-		CallSite *site = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(CallSite));
-
-		for (int i = 0; i < key_count; i++)
-			site->keys[i] = EncoderForArg(fcinfo, 1 + i, ROLE_KEY);
-		fcinfo->flinfo->fn_extra = site;
-	}
-	return fcinfo->flinfo->fn_extra;
-}
-
 /* Reads the header of the first argument, which must not be NULL. */
 static MapArg
 OpenMapArg(FunctionCallInfo fcinfo, UcHost *host, int key_count)
 {
-	CallSite *site = GetCallSite(fcinfo, key_count);
-	UcSource *source = OpenSlicesForKey(&site->slices, PG_GETARG_DATUM(0), fcinfo->flinfo->fn_mcxt);
+	CallSite *site = fcinfo->flinfo->fn_extra;
+	UcSource *source;
 
+	if (site == NULL)
+	{
+		site = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(CallSite));
+		for (int i = 0; i < key_count; i++)
+			site->keys[i] = EncoderForArg(fcinfo, 1 + i, ROLE_KEY);
+		fcinfo->flinfo->fn_extra = site;
+	}
+	source = OpenSlicesForKey(&site->slices, PG_GETARG_DATUM(0), fcinfo->flinfo->fn_mcxt);
 	return (MapArg){source, uc_source_header(host, UC_KIND_MAP, source)};
 }
 

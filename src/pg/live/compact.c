@@ -1,5 +1,18 @@
 /*
- * ucmap_compact. compactor.h says which rows it unites, and rows.h why none can be lost.
+ * ucmap_compact: which rows of a log to unite. rows.h says why none can be lost on the way.
+ *
+ * Uniting everything each time would rewrite a large map for every small one, and never
+ * uniting would make readers visit every batch. So a map is rewritten only when those
+ * below it in size have caught up with it:
+ *
+ * - The smallest maps of a group are united once they add up to several times the largest
+ *   among them. So an event is rewritten a logarithmic number of times, and a logarithmic
+ *   number of rows remains.
+ * - All are united once the others add up to nearly the largest of all. The union is no
+ *   smaller than that one, so the rows stay within twice its size however much they overlap.
+ *
+ * Maps with different parameters or families are never united: that would fold them, or fail.
+ * So a group is first sorted into bundles, each of rows that can be united.
  */
 #include "pg/live/compact.h"
 
@@ -7,10 +20,377 @@
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
 #include "utils/syscache.h"
 
-#include "pg/live/compactor.h"
+#include "core/map/merge.h"
+#include "pg/host/host.h"
+#include "pg/live/rows.h"
 #include "pg/values/datum.h"
+#include "pg/values/params.h"
+
+/* The two rules above. Larger numbers mean less WAL, and more rows to read. */
+#define TIER_GROWTH 8.0
+#define WHOLE_GROWTH 1.75
+
+/* A bundle that reaches this many rows has some of them united before more are listed. */
+#define BUNDLE_ROWS 1024
+
+/* Added to the size of each map, since even a NULL one takes time to read and memory to unite. */
+#define ROW_OVERHEAD_BYTES 256
+
+/* Rows of one group and one value type. Empty and NULL maps can join any bundle. */
+typedef struct Bundle
+{
+	UcValueType value_type;
+	uint64 memory_budget; /* for the inputs of one union; lowered when one proves too large */
+	int count;
+	LogRow rows[BUNDLE_ROWS];
+} Bundle;
+
+typedef struct Compactor
+{
+	LogScan *scan;
+	MemoryContext union_context;
+	bool short_of_memory; /* rows were left apart for that reason */
+	int64 removed;		  /* by how many rows the log has shrunk */
+} Compactor;
+
+/* Making one union. */
+
+/* How large a union is cannot be known without making it, so reaching a limit is no error. */
+typedef enum Outcome
+{
+	UNITED,
+	OVER_SIZE_LIMIT,
+	OVER_MEMORY_LIMIT
+} Outcome;
+
+typedef struct Merge
+{
+	UcValueType value_type;
+	UcSpan *maps;
+	int count;
+	size_t bytes; /* of those maps */
+	Datum united;
+} Merge;
+
+/* uc_merge, in the form that RunWithSoftErrors calls. */
+static void
+RunMerge(UcHost *host, void *argument)
+{
+	Merge *merge = argument;
+
+	merge->united =
+		ValueGetDatum(uc_merge(host, merge->value_type, merge->maps, merge->count, NULL));
+}
+
+/* Merges the maps that have been fetched. A damaged one is an error, unlike a limit. */
+static Outcome
+TryMerge(Merge *merge)
+{
+	PgHost host = CallHost(UC_KIND_MAP);
+	SoftError error;
+
+	host.base.used = merge->bytes; /* the inputs count against the limit too */
+	if (RunWithSoftErrors(host, RunMerge, merge, &error))
+		return UNITED;
+	if (error.over_memory_limit)
+		return OVER_MEMORY_LIMIT;
+	if (error.error != UC_ERROR_VALUE_SIZE)
+		ReportEngineError(UC_KIND_MAP, error.error, error.detail, ERRCODE_DATA_CORRUPTED, NULL);
+	return OVER_SIZE_LIMIT;
+}
+
+/*
+ * Unites the maps of locked rows. The union is NULL if all of them are. It is made in the current
+ * memory context, which the caller must reset whatever the outcome.
+ */
+static Outcome
+TryUnite(LogScan *scan, const LogRow *inputs, int count, NullableDatum *united)
+{
+	MemoryContext maps_context =
+		AllocSetContextCreate(CurrentMemoryContext, "ucmap log maps", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(maps_context);
+	Merge merge = {.maps = palloc(count * sizeof(UcSpan))};
+	Outcome outcome;
+
+	for (int i = 0; i < count; i++)
+	{
+		if (inputs[i].size == 0)
+			continue;
+		merge.value_type = merge.count == 0
+							   ? inputs[i].value_type
+							   : UniteValueTypes(UC_KIND_MAP, merge.value_type,
+												 inputs[i].value_type, MISMATCH_REFUSE);
+		merge.maps[merge.count++] = FetchMap(scan, &inputs[i]);
+		merge.bytes += inputs[i].size;
+	}
+	MemoryContextSwitchTo(caller);
+
+	outcome = merge.count > 0 ? TryMerge(&merge) : UNITED;
+	*united = (NullableDatum){.value = merge.united, .isnull = merge.count == 0};
+	MemoryContextDelete(maps_context);
+	return outcome;
+}
+
+/* Choosing the rows to unite. */
+
+/* What a row counts for, in the rules above and against the budget. */
+static uint64
+Weigh(const LogRow *row)
+{
+	return (uint64) row->size + ROW_OVERHEAD_BYTES;
+}
+
+/* The TID settles ties, so that calls which run at once lock rows in the same order. */
+static int
+CompareRows(const void *left, const void *right)
+{
+	LogRow a = *(const LogRow *) left;
+	LogRow b = *(const LogRow *) right;
+
+	if (a.size != b.size)
+		return a.size < b.size ? -1 : 1;
+	return ItemPointerCompare(&a.tid, &b.tid);
+}
+
+/* Takes rows out of the bundle, and keeps the order of the others. The table is not touched. */
+static void
+RemoveRows(Bundle *bundle, int first, int count)
+{
+	Assert(first + count <= bundle->count);
+	bundle->count -= count;
+	memmove(&bundle->rows[first], &bundle->rows[first + count],
+			(bundle->count - first) * sizeof(LogRow));
+}
+
+/* Drops those of the first "count" rows that cannot be locked, and says if all could. */
+static bool
+TryLockRows(Compactor *compactor, Bundle *bundle, int count)
+{
+	int locked = 0;
+
+	for (int i = 0; i < count; i++)
+		if (TryLockRow(compactor->scan, &bundle->rows[i]))
+			bundle->rows[locked++] = bundle->rows[i];
+	RemoveRows(bundle, locked, count - locked);
+	return locked == count;
+}
+
+/* Replaces the first "count" rows, which are locked, by their union, if the limits allow. */
+static Outcome
+UniteRows(Compactor *compactor, Bundle *bundle, int count)
+{
+	MemoryContext caller = MemoryContextSwitchTo(compactor->union_context);
+	NullableDatum united;
+	Outcome outcome = TryUnite(compactor->scan, bundle->rows, count, &united);
+
+	if (outcome == UNITED)
+	{
+		bundle->rows[0] = ReplaceRows(compactor->scan, bundle->rows, count, united);
+		RemoveRows(bundle, 1, count - 1);
+		compactor->removed += count - 1;
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(compactor->union_context);
+	return outcome;
+}
+
+/* After a union has hit a limit, the next is tried with less input. */
+static uint64
+Lower(uint64 budget)
+{
+	return budget - budget / 4;
+}
+
+/* How many of a sorted bundle's first rows to unite. Together they weigh at most "budget". */
+static int
+ChooseRows(const Bundle *bundle, uint64 budget, bool fully)
+{
+	uint64 total = 0;
+	int chosen = 0;
+
+	for (int i = 0; i < bundle->count && total + Weigh(&bundle->rows[i]) <= budget; i++)
+	{
+		uint64 weight = Weigh(&bundle->rows[i]);
+		bool last = i + 1 == bundle->count || total + weight + Weigh(&bundle->rows[i + 1]) > budget;
+
+		total += weight;
+		if (fully || (double) total >= (double) weight * (last ? WHOLE_GROWTH : TIER_GROWTH))
+			chosen = i + 1;
+	}
+	return chosen;
+}
+
+/* Unites rows whose sizes alone show that they should fit the limits. */
+static void
+UniteSmallRows(Compactor *compactor, Bundle *bundle, bool fully)
+{
+	uint64 budget = UC_MAX_VALUE_BYTES;
+
+	for (;;)
+	{
+		Outcome outcome;
+		int count;
+
+		budget = Min(budget, bundle->memory_budget);
+		qsort(bundle->rows, bundle->count, sizeof(LogRow), CompareRows);
+		count = ChooseRows(bundle, budget, fully);
+		if (count < 2)
+			return;
+		if (!TryLockRows(compactor, bundle, count))
+			continue;
+		outcome = UniteRows(compactor, bundle, count);
+		if (outcome == OVER_SIZE_LIMIT)
+			budget = Lower(budget);
+		else if (outcome == OVER_MEMORY_LIMIT)
+			bundle->memory_budget = Lower(bundle->memory_budget);
+	}
+}
+
+/* Unites the bundle's first row with another, if it can, and takes that other out. */
+static bool
+TryUnitePair(Compactor *compactor, Bundle *bundle, int other)
+{
+	Bundle pair;
+	Outcome outcome;
+
+	pair.rows[0] = bundle->rows[0];
+	pair.rows[1] = bundle->rows[other];
+	pair.count = 2;
+	if (Weigh(&pair.rows[0]) + Weigh(&pair.rows[1]) > bundle->memory_budget)
+	{
+		compactor->short_of_memory = true;
+		return false;
+	}
+	if (!TryLockRows(compactor, &pair, 2))
+		return false;
+
+	outcome = UniteRows(compactor, &pair, 2);
+	if (outcome == UNITED)
+	{
+		bundle->rows[0] = pair.rows[0];
+		RemoveRows(bundle, other, 1);
+	}
+	else if (outcome == OVER_MEMORY_LIMIT)
+	{
+		bundle->memory_budget = Lower(bundle->memory_budget);
+		compactor->short_of_memory = true;
+	}
+	return outcome == UNITED;
+}
+
+/*
+ * Maps that overlap may fit in one value although their sizes add up to more. So this tries
+ * every pair, which uses the bundle up. Only "fully" does it, since a failure wastes a merge.
+ */
+static void
+UniteLargeRows(Compactor *compactor, Bundle *bundle)
+{
+	for (; bundle->count > 1; RemoveRows(bundle, 0, 1))
+	{
+		for (int other = 1; other < bundle->count;)
+		{
+			CHECK_FOR_INTERRUPTS();
+			if (!TryUnitePair(compactor, bundle, other))
+				other++;
+		}
+	}
+}
+
+/* Whether a row's map unites with those of the bundle, without folding. */
+static bool
+CanJoin(const Bundle *bundle, const LogRow *row)
+{
+	UcValueType a = bundle->value_type;
+	UcValueType b = row->value_type;
+
+	return ValueTypeIsEmpty(a) || ValueTypeIsEmpty(b) ||
+		   (uc_params_equal(a.params, b.params) && uc_families_equal(&a, &b));
+}
+
+/* The first of a group's bundles that a row can join, or else a new one. */
+static Bundle *
+FindBundle(List **bundles, const LogRow *row)
+{
+	ListCell *cell;
+	Bundle *bundle;
+
+	foreach (cell, *bundles)
+		if (CanJoin(lfirst(cell), row))
+			return lfirst(cell);
+
+	bundle = palloc(sizeof(Bundle));
+	bundle->value_type = row->value_type;
+	bundle->count = 0;
+
+	/* The union may be as large as its inputs, and the merge needs a little beside them. */
+	bundle->memory_budget = MemoryLimitBytes() / 5 * 2;
+	*bundles = lappend(*bundles, bundle);
+	return bundle;
+}
+
+/* If the limits keep a bundle from shrinking, its largest rows are left as they are. */
+static void
+MakeRoom(Compactor *compactor, Bundle *bundle)
+{
+	UniteSmallRows(compactor, bundle, false);
+	bundle->count = Min(bundle->count, BUNDLE_ROWS / 2);
+}
+
+/* Reads the current group's rows into bundles, and unites what is due in each. */
+static void
+CompactGroup(Compactor *compactor, bool fully)
+{
+	List *bundles = NIL;
+	ListCell *cell;
+	LogRow row;
+
+	while (NextRow(compactor->scan, &row))
+	{
+		Bundle *bundle = FindBundle(&bundles, &row);
+
+		if (bundle->count == BUNDLE_ROWS)
+			MakeRoom(compactor, bundle);
+		if (ValueTypeIsEmpty(bundle->value_type))
+			bundle->value_type = row.value_type;
+		bundle->rows[bundle->count++] = row;
+	}
+
+	foreach (cell, bundles)
+	{
+		UniteSmallRows(compactor, lfirst(cell), fully);
+		if (fully)
+			UniteLargeRows(compactor, lfirst(cell));
+	}
+	list_free_deep(bundles);
+}
+
+/* Returns by how many rows the log shrank. The caller must be connected to SPI. */
+static int64
+CompactLog(const Log *log)
+{
+	Compactor compactor = {0};
+
+	compactor.union_context =
+		AllocSetContextCreate(CurrentMemoryContext, "ucmap log union", ALLOCSET_DEFAULT_SIZES);
+	compactor.scan = BeginLogScan(log);
+	while (NextGroup(compactor.scan))
+		CompactGroup(&compactor, log->request->fully);
+	EndLogScan(compactor.scan);
+
+	if (compactor.short_of_memory)
+		ereport(
+			NOTICE,
+			errmsg("some maps of \"%s\" are too large to unite within ucmap.memory_limit (%dkB)",
+				   RelationGetRelationName(log->table), ucmap_memory_limit),
+			errhint("Raise ucmap.memory_limit to leave fewer rows."));
+	return compactor.removed;
+}
+
+/* A call, which may cover several logs. */
 
 /* The calls that this backend is running, the innermost first. */
 typedef struct Running

@@ -191,10 +191,15 @@ FindCachedBlock(const MapIdentity *map, size_t offset, size_t size)
 	return block->bytes;
 }
 
-/* Creates the cache on its first use, and empties it if it has grown too large. */
+/* Puts a copy of a block into its slot, after emptying the cache if that has grown too large. */
 static void
-PrepareCache(void)
+CacheBlock(const MapIdentity *map, size_t offset, UcSpan block)
 {
+	CachedBlock **slot;
+	CachedBlock *copy;
+
+	if (block.size > MAX_BLOCK_BYTES)
+		return;
 	if (cache_context == NULL)
 		cache_context = AllocSetContextCreate(TopMemoryContext, "ucmap directories", 0,
 											  ALLOCSET_DEFAULT_INITSIZE, MAX_CACHE_BYTES / 8);
@@ -205,18 +210,7 @@ PrepareCache(void)
 	}
 	if (cache_slots == NULL)
 		cache_slots = MemoryContextAllocZero(cache_context, CACHE_SLOTS * sizeof(CachedBlock *));
-}
 
-/* Puts a copy of a block into its slot. */
-static void
-CacheBlock(const MapIdentity *map, size_t offset, UcSpan block)
-{
-	CachedBlock **slot;
-	CachedBlock *copy;
-
-	if (block.size > MAX_BLOCK_BYTES)
-		return;
-	PrepareCache();
 	copy = MemoryContextAlloc(cache_context, sizeof(CachedBlock) + block.size);
 	*copy = (CachedBlock){.map = *map, .offset = offset, .size = block.size};
 	memcpy(copy->bytes, block.data, block.size);
