@@ -169,6 +169,6 @@ main(void)
 	uc_set_secret(UINT64_C(0x0123456789ABCDEF));
 	return run_code_tests() + run_family_tests() + run_sketch_tests() + run_frame_tests() +
 			   run_map_tests() + run_edge_key_tests() + run_subset_tests() + run_damage_tests() +
-			   run_grouper_tests() !=
+			   run_grouper_tests() + run_tracker_tests() !=
 		   0;
 }

@@ -63,5 +63,6 @@ int run_edge_key_tests(void);
 int run_subset_tests(void);
 int run_damage_tests(void);
 int run_grouper_tests(void);
+int run_tracker_tests(void);
 
 #endif
