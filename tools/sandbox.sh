@@ -66,7 +66,7 @@ sandbox_create() {
 
 	# Any of these could lead a client to someone's real server.
 	for variable in $(compgen -e PG); do
-		[[ $variable == PG_CONFIG || $variable == PG_*FLAGS ]] || unset "$variable"
+		[[ $variable == PG_CONFIG || $variable == PG_*FLAGS || $variable == PG_TEST_TIMEOUT_DEFAULT ]] || unset "$variable"
 	done
 	export PSQLRC=/dev/null LC_ALL=C
 

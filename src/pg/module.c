@@ -1,5 +1,5 @@
 /*
- * Loading the library: its settings, its plan node, and the secret of its hash tables.
+ * Loading the library: its settings, its plan node, trackers, and the secret of its hash tables.
  */
 #include "pg/host/compat.h"
 
@@ -8,6 +8,7 @@
 #include "core/base/secret.h"
 #include "pg/host/host.h"
 #include "pg/node/node.h"
+#include "pg/tracker/tracker.h"
 
 UCMAP_MODULE_MAGIC;
 
@@ -29,6 +30,7 @@ _PG_init(void)
 		"ucmap.enable_aggregate", "Enables the planner's use of ucmap's node for GROUP BY.",
 		"The setting changes the speed and never the rows.", &ucmap_enable_aggregate, true,
 		PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
+	InstallTrackers();
 	MarkGUCPrefixReserved("ucmap");
 
 	InstallPlanNode();

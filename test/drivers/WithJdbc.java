@@ -135,6 +135,14 @@ final class WithJdbc {
         expectError("42804", "SELECT ucmap_estimate(by_address, ?) FROM maps", 3);
     }
 
+    private static void checkTracker(String address) throws SQLException {
+        expect(0L, "SELECT ucmap_peek(?, ?)", "logins_jdbc", address);
+        expect(1L, "SELECT ucmap_track(?, ?, ?)", "logins_jdbc", address, "7");
+        expect(1L, "SELECT ucmap_track(?, ?, ?)", "logins_jdbc", address, 7L);
+        expect(2L, "SELECT ucmap_track('logins_jdbc', ?, ?, ?)", address, 8, Timestamp.from(Instant.now()));
+        expectError("42804", "SELECT ucmap_peek('logins_jdbc', ?)", 3);
+    }
+
     public static void main(String[] arguments) throws SQLException {
         // At 00:30 in the zones east and west, UTC has another date or hour.
         for (String zone : List.of("UTC", "Asia/Kolkata", "America/Los_Angeles")) {
@@ -148,6 +156,7 @@ final class WithJdbc {
                     checkKey(key);
                 }
                 checkValues();
+                checkTracker("10.0.0." + zone.length());
             }
         }
         System.out.println("all passed");

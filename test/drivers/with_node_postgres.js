@@ -21,6 +21,13 @@ async function check(client) {
   assert.equal(await value('ucsketch_estimate(ucsketch_add_all(sketch, $1::bigint[]))', [5, 6]), '6');
   await assert.rejects(value('ucmap_estimate(by_address, $1)', 'nowhere'), { code: '22P02' });
 
+  assert.equal(await value('ucmap_peek($1, $2)', 'logins_node', '10.0.0.1'), '0');
+  assert.equal(await value('ucmap_track($1, $2, $3)', 'logins_node', '10.0.0.1', 7), '1');
+  assert.equal(await value('ucmap_track($1, $2, $3, $4)', 'logins_node', '10.0.0.1', 8, new Date()), '2');
+  assert.equal(await value('ucmap_track($1, $2::inet, $3::int)', 'logins_node', '10.0.0.1', 7), '2');
+  assert.equal(await value('ucmap_forget($1, $2)', 'logins_node', '10.0.0.1'), true);
+  await assert.rejects(value('ucmap_track($1, $2, $3)', 'logins_node', '10.0.0.1', 'x'), { code: '22P02' });
+
   const text = await value('by_address');
   const bytes = await value('by_address::bytea');
   assert.deepEqual(Buffer.from(text, 'base64'), bytes);

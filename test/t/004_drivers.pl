@@ -10,6 +10,8 @@ my $node = start_node('main', loopback => 1);
 $node->safe_psql(
 	'postgres', q{
 	CREATE TYPE mood AS ENUM ('sad', 'glad');
+	SELECT ucmap_create_tracker('logins_' || driver, 'inet', 'bigint', within => '1 hour')
+	FROM unnest('{psycopg, node, jdbc}'::text[]) AS driver;
 	CREATE TABLE maps AS
 	SELECT ucmap_agg(inet '10.0.0.0' + key, id) AS by_address, ucmap_agg(key, id) AS by_number,
 	       ucmap_agg(timestamptz '2026-03-01 00:00+00' + key * interval '1 hour', id) AS by_hour,

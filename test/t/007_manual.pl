@@ -25,7 +25,7 @@ if ($has_cron)
 {
 	$node->append_conf(
 		'postgresql.conf', q{
-		shared_preload_libraries = pg_cron
+		shared_preload_libraries = 'pg_cron, ucmap'
 		cron.database_name = live
 		cron.use_background_workers = on});
 	$node->restart;
@@ -100,8 +100,8 @@ sub run_job
 	$node->safe_psql('live', "UPDATE cron.job SET schedule = '\@reboot', active = jobname = '$name'");
 	my $before = $node->safe_psql('live', 'SELECT coalesce(max(runid), 0) FROM cron.job_run_details');
 	$node->restart;
-	$node->poll_query_until('live', "SELECT count(*) > 0 FROM $runs AND runid > $before AND end_time IS NOT NULL");
-	return $node->safe_psql('live', "SELECT status FROM $runs ORDER BY runid DESC LIMIT 1");
+	$node->poll_query_until('live', "SELECT count(*) > 0 FROM $runs AND runid > $before AND status = 'succeeded'");
+	return $node->safe_psql('live', "SELECT status FROM $runs AND runid > $before ORDER BY status = 'succeeded' DESC LIMIT 1");
 }
 
 SKIP:

@@ -11,7 +11,7 @@ use Test::More import => [qw(plan)];
 
 our @EXPORT_OK = qw(start_node start_dblink_node load_events explain);
 
-# Starts a server that has the extension in its database "postgres".
+# Starts a server that has the extension in its database "postgres", and by default preloads it.
 sub start_node
 {
 	my ($name, %options) = @_;
@@ -20,7 +20,9 @@ sub start_node
 	$node->init(
 		allows_streaming => $options{streaming},
 		extra => [ '--encoding=UTF8', '--no-locale' ]);
-	$node->append_conf('postgresql.conf', "log_statement = none\njit = off");
+	$node->append_conf('postgresql.conf', "log_statement = none\njit = off\nautovacuum = off");
+	$node->append_conf('postgresql.conf', 'shared_preload_libraries = ucmap') if $options{preload} // 1;
+	$node->append_conf('postgresql.conf', $options{settings} // q{});
 	$node->append_conf('postgresql.conf', "listen_addresses = '127.0.0.1'")
 	  if $options{loopback};
 	$node->start;
