@@ -4,7 +4,7 @@
 PG_CONFIG ?= pg_config
 FINDS_XXHASH := $(shell tools/cppflags)
 FLAGS := -std=gnu11 -D_GNU_SOURCE -DUCMAP_VERSION='"lint"' -Isrc -Itest/support $(FINDS_XXHASH) \
-	-isystem $(shell $(PG_CONFIG) --includedir-server)
+	-isystem $(shell $(PG_CONFIG) --includedir-server) -isystem $(shell $(PG_CONFIG) --includedir)
 WARNINGS = -Werror -Wall -Wextra -Wno-unused-parameter -Wshadow -Wmissing-prototypes \
 	-Wdeclaration-after-statement -Wvla -Wformat=2
 

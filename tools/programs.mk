@@ -60,6 +60,9 @@ build/fuzz-%: $(call objects,fuzz,test/fuzz/check.c) build/fuzz/test/fuzz/%.o
 build/accuracy: $(call objects,fast,$(wildcard bench/accuracy/*.c))
 	$(call compiler,fast) $^ -lm -o $@
 
+build/bench-tracking: bench/tracking.c $(call objects,fast,bench/stream.c)
+	$(call compiler,fast) $^ $$(pkg-config --cflags --libs libpq hiredis) -lm -o $@
+
 build/bench-%: $(call objects,fast,bench/stream.c) build/fast/bench/%.o
 	$(call compiler,fast) $^ -lm -o $@
 

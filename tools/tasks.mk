@@ -40,7 +40,7 @@ test: built ## run the unit, accuracy, corpus, regression and TAP tests
 	@tools/run-tests
 
 lint: ## run the formatter's check, the linters and both compilers
-	$(DEPS) test lint
+	$(DEPS) test lint clients
 	@tools/lint
 
 format: ## lay out the C code
@@ -93,12 +93,12 @@ test-limits: built ## dump and restore a value of nearly 750 MB
 test-packages: dist deb ## install from the archive, the .deb and a clone, and try each
 	@tools/checks/packages
 
-bench: built ## compare speed and size with count(DISTINCT) and postgresql-hll
-	$(DEPS) bench
-	$(PROGRAMS) build/bench-core build/bench-rows
+bench: built ## compare speed and size with count(DISTINCT), postgresql-hll and Redis
+	$(DEPS) bench clients
+	$(PROGRAMS) build/bench-core build/bench-rows build/bench-tracking
 	@bench/run
 
-bench-large: built ## build one map of 100 million keys
+bench-large: built ## build one map of 100 million keys, and track as many
 	$(PROGRAMS) build/bench-rows
 	@bench/large
 
