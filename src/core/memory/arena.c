@@ -3,21 +3,25 @@
  */
 #include "core/memory/arena.h"
 
+/* Pages double from this size, so that an arena of a few keys stays small. */
 #define FIRST_PAGE_BYTES 128
 
+/* The reference of the record at an offset in a page. */
 static uint32_t
 reference_to(const UcArena *arena, size_t page, size_t offset)
 {
+	assert(offset % sizeof(UcHandle) == 0 && offset / sizeof(UcHandle) >> arena->offset_bits == 0);
 	return (uint32_t) ((page + 1) << arena->offset_bits | offset / sizeof(UcHandle));
 }
 
+/* The size of a record whose key and tail have this length together. */
 static size_t
 record_bytes(const UcArena *arena, size_t length)
 {
 	return sizeof(UcHandle) * ((arena->key_length == 0 ? 2U : 1U) + (length + 3) / 4);
 }
 
-/* A record larger than a page gets one to itself, and so an offset of 0. */
+/* Adds a page with room for a record. A very large one gets its own, and so an offset of 0. */
 static UcBuffer *
 add_page(UcHost *host, UcArena *arena, size_t bytes)
 {
@@ -39,6 +43,7 @@ uc_arena_add(UcHost *host, UcArena *arena, UcSpan key, UcSpan tail)
 	uint32_t reference;
 	UcHandle *record;
 
+	assert(arena->key_length == 0 || key.size == arena->key_length);
 	if (page == NULL || page->capacity - page->size < bytes)
 		page = add_page(host, arena, bytes);
 	reference = reference_to(arena, uc_buffers_count(&arena->pages) - 1, page->size);

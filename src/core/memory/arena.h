@@ -43,15 +43,18 @@ uint32_t uc_arena_next(const UcArena *arena, uint32_t reference);
 /* Leaves the arena empty, and ready for more. */
 void uc_arena_free(UcHost *host, UcArena *arena);
 
+/* The handle of a record, which is also its start. */
 static inline UcHandle *
 uc_arena_handle(const UcArena *arena, uint32_t reference)
 {
 	const UcBuffer *pages = uc_buffers_at(&arena->pages, 0);
 
+	assert(reference >> arena->offset_bits != 0);
 	return (UcHandle *) pages[(reference >> arena->offset_bits) - 1].data +
 		   (reference & uc_low_mask(arena->offset_bits));
 }
 
+/* The key of a record. Its tail follows at once. */
 static inline UcSpan
 uc_arena_key(const UcArena *arena, uint32_t reference)
 {

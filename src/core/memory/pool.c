@@ -5,8 +5,11 @@
 
 /* A full page of the smallest class has as many entries as a reference can name. */
 #define PAGE_BYTES ((size_t) 8 << UC_HANDLE_ENTRY_BITS)
+
+/* As many as a reference can name. */
 #define MAX_PAGES (UC_HANDLE_REFERENCE >> UC_HANDLE_ENTRY_BITS)
 
+/* Where one size class gets its next form. */
 typedef struct UcPoolClass
 {
 	UcHandle first_hole;   /* or 0; each hole starts with the next one's handle */
@@ -34,7 +37,7 @@ page_at(const UcPool *pool, size_t number)
 	return (UcPoolPage *) pool->pages.data + number;
 }
 
-/* The page's number joins the list that starts at unused_page, with entry_bytes as the link. */
+/* Frees a page. Its number joins the list from unused_page, with entry_bytes as the link. */
 static void
 free_page(UcPool *pool, size_t number)
 {
@@ -47,6 +50,7 @@ free_page(UcPool *pool, size_t number)
 	pool->unused_page = (uint32_t) number + 1;
 }
 
+/* A number for a new page: that of a freed one if there is any. */
 static size_t
 take_page_number(UcPool *pool)
 {
@@ -74,6 +78,7 @@ uc_pool_free(UcPool *pool)
 	uc_pool_init(pool, pool->host, pool->params, pool->dense_extra);
 }
 
+/* Gives a class a new page to fill, twice as large as its last, up to PAGE_BYTES. */
 static void
 add_page(UcPool *pool, unsigned size_class)
 {
@@ -86,6 +91,7 @@ add_page(UcPool *pool, unsigned size_class)
 					   .entry_count = (uint16_t) count,
 					   .size_class = (uint8_t) size_class};
 
+	assert(state->left == 0 && count <= 1U << UC_HANDLE_ENTRY_BITS);
 	uc_poll(pool->host);
 	page.entries = uc_alloc_zero(pool->host, count * entry_bytes);
 	pool->page_bytes += count * entry_bytes;
@@ -123,6 +129,7 @@ allocate(UcPool *pool, unsigned size_class)
 	return state->next++;
 }
 
+/* Makes a form a hole. */
 static void
 keep_for_reuse(UcPool *pool, UcHandle reference)
 {
@@ -134,6 +141,7 @@ keep_for_reuse(UcPool *pool, UcHandle reference)
 	pool->hole_bytes += uc_pool_page(pool, reference)->entry_bytes;
 }
 
+/* Moves a sketch that has a form to one of a larger class. */
 static void
 move_form(UcPool *pool, UcHandle *handle, unsigned to_class)
 {
@@ -141,6 +149,7 @@ move_form(UcPool *pool, UcHandle *handle, unsigned to_class)
 	unsigned size_class = uc_pool_class(pool, *handle);
 	uint8_t *form = uc_pool_form(pool, *handle);
 
+	assert(to_class > size_class);
 	uc_form_promote(pool->host, pool->params, size_class, form, to_class, uc_pool_form(pool, to));
 	keep_for_reuse(pool, *handle);
 	*handle = to;
@@ -217,6 +226,7 @@ uc_pool_relocate(UcPool *pool, UcHandle *handle)
 
 	if (!uc_handle_is_reference(*handle) || !uc_pool_page(pool, *handle)->is_leaving)
 		return;
+	assert(pool->classes[uc_pool_class(pool, *handle)].first_hole != 0);
 	to = allocate(pool, uc_pool_class(pool, *handle));
 	memcpy(uc_pool_form(pool, to), uc_pool_form(pool, *handle),
 		   uc_pool_page(pool, to)->entry_bytes);

@@ -21,6 +21,8 @@
 typedef uint32_t UcHandle;
 
 #define UC_HANDLE_REFERENCE UINT32_C(0x80000000)
+
+/* Pages of the smallest class are then 16 kB, and there can be a million pages. */
 #define UC_HANDLE_ENTRY_BITS 11
 
 typedef struct UcPoolPage
@@ -56,6 +58,7 @@ uc_pool_params(const UcPool *pool)
 	return pool->params;
 }
 
+/* The size of all pages, holes included. */
 static inline size_t
 uc_pool_bytes(const UcPool *pool)
 {
@@ -68,9 +71,11 @@ uc_handle_is_reference(UcHandle handle)
 	return (handle & UC_HANDLE_REFERENCE) != 0;
 }
 
+/* These three give the page, the form and the size class that a reference leads to. */
 static inline const UcPoolPage *
 uc_pool_page(const UcPool *pool, UcHandle reference)
 {
+	assert(uc_handle_is_reference(reference));
 	return (const UcPoolPage *) pool->pages.data +
 		   ((reference ^ UC_HANDLE_REFERENCE) >> UC_HANDLE_ENTRY_BITS);
 }
@@ -114,6 +119,7 @@ uc_pool_prefetch(const UcPool *pool, UcHandle reference)
 /*
  * Puts a coupon in the handle itself, and returns true, if the handle has room.
  * Whether it has is as good as random, so these functions do not branch on it.
+ * This one is for coupons of 16 bits.
  */
 UC_ALWAYS_INLINE bool
 uc_handle_add_short(UcHandle *handle, UcHandle coupon)
@@ -126,6 +132,7 @@ uc_handle_add_short(UcHandle *handle, UcHandle coupon)
 	return has_room;
 }
 
+/* The same for wider coupons, of which a handle holds one. */
 UC_ALWAYS_INLINE bool
 uc_handle_add_long(UcHandle *handle, UcCoupon coupon)
 {
@@ -136,6 +143,7 @@ uc_handle_add_long(UcHandle *handle, UcCoupon coupon)
 	return has_room;
 }
 
+/* The same for any width. */
 UC_ALWAYS_INLINE bool
 uc_handle_add(UcHandle *handle, UcCoupon coupon, unsigned width)
 {
@@ -160,10 +168,11 @@ uc_pool_try_add(UcPool *pool, UcHandle *handle, UcCoupon coupon, unsigned width)
 /* Gives a sketch more room: a form if it has none, and otherwise one of the next class. */
 void uc_pool_promote(UcPool *pool, UcHandle *handle);
 
-/* "width" is that of the pool's parameters. As an argument, it can be a constant. */
+/* Adds a coupon to a sketch. "width" is the pool's own; as an argument it can be a constant. */
 UC_ALWAYS_INLINE void
 uc_pool_add(UcPool *pool, UcHandle *handle, UcCoupon coupon, unsigned width)
 {
+	assert(width == pool->params.width);
 	while (!uc_pool_try_add(pool, handle, coupon, width))
 		uc_pool_promote(pool, handle);
 }
@@ -176,7 +185,7 @@ uint8_t *uc_pool_densify(UcPool *pool, UcHandle *handle);
  * empties some pages by moving their forms into the holes of others, and then frees them. The
  * pool does not know where its handles are, so their owner must pass every one to
  * uc_pool_relocate between the start and the end. That visit is why many handles need more
- * holes to make it worthwhile.
+ * holes to make it worthwhile: 4 bytes for each, and 64 kB, and a sixteenth of the pool.
  */
 static inline bool
 uc_pool_is_fragmented(const UcPool *pool, size_t handle_count)
@@ -191,7 +200,7 @@ void uc_pool_end_defragmenting(UcPool *pool);
 /* Distinct coupons; sparse_max + 1 if dense. */
 uint32_t uc_pool_count(const UcPool *pool, UcHandle handle);
 
-/* The view is valid until the pool or "scratch" changes. */
+/* A view of a key's sketch, valid until the pool or "scratch" changes. */
 static inline UcView
 uc_pool_view(const UcPool *pool, UcHandle handle, UcBuffer *scratch)
 {

@@ -9,7 +9,10 @@
 
 #include "core/base/sort.h"
 
+/* A key is requested this many items ahead, which is about the time of a cache miss. */
 #define PREFETCH_DISTANCE 16
+
+/* Two cache lines, which cost little more to compare than the first byte. */
 #define FIRST_LIMIT_BYTES 128
 
 /* Items whose keys agree on their first "depth" bytes, if padded with zeros. */
@@ -115,12 +118,14 @@ set_sort_bits(const Sorter *sorter, const Range *range)
 	return shift == 0;
 }
 
+/* Sorts a range by its keys' next 32 bits, and pushes each run of ties on the stack. */
 static void
 sort_range(Sorter *sorter, Range range)
 {
 	uint64_t *items = sorter->items + range.start;
 	const uint64_t *sorted;
 
+	assert(range.count > 1);
 	uc_poll(sorter->host);
 	skip_shared_prefix(sorter, &range);
 

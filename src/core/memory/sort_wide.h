@@ -9,6 +9,7 @@
 
 #include "core/memory/arena.h"
 
+/* The lowest bit of an item's top half. */
 #define UC_ITEM_KEY_BIT 32
 
 /* Sorts items whose bottom halves are references to distinct keys. It sets their top halves. */

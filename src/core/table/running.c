@@ -25,6 +25,7 @@ estimator_of(UcParams params, uint8_t *dense)
 	return (UcEstimator *) (dense + uc_dense_bytes(params));
 }
 
+/* Adds a coupon, unless it is 0, to a key's sketch, and returns the estimate. */
 static int64_t
 add_row(UcPool *pool, UcHandle *handle, UcCoupon coupon)
 {

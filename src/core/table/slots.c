@@ -3,6 +3,7 @@
  */
 #include "core/table/slots.h"
 
+/* Counts of slots and of queued rows together must fit in 32 bits. */
 #define MAX_SLOTS (UINT64_C(1) << 31)
 
 /* Small tables grow fast to save time, large ones slowly to save memory. */
@@ -22,13 +23,14 @@ page_buckets(const UcSlots *slots)
 	return (uint32_t) uc_min(slots->buckets, UC_PAGE_BUCKETS);
 }
 
+/* A page, and room to start it at a cache line. */
 static size_t
 page_allocation(const UcSlots *slots)
 {
 	return (page_buckets(slots) + 1) * sizeof(UcBucket);
 }
 
-/* The byte before a page says how far into its allocation the page starts. */
+/* Returns an empty page. The byte before it says how far into its allocation the page starts. */
 static UcBucket *
 allocate_page(UcHost *host, const UcSlots *slots)
 {
@@ -39,6 +41,7 @@ allocate_page(UcHost *host, const UcSlots *slots)
 	return (UcBucket *) (memory + offset);
 }
 
+/* Frees a page, unless that has been done. */
 static void
 free_page(UcHost *host, UcSlots *slots, uint32_t page)
 {
@@ -79,6 +82,7 @@ uc_slots_take_page(UcHost *host, UcSlots *slots, uint32_t page, uint64_t *items)
 	return count;
 }
 
+/* The size to grow to: the usual step, or more if that would not hold the slots needed. */
 static uint32_t
 grown_buckets(uint32_t buckets, uint64_t slots_needed, unsigned max_load)
 {
@@ -91,6 +95,7 @@ grown_buckets(uint32_t buckets, uint64_t slots_needed, unsigned max_load)
 }
 
 /*
+ * Puts items into a table that is being grown, and allocates its pages as they are reached.
  * "fill" has the number of used slots in each bucket. A vector compare could find that in the
  * bucket itself, but would stall until the previous item's store to the bucket had finished.
  */
@@ -116,6 +121,7 @@ place_items(UcHost *host, UcSlots *slots, uint8_t *fill, const uint64_t *items, 
 	}
 }
 
+/* Moves all slots into more buckets, a page at a time. */
 static void
 grow(UcHost *host, UcSlots *slots, uint32_t buckets)
 {
@@ -140,6 +146,8 @@ uc_slots_reserve(UcHost *host, UcSlots *slots, uint32_t more, unsigned max_load)
 {
 	uint64_t needed = (uint64_t) slots->used + more;
 
+	/* A search ends only at an empty slot. */
+	assert(max_load < 100);
 	if (needed * 100 <= (uint64_t) slots->buckets * UC_BUCKET_SLOTS * max_load)
 		return;
 	if (needed > MAX_SLOTS)

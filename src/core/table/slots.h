@@ -13,10 +13,16 @@
 #ifndef UC_SLOTS_H
 #define UC_SLOTS_H
 
+#include <assert.h>
+
 #include "core/base/host.h"
 #include "core/base/vector.h"
 
+/* A bucket fills a cache line. */
 #define UC_BUCKET_SLOTS 8
+
+/* A page is 16 kB: little to hold twice while growing, and few enough for their list to be cached.
+ */
 #define UC_PAGE_BUCKETS 256
 #define UC_PAGE_SLOTS (UC_PAGE_BUCKETS * UC_BUCKET_SLOTS)
 
@@ -51,6 +57,14 @@ uc_slots_buckets(const UcSlots *slots)
 	return slots->buckets;
 }
 
+/* Whether there is an empty slot, without which a search for a new tag would not end. */
+static inline bool
+uc_slots_have_room(const UcSlots *slots)
+{
+	return slots->used < (uint64_t) slots->buckets * UC_BUCKET_SLOTS;
+}
+
+/* How many pages the buckets lie in. */
 uint32_t uc_slots_pages(const UcSlots *slots);
 
 /* Frees a page, first writing its slots as tag << 32 | value. Returns how many. */
@@ -58,21 +72,25 @@ uint32_t uc_slots_take_page(UcHost *host, UcSlots *slots, uint32_t page, uint64_
 
 void uc_slots_free(UcHost *host, UcSlots *slots);
 
+/* The bucket in which the search for a tag starts. */
 static inline uint32_t
 uc_slots_home(const UcSlots *slots, uint32_t tag)
 {
 	return uc_scale(tag, slots->buckets);
 }
 
+/* The bucket in which a search goes on. */
 static inline uint32_t
 uc_slots_after(const UcSlots *slots, uint32_t bucket)
 {
 	return bucket + 1 < slots->buckets ? bucket + 1 : 0;
 }
 
+/* The bucket of this number. */
 static inline UcBucket *
 uc_slots_bucket(const UcSlots *slots, uint32_t bucket)
 {
+	assert(bucket < slots->buckets);
 	return slots->pages[bucket / UC_PAGE_BUCKETS] + bucket % UC_PAGE_BUCKETS;
 }
 
@@ -83,12 +101,14 @@ uc_bucket_candidates(const UcBucket *bucket, uint32_t tag)
 	return (uint32_t) uc_find_or_empty(bucket->tags, bucket->values, sizeof(bucket->tags), tag, 4);
 }
 
+/* The first slot among the candidates, of which there must be one. */
 static inline unsigned
 uc_bucket_first(uint32_t candidates)
 {
 	return uc_lowest_bit(candidates) / 4;
 }
 
+/* The candidates that are left to try after that one. */
 static inline uint32_t
 uc_bucket_without_first(uint32_t candidates)
 {

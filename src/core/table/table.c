@@ -6,8 +6,6 @@
 
 #include <assert.h>
 
-#include "core/table/backlog.h"
-
 /*
  * How full each lane may be, in percent. Slots are most of a narrow key's memory, but little
  * of a wide one's.
@@ -18,9 +16,16 @@
 /* The arena's pages grow to 64 kB, so the unused end of the last one is small. */
 #define ARENA_OFFSET_BITS 14
 
+/* A queue starts short, since hash aggregation may hold a table for each of many groups. */
 #define FIRST_QUEUE_ROWS 4
-#define MAX_QUEUE_ROWS UC_BACKLOG_ROWS
+
+/* The buckets of this many rows take 16 kB, so they stay in the level 1 cache. */
+#define MAX_QUEUE_ROWS 256
+
+/* Buckets are requested this many at a time: about as many misses as a processor can overlap. */
 #define BURST_ROWS 32
+
+/* Long keys flush their queue early, so that their copies stay in the cache too. */
 #define MAX_QUEUED_KEY_BYTES 32768
 
 /* A sketch of up to this many coupons is merged as that many rows, through the queue. */
@@ -59,7 +64,7 @@ uc_table_free(UcTable *table)
 	uc_pool_free(&table->pool);
 }
 
-/* This may move any form, so callers must hold no pointer to one. */
+/* Defragments the pool if it has many holes. That may move any form, so hold no pointer to one. */
 static void
 defragment_pool_if_due(UcTable *table)
 {
@@ -86,6 +91,112 @@ defragment_pool_if_due(UcTable *table)
 	uc_pool_end_defragmenting(&table->pool);
 }
 
+/*
+ * The backlog: the rows of one flush that their keys' handles had no room for. They are applied
+ * together, a size class at a time, so that the forms load side by side and the same branches are
+ * taken many times in a row.
+ */
+
+typedef struct BacklogRow
+{
+	UcHandle *handle;
+	UcCoupon coupon;
+
+	/* For apply_backlog. */
+	struct BacklogRow *next; /* of the same class */
+	uint8_t *form;
+	UcHandle reference; /* what the handle was when the form was looked up */
+} BacklogRow;
+
+/* Adds a coupon to a handle, or else to the backlog at "end". Returns the new end. */
+UC_ALWAYS_INLINE BacklogRow *
+add_or_defer(UcPool *pool, BacklogRow *end, UcHandle *handle, UcCoupon coupon, unsigned width)
+{
+	end->handle = handle;
+	end->coupon = coupon;
+	end += !uc_handle_add(handle, coupon, width);
+
+	/* A slot whose handle is still 0 would be taken for an empty one. */
+	if (width > 2 && *handle == 0)
+		uc_pool_promote(pool, handle);
+	return end;
+}
+
+/* A backlog's rows, in a list for each size class. */
+typedef struct Classes
+{
+	uint64_t present; /* a bit for each class that has rows */
+	BacklogRow *rows[UC_CLASSES];
+	BacklogRow *full_handles; /* the rows whose key has no form yet */
+} Classes;
+
+/* Looks up each row's form, and links the row into the list of that form's class. */
+static void
+sort_rows(const UcPool *pool, BacklogRow *rows, size_t count, Classes *classes)
+{
+	uint64_t present = 0;
+
+	for (BacklogRow *row = rows; row < rows + count; row++)
+	{
+		UcHandle handle = *row->handle;
+		BacklogRow **list = &classes->full_handles;
+
+		if (uc_likely(uc_handle_is_reference(handle)))
+		{
+			unsigned size_class = uc_pool_class(pool, handle);
+
+			row->form = uc_pool_form(pool, handle);
+			row->reference = handle;
+			present |= UINT64_C(1) << size_class;
+			list = &classes->rows[size_class];
+		}
+		row->next = *list;
+		*list = row;
+	}
+	classes->present = present;
+}
+
+/* Starts loading all the forms, and then applies the lists. */
+UC_ALWAYS_INLINE void
+apply_classes(UcPool *pool, const Classes *classes, unsigned width)
+{
+	UcParams params = uc_pool_params(pool);
+
+	for (uint64_t left = classes->present; left != 0; left &= left - 1)
+	{
+		unsigned size_class = uc_lowest_bit(left);
+
+		for (const BacklogRow *row = classes->rows[size_class]; row != NULL; row = row->next)
+			uc_touch_prefetch(uc_form_touch(params, size_class, row->form, row->coupon, width));
+	}
+	for (const BacklogRow *row = classes->full_handles; row != NULL; row = row->next)
+		uc_pool_add(pool, row->handle, row->coupon, width);
+
+	for (uint64_t left = classes->present; left != 0; left &= left - 1)
+	{
+		unsigned size_class = uc_lowest_bit(left);
+
+		/* An earlier row may have promoted the key out of the form that was found. */
+		for (const BacklogRow *row = classes->rows[size_class]; row != NULL; row = row->next)
+			if (uc_unlikely(*row->handle != row->reference ||
+							!uc_form_add(params, size_class, row->form, row->coupon, width)))
+				uc_pool_add(pool, row->handle, row->coupon, width);
+	}
+}
+
+/* Adds the coupons of a backlog to their keys' sketches. */
+static void
+apply_backlog(UcPool *pool, BacklogRow *rows, size_t count)
+{
+	Classes classes = {0};
+
+	sort_rows(pool, rows, count, &classes);
+	if (uc_pool_params(pool).width == 2)
+		apply_classes(pool, &classes, 2);
+	else
+		apply_classes(pool, &classes, uc_pool_params(pool).width);
+}
+
 /* Finding keys. */
 
 /* Makes enough room for "more" new keys, even if every queued row is a new key too. */
@@ -100,12 +211,13 @@ reserve_slots(UcTable *table, UcLane *lane, uint32_t more)
 		lane->requested = 0;
 }
 
-/* The lane must have room for a new key. */
+/* Finds or inserts a wide key. The lane must have room for a new one. */
 static inline UcHandle *
 wide_handle(UcTable *table, uint32_t tag, UcSpan key)
 {
 	UcSlots *slots = &table->wide.slots;
 
+	assert(uc_slots_have_room(slots));
 	for (uint32_t number = uc_slots_home(slots, tag);; number = uc_slots_after(slots, number))
 	{
 		UcBucket *bucket = uc_slots_bucket(slots, number);
@@ -129,10 +241,11 @@ wide_handle(UcTable *table, uint32_t tag, UcSpan key)
 	}
 }
 
-/* The lane must have room for a new key. */
+/* The same for a narrow key. */
 static UcHandle *
 narrow_handle(UcSlots *slots, uint32_t tag)
 {
+	assert(uc_slots_have_room(slots));
 	for (uint32_t number = uc_slots_home(slots, tag);; number = uc_slots_after(slots, number))
 	{
 		UcBucket *bucket = uc_slots_bucket(slots, number);
@@ -210,8 +323,8 @@ request_buckets(UcLane *lane)
 }
 
 /*
- * A row whose bucket is full stays in the queue to try the next one, which has
- * time to load meanwhile. That is what makes a table this full affordable.
+ * Applies the narrow lane's queue. A row whose bucket is full stays in it to try the next one,
+ * which has time to load meanwhile. That is what makes a table this full affordable.
  */
 UC_ALWAYS_INLINE void
 apply_narrow(UcTable *table, unsigned width)
@@ -220,8 +333,8 @@ apply_narrow(UcTable *table, unsigned width)
 	UcSlots slots = lane->slots; /* the compiler need not reload a local copy after each store */
 	const UcQueued *end = lane->queue + lane->queued;
 	UcQueued *kept = lane->queue;
-	UcBacklogRow backlog[UC_BACKLOG_ROWS];
-	UcBacklogRow *deferred = backlog;
+	BacklogRow backlog[MAX_QUEUE_ROWS];
+	BacklogRow *deferred = backlog;
 
 	for (const UcQueued *row = lane->queue; row < end; row++)
 	{
@@ -229,10 +342,10 @@ apply_narrow(UcTable *table, unsigned width)
 		uint32_t candidates = uc_bucket_candidates(bucket, row->tag);
 
 		if (uc_likely(candidates != 0))
-			deferred = uc_backlog_offer(
-				&table->pool, deferred,
-				uc_slots_claim(&slots, bucket, uc_bucket_first(candidates), row->tag), row->coupon,
-				width);
+			deferred =
+				add_or_defer(&table->pool, deferred,
+							 uc_slots_claim(&slots, bucket, uc_bucket_first(candidates), row->tag),
+							 row->coupon, width);
 		else
 		{
 			*kept = *row;
@@ -242,7 +355,7 @@ apply_narrow(UcTable *table, unsigned width)
 	}
 	lane->slots = slots;
 	lane->queued = (uint32_t) (kept - lane->queue);
-	uc_backlog_apply(&table->pool, backlog, (size_t) (deferred - backlog));
+	apply_backlog(&table->pool, backlog, (size_t) (deferred - backlog));
 }
 
 /* Reads the key at *cursor in queued_keys, and moves past it. */
@@ -281,22 +394,23 @@ request_records(const UcTable *table)
 		uc_arena_prefetch(&table->arena, references[i], usual_length);
 }
 
+/* Applies all of the wide lane's queue. */
 static void
 apply_wide(UcTable *table)
 {
 	UcLane *lane = &table->wide;
 	const uint8_t *keys = table->queued_keys.data;
-	UcBacklogRow backlog[UC_BACKLOG_ROWS];
-	UcBacklogRow *deferred = backlog;
+	BacklogRow backlog[MAX_QUEUE_ROWS];
+	BacklogRow *deferred = backlog;
 
 	request_records(table);
 	for (const UcQueued *row = lane->queue; row < lane->queue + lane->queued; row++)
-		deferred = uc_backlog_offer(&table->pool, deferred,
-									wide_handle(table, row->tag, next_queued_key(&keys)),
-									row->coupon, table->params.width);
+		deferred = add_or_defer(&table->pool, deferred,
+								wide_handle(table, row->tag, next_queued_key(&keys)), row->coupon,
+								table->params.width);
 	lane->queued = 0;
 	table->queued_keys.size = 0;
-	uc_backlog_apply(&table->pool, backlog, (size_t) (deferred - backlog));
+	apply_backlog(&table->pool, backlog, (size_t) (deferred - backlog));
 }
 
 /* Applies the queue. A narrow row whose bucket is full stays in it for the next flush. */
@@ -304,6 +418,8 @@ static void
 flush_lane(UcTable *table, UcLane *lane)
 {
 	uc_poll(table->host);
+
+	assert(lane->queued > 0 && lane->queued <= MAX_QUEUE_ROWS);
 
 	/* The backlog points into the slots, so they must not move meanwhile. */
 	reserve_slots(table, lane, 0);
@@ -318,6 +434,7 @@ flush_lane(UcTable *table, UcLane *lane)
 	defragment_pool_if_due(table);
 }
 
+/* Applies every queued row. */
 static void
 flush_queues(UcTable *table)
 {
@@ -370,6 +487,8 @@ uc_table_merge(UcTable *table, const UcKey *key, const UcView *view)
 {
 	UcPool *pool = &table->pool;
 	UcHandle *handle;
+
+	assert(view->count > 0 && view->params.width >= table->params.width);
 
 	defragment_pool_if_due(table);
 	handle = view->count > QUEUED_COUPONS ? uc_table_handle(table, key) : NULL;

@@ -21,6 +21,7 @@
 #include "core/memory/arena.h"
 #include "core/table/slots.h"
 
+/* A row in a lane's queue. */
 typedef struct UcQueued
 {
 	UcCoupon coupon;
@@ -28,6 +29,7 @@ typedef struct UcQueued
 	uint32_t bucket; /* where to look next; set when it is requested */
 } UcQueued;
 
+/* A hash table, and the rows that wait to enter it. */
 typedef struct UcLane
 {
 	UcSlots slots;
@@ -91,7 +93,8 @@ UcHandle *uc_table_handle(UcTable *table, const UcKey *key);
  */
 void uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count);
 
-/* The scramble uses MurmurHash3's multipliers, and is undone with their inverses mod 2^32. */
+/* A narrow key's tag. The scramble uses MurmurHash3's multipliers, and is undone with their
+ * inverses mod 2^32. */
 static inline uint32_t
 uc_narrow_to_tag(uint32_t x)
 {
@@ -101,6 +104,7 @@ uc_narrow_to_tag(uint32_t x)
 	return (x ^ x >> 16) * UINT32_C(0xC2B2AE35);
 }
 
+/* The narrow key that has this tag. */
 static inline uint32_t
 uc_narrow_from_tag(uint32_t x)
 {
@@ -125,12 +129,13 @@ uc_table_narrow_tag(const UcTable *table, const UcKey *key, uint32_t *tag)
 void uc_table_make_room(UcTable *table, UcLane *lane);
 void uc_table_add_wide(UcTable *table, const UcKey *key, UcCoupon coupon);
 
-/* The key must be of the table's family, and is copied. */
+/* Queues a coupon for a key, which must be of the table's family, and is copied. */
 UC_ALWAYS_INLINE void
 uc_table_add(UcTable *table, const UcKey *key, UcCoupon coupon)
 {
 	uint32_t tag;
 
+	assert(coupon != 0);
 	if (!uc_table_narrow_tag(table, key, &tag))
 	{
 		UcKey copy = *key; /* so that the fast path need not keep the key in memory */

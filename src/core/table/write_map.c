@@ -1,10 +1,11 @@
 /*
- * Writes the keys of both lanes as one ascending sequence.
+ * Sorts the keys of each lane, and writes both as one ascending sequence.
  */
 #include "core/table/write_map.h"
 
+#include "core/base/sort.h"
 #include "core/format/writer.h"
-#include "core/table/sort_narrow.h"
+#include "core/memory/sort_wide.h"
 
 /*
  * Neighbours in key order lie far apart in memory. So while one burst of this many keys is
@@ -12,6 +13,7 @@
  */
 #define BURST ((size_t) 64)
 
+/* A table on its way into a stored map. */
 typedef struct MapOutput
 {
 	UcTableParts table;
@@ -22,6 +24,7 @@ typedef struct MapOutput
 	UcWriter writer;
 } MapOutput;
 
+/* Starts loading the forms that some handles refer to. It overwrites the array. */
 static void
 request_forms(const UcPool *pool, UcHandle handles[BURST])
 {
@@ -62,6 +65,7 @@ request_narrow(const MapOutput *output, const uint64_t *item)
 	request_forms(&output->table.pool, handles);
 }
 
+/* Gives the writer a key and its sketch. */
 static inline void
 write_key(MapOutput *output, const UcKey *key, UcHandle handle)
 {
@@ -91,10 +95,10 @@ write_wide(MapOutput *output, const UcKey *limit)
 	}
 }
 
+/* Writes sorted items of narrow keys and their handles, each after the wide keys below it. */
 static void
-write_narrow(void *context, const uint64_t *items, size_t count)
+write_narrow(MapOutput *output, const uint64_t *items, size_t count)
 {
-	MapOutput *output = context;
 	UcNarrowKeys keys = output->table.narrow_keys;
 
 	for (size_t i = 0; i < count; i++)
@@ -109,6 +113,190 @@ write_narrow(void *context, const uint64_t *items, size_t count)
 	}
 }
 
+/*
+ * Sorting narrow keys without a second copy of them.
+ *
+ * The items (core/memory/sort_wide.h) are scattered into *bins* by range of keys, and those into
+ * smaller bins, until a bin can be sorted within the processor's cache. A bin is a list of chunks,
+ * each the size of a page of slots, so the allocator can give a new chunk the memory of a page or
+ * chunk that has just been freed.
+ */
+
+/* The chunks that are being filled, one for each bin, take 1 MB together. */
+#define BIN_BITS 6
+#define BINS (1 << BIN_BITS)
+
+/* Sorting this many items takes 640 kB, which fits the processor's cache. */
+#define SORT_ITEMS 40000
+
+typedef struct Chunk
+{
+	struct Chunk *next;
+	uint32_t count;
+	uint64_t items[];
+} Chunk;
+
+_Static_assert(sizeof(Chunk) + UC_PAGE_SLOTS * sizeof(uint64_t) <= UC_PAGE_ALLOCATION,
+			   "a chunk holds a page of slots");
+
+typedef struct Bin
+{
+	Chunk *chunks;
+	size_t count;
+} Bin;
+
+typedef struct Sorter
+{
+	UcHost *host;
+	MapOutput *output;
+	uint64_t *room; /* for the items of one bin, and as many more */
+} Sorter;
+
+/* Puts an empty chunk at the front of a bin. */
+static Chunk *
+add_chunk(UcHost *host, Bin *bin)
+{
+	Chunk *chunk = uc_alloc(host, UC_PAGE_ALLOCATION);
+
+	chunk->next = bin->chunks;
+	chunk->count = 0;
+	bin->chunks = chunk;
+	return chunk;
+}
+
+/* Frees the chunk at the front of a bin. */
+static void
+drop_chunk(UcHost *host, Bin *bin)
+{
+	Chunk *chunk = bin->chunks;
+
+	bin->chunks = chunk->next;
+	uc_free(host, chunk, UC_PAGE_ALLOCATION);
+	uc_poll(host);
+}
+
+/* Takes a page's slots, with their tags turned back into keys. */
+static uint32_t
+take_items(UcHost *host, UcSlots *slots, uint32_t page, uint64_t *items)
+{
+	uint32_t count = uc_slots_take_page(host, slots, page, items);
+
+	for (uint32_t i = 0; i < count; i++)
+		items[i] =
+			(uint64_t) uc_narrow_from_tag((uint32_t) (items[i] >> 32)) << 32 | (uint32_t) items[i];
+	return count;
+}
+
+/* Sorts and writes the first items in the sorter's room. */
+static void
+sort_room(const Sorter *sorter, size_t count)
+{
+	write_narrow(sorter->output,
+				 uc_sort(sorter->host, sorter->room, sorter->room + count, count, UC_ITEM_KEY_BIT),
+				 count);
+}
+
+/* Empties a bin into smaller ones, by the highest bits that vary, so close keys are spread too. */
+static void
+scatter(UcHost *host, Bin *bin, Bin *bins)
+{
+	uint64_t any = 0;
+	uint64_t all = UINT64_MAX;
+	unsigned shift;
+
+	for (const Chunk *chunk = bin->chunks; chunk != NULL; chunk = chunk->next)
+	{
+		uc_poll(host);
+		for (uint32_t i = 0; i < chunk->count; i++)
+		{
+			any |= chunk->items[i];
+			all &= chunk->items[i];
+		}
+	}
+	shift = uc_highest_bit(any ^ all) + 1 - BIN_BITS;
+	assert(shift >= UC_ITEM_KEY_BIT);
+
+	for (; bin->chunks != NULL; drop_chunk(host, bin))
+	{
+		const Chunk *from = bin->chunks;
+
+		for (uint32_t i = 0; i < from->count; i++)
+		{
+			Bin *to = &bins[(from->items[i] >> shift) % BINS];
+			size_t at = to->count++ % UC_PAGE_SLOTS;
+			Chunk *chunk = at == 0 ? add_chunk(host, to) : to->chunks;
+
+			chunk->items[at] = from->items[i];
+			chunk->count = (uint32_t) at + 1;
+		}
+	}
+}
+
+/*
+ * Sorts and writes a bin. At each level the keys in a bin agree on six more of their 32 bits. Keys
+ * are distinct, so after three levels a bin has at most 2^14 of them, and the recursion ends.
+ */
+static void
+sort_bin(const Sorter *sorter, Bin *bin) /* NOLINT(misc-no-recursion) */
+{
+	if (bin->count > SORT_ITEMS)
+	{
+		Bin bins[BINS] = {{0}};
+
+		scatter(sorter->host, bin, bins);
+		for (int i = 0; i < BINS; i++)
+			sort_bin(sorter, &bins[i]);
+	}
+	else
+	{
+		size_t count = 0;
+
+		for (; bin->chunks != NULL; drop_chunk(sorter->host, bin))
+		{
+			memcpy(sorter->room + count, bin->chunks->items, bin->chunks->count * sizeof(uint64_t));
+			count += bin->chunks->count;
+		}
+		sort_room(sorter, count);
+	}
+}
+
+/* Writes the narrow keys in order, with the wide keys among them. Frees the slots as it goes. */
+static void
+sort_and_write_narrow(UcHost *host, MapOutput *output)
+{
+	UcSlots *slots = &output->table.narrow;
+	size_t room_bytes = 2 * uc_min(uc_slots_used(slots), SORT_ITEMS) * sizeof(uint64_t);
+	Sorter sorter = {.host = host, .output = output};
+
+	if (uc_slots_used(slots) == 0)
+		return;
+	sorter.room = uc_alloc(host, room_bytes);
+
+	if (uc_slots_used(slots) <= SORT_ITEMS)
+	{
+		size_t count = 0;
+
+		for (uint32_t page = 0; page < uc_slots_pages(slots); page++)
+			count += take_items(host, slots, page, sorter.room + count);
+		sort_room(&sorter, count);
+	}
+	else
+	{
+		Bin all = {.count = uc_slots_used(slots)};
+
+		for (uint32_t page = 0; page < uc_slots_pages(slots); page++)
+		{
+			Chunk *chunk = add_chunk(host, &all);
+
+			chunk->count = take_items(host, slots, page, chunk->items);
+		}
+		sort_bin(&sorter, &all);
+	}
+	uc_free(host, sorter.room, room_bytes);
+	uc_slots_free(host, slots);
+}
+
+/* Returns the items of the wide keys, in order. */
 static UcBuffer
 sort_wide(UcHost *host, const UcTableParts *table)
 {
@@ -132,12 +320,13 @@ uc_write_map(UcHost *host, UcTable *table, UcValueType value_type, size_t table_
 	MapOutput output = {.table = uc_table_take_apart(table)};
 	UcBuffer wide = sort_wide(host, &output.table);
 
+	assert(uc_params_equal(value_type.params, uc_pool_params(&output.table.pool)));
 	output.wide = (const uint64_t *) wide.data;
 	output.wide_count = wide.size / sizeof(uint64_t);
 
 	/* A stored map takes about half the memory of its table. */
 	uc_writer_init(&output.writer, host, value_type, table_bytes / 2);
-	uc_sort_narrow_keys(host, &output.table.narrow, write_narrow, &output);
+	sort_and_write_narrow(host, &output);
 	write_wide(&output, NULL);
 
 	uc_buffer_free(host, &wide);
