@@ -54,6 +54,17 @@ SELECT ucmap_flush('words'), ucmap_key_count(ucmap_snapshot('words')), ucmap_pee
 -- One call site can serve several trackers.
 SELECT t, ucmap_peek(t, 1000), ucmap_track(t, 1000, 1) FROM unnest('{plain,"\"Fine\""}'::regclass[]) AS t;
 
+-- Two call sites take turns at a dense key, so each must see what the other has changed.
+SELECT ucmap_create_tracker('hot', 'int', 'int', '1 day', 1);
+SELECT count(*) FILTER (WHERE answer <> running) AS wrong, max(running) > 5000 AS dense
+FROM (SELECT CASE WHEN id % 2 = 0 THEN ucmap_track('hot', 1, id, at) ELSE ucmap_track('hot', '1', id, at) END AS answer, running
+      FROM (SELECT id, at, ucmap_running(1, id) OVER (PARTITION BY day / 5 ORDER BY day, id) AS running
+            FROM unnest('{0, 1, 5}'::int[]) AS day, generate_series(day * 1000, day * 1000 + 5000) AS id,
+                 LATERAL (SELECT timestamptz '2020-01-01' + day * interval '1 day') AS t(at)) AS r) AS a;
+SELECT ucmap_flush('hot');
+SELECT ucmap_union_agg(map) = (SELECT ucmap_agg(1, id) FROM generate_series(5000, 10000) AS id) AS same FROM hot WHERE step = '2020-01-06';
+DROP TABLE hot;
+
 -- Bad definitions make no table.
 CALL fails($$ SELECT ucmap_create_tracker('plain', 'int', 'int') $$);
 CALL fails($$ SELECT ucmap_create_tracker('a b', 'int', 'int') $$);

@@ -94,7 +94,7 @@ for my $name (sort keys %keys)
 {
 	my $rows = make_rows($name, $keys{$name}, 1);
 
-	sweep($_, $rows) for qw(keys ids);
+	sweep($_, $rows) for qw(keys ids trackers);
 }
 sweep('ids', make_rows($_, $ids{$_})) for sort keys %ids;
 sweep('counted', make_rows($_, $counted{$_})) for sort keys %counted;
@@ -104,7 +104,7 @@ my $records =
   '(SELECT ROW((v).n, (v).mood, digits) AS v, n, g, sketch, map, t FROM of_named_row JOIN samples USING (n, g)) AS of_record';
 sweep($_, $records) for qw(keys ids counted);
 
-sweep($_, 'of_named_row', 1) for qw(keys ids counted);
+sweep($_, 'of_named_row', 1) for qw(keys ids counted trackers);
 sweep('values', 'stored', 1);
 
 # The sweep must have met what it is meant to.

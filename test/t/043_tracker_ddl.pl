@@ -99,6 +99,20 @@ is(finish_sql($clients[0]), 't', 'forgetting stops a compaction');
 is(sql(q{SELECT ucmap_flush('t'); SELECT ucmap_union_agg(map) -> 1 = ucsketch_add(NULL, 2) FROM t; DROP TRIGGER hold ON t}),
 	"\nt", 'and leaves the events after it');
 
+# A statement that answers a dense key without its lock must still notice others' changes.
+for my $change ('DELETE FROM t', q{SELECT ucmap_forget('t', -7)})
+{
+	sql(q{SELECT count(ucmap_track('t', -7, n)) FROM generate_series(1, 5000) AS n; SELECT ucmap_flush('t')});
+	start_sql(
+		$clients[0], q{
+		SELECT n > 2 FROM (SELECT generate_series(1, 1000000)) AS s(n)
+		WHERE CASE WHEN n > 2 THEN pg_sleep(0.01) END::text IS DISTINCT FROM 'x' AND ucmap_track('t', -7, 1 + 0 * n) = 1 LIMIT 1});
+	await_wait('client 0', 'Timeout');
+	sql($change);
+	is(finish_sql($clients[0]), 't', "a running statement follows $change");
+}
+sql(q{TRUNCATE t});
+
 # Loading. A lock on the TOAST table's index keeps it from reading the map.
 sql(q{INSERT INTO t SELECT NULL, ucmap_agg(n, n) FROM generate_series(100, 20000) AS n});
 my $locker = session($node, 'locker');
@@ -115,7 +129,7 @@ for my $number (1, 0)
 	like(finish_sql($clients[$number]), qr/57014/, ($number ? 'waiting for a load' : 'a load') . ' can be cancelled');
 }
 $locker->query_safe('ROLLBACK');
-ok(await($node, 'keys = 19931 FROM ucmap_trackers'), 'a worker then finishes the load');
+ok(await($node, 'keys = 19901 FROM ucmap_trackers'), 'a worker then finishes the load');
 $_->quit for @clients, $locker;
 
 # Many trackers in several databases, whose tables have the same OIDs.

@@ -145,11 +145,13 @@ try_add(UcParams params, UcCounter *sketch, UcCoupon coupon, unsigned width)
 		UcHash hash = uc_coupon_to_hash(coupon, width);
 		uint8_t value = form[uc_dense_address(params, hash)];
 
+		uc_prefetch(estimator_of(params, *sketch));
 		if (uc_register_add(value, hash.level) == value)
 			return UC_KNOWN;
 		uc_estimator_add(estimator_of(params, *sketch), params, form, hash);
 		return UC_NEW;
 	}
+	uc_touch_prefetch(uc_form_touch(params, kind_of(*sketch) - KIND_FORM, form, coupon, width));
 	before = count_coupons(params, *sketch);
 	if (!uc_form_add(params, kind_of(*sketch) - KIND_FORM, form, coupon, width))
 		return UC_NO_MEMORY;
@@ -299,6 +301,12 @@ add_to_suffixes(UcCounters *counters, Suffixes *suffixes, const UcUpdate *update
 	advance_suffixes(counters, suffixes, update);
 	sketches = &suffixes->sketches[suffixes->newest - update->step];
 	assert(suffixes->newest - update->first <= counters->steps);
+
+	/* The sketches lie far apart, so their cache misses are started together. */
+	for (int64_t i = 0; i < count; i++)
+		if (kind_of(sketches[i]) != KIND_COUPONS)
+			uc_touch_prefetch(uc_form_touch(params, kind_of(sketches[i]) - KIND_FORM,
+											memory_of(sketches[i]), update->coupon, params.width));
 
 	for (int64_t i = 0; i < count; i++)
 	{
@@ -550,6 +558,16 @@ uc_counter_estimate(const UcCounters *counters, UcCounter counter, int64_t first
 											? count_stamped(counters, counter, first, 2)
 											: count_stamped(counters, counter, first, 4));
 	return estimate_sketch(params, counter);
+}
+
+const uint8_t *
+uc_counter_registers(UcCounter counter, int64_t step)
+{
+	const Suffixes *suffixes = memory_of(counter);
+
+	if (kind_of(counter) == KIND_SUFFIXES && suffixes->newest == step)
+		counter = suffixes->sketches[0];
+	return is_dense(counter) ? memory_of(counter) : NULL;
 }
 
 UcCounter

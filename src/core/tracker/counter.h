@@ -73,6 +73,9 @@ bool uc_counter_merge(UcCounters *counters, UcCounter *counter, UcUpdate update,
 /* The estimate for the steps from "first" on. It may be cached in the counter's memory. */
 int64_t uc_counter_estimate(const UcCounters *counters, UcCounter counter, int64_t first);
 
+/* The registers of the sketch of one step, if that is dense and the counter's latest, or NULL. */
+const uint8_t *uc_counter_registers(UcCounter counter, int64_t step);
+
 /*
  * Drops what is older than "first", and restamps the rest for that step as the base. The caller
  * sets the base once it has done this to every counter. It needs no memory.

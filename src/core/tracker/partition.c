@@ -6,7 +6,8 @@
 /* Slots lie in pages of one size, so that what one table frees another can use. */
 #define PAGE_SLOTS 1024
 
-#define FIRST_SLOTS 8
+/* The slots in a cache line, which are also those of the smallest table. */
+#define LINE_SLOTS 8
 
 /*
  * A table is at most 7/8 full, and once it fills a page it grows by a sixth. So a slot of 8 bytes
@@ -105,7 +106,7 @@ static bool
 resize(UcPartition *partition, uint32_t capacity)
 {
 	UcSlotPages old = partition->slots;
-	UcSlotPages slots = {.capacity = (uint32_t) uc_max(capacity, FIRST_SLOTS)};
+	UcSlotPages slots = {.capacity = (uint32_t) uc_max(capacity, LINE_SLOTS)};
 
 	if (capacity > PAGE_SLOTS)
 		slots.capacity = count_pages(slots) * PAGE_SLOTS;
@@ -150,12 +151,15 @@ record_has_key(uint64_t slot, const UcKey *key)
 }
 
 /* The key's slot, or else the empty one at which the search ends. There must be slots. */
-static inline uint64_t *
+UC_ALWAYS_INLINE uint64_t *
 find_slot(UcSlotPages slots, const UcHashedKey *key)
 {
 	uint64_t tag = key->hash >> UC_PARTITION_BITS;
+	uint32_t number = home_slot(slots, tag);
 
-	for (uint32_t number = home_slot(slots, tag);; number = next_slot(slots, number))
+	/* The search often runs into the next cache line, which can load beside this one. */
+	uc_prefetch(slot_at(slots, (uint32_t) uc_min(number + LINE_SLOTS, slots.capacity - 1)));
+	for (;; number = next_slot(slots, number))
 	{
 		uint64_t *slot = slot_at(slots, number);
 
@@ -321,7 +325,10 @@ uc_partition_add(UcPartition *partition, const UcHashedKey *key, const UcUpdate 
 	counter = *word & COUNTER_MASK;
 	outcome = uc_counter_add(&partition->counters, &counter, update);
 	assert(counter != 0);
-	set_counter(word, counter);
+
+	/* A needless store would take the cache line from the other processes. */
+	if (counter != (*word & COUNTER_MASK))
+		set_counter(word, counter);
 	*estimate = uc_counter_estimate(&partition->counters, counter, update->first);
 	return outcome;
 }
@@ -344,14 +351,12 @@ uc_partition_merge(UcPartition *partition, const UcHashedKey *key, UcUpdate upda
 	return merged;
 }
 
-int64_t
-uc_partition_estimate(const UcPartition *partition, const UcHashedKey *key, int64_t first)
+UcCounter
+uc_partition_counter(const UcPartition *partition, const UcHashedKey *key)
 {
 	uint64_t *slot = look_up(partition, key);
 
-	if (slot == NULL)
-		return 0;
-	return uc_counter_estimate(&partition->counters, *counter_word(slot) & COUNTER_MASK, first);
+	return slot != NULL ? *counter_word(slot) & COUNTER_MASK : 0;
 }
 
 bool

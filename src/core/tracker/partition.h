@@ -88,8 +88,15 @@ UcOutcome uc_partition_add(UcPartition *partition, const UcHashedKey *key, const
 bool uc_partition_merge(UcPartition *partition, const UcHashedKey *key, UcUpdate update,
 						UcHost *host, const UcView *view);
 
-/* A key's estimate for the steps from "first" on, or 0 if it is not there. */
-int64_t uc_partition_estimate(const UcPartition *partition, const UcHashedKey *key, int64_t first);
+/* A key's counter, which is empty if the key is not there. Valid until the partition changes. */
+UcCounter uc_partition_counter(const UcPartition *partition, const UcHashedKey *key);
+
+/* A key's estimate for the steps from "first" on. */
+static inline int64_t
+uc_partition_estimate(const UcPartition *partition, const UcHashedKey *key, int64_t first)
+{
+	return uc_counter_estimate(&partition->counters, uc_partition_counter(partition, key), first);
+}
 
 /* Removes a key, and returns whether it was there. It needs no memory. */
 bool uc_partition_remove(UcPartition *partition, const UcHashedKey *key);

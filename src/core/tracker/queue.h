@@ -58,6 +58,8 @@ uc_queue_reserve(UcQueue *queue, const UcKey *key)
 {
 	size_t bytes = uc_queue_size(queue) + UC_EVENT_HEADER_BYTES + key->length + UC_HEAD_BYTES;
 
+	/* The place for the event can load while the caller finds out whether it is new. */
+	uc_prefetch((const uint8_t *) uc_region_at(queue->memory) + uc_min(bytes, queue->capacity));
 	return uc_likely(bytes <= queue->capacity) || uc_queue_grow(queue, bytes);
 }
 

@@ -50,6 +50,24 @@ typedef struct Known
 	SharedTracker *shared; /* NULL if answers come from the table */
 } Known;
 
+/*
+ * The last key for which a call site got a large estimate. Few of a dense key's events change its
+ * registers, and the others are answered from here, without the lock whose cache line would have
+ * to pass between all clients of a busy key.
+ */
+typedef struct HotKey
+{
+	uint32 hash;
+
+	/* Unless "registers" is NULL: what was true of that key at one version of its partition. */
+	const uint8 *registers;
+	uint64 version;
+	int64 step;
+	int64 estimate;
+	UcKey key;
+	uint8 bytes[64]; /* enough for any address and most names; longer keys take the lock */
+} HotKey;
+
 /* What a call site keeps in fn_extra. */
 typedef struct CallSite
 {
@@ -73,6 +91,8 @@ typedef struct CallSite
 	int64 step;
 	TimestampTz step_start;
 	TimestampTz step_end;
+
+	HotKey hot;
 } CallSite;
 
 static HTAB *known_trackers = NULL;
@@ -418,6 +438,7 @@ TryEvent(CallSite *site, const UcHashedKey *key, UcCoupon coupon, int64 step, in
 	/* This comes first, or a tracker whose memory is full could never let old keys go. */
 	newest = MoveOn(site->shared, step);
 
+	AnnounceChange(partition);
 	if (unlikely(!uc_queue_reserve(&partition->queue, &key->key)))
 		outcome = UC_NO_MEMORY;
 	else if (coupon == UC_TOMBSTONE)
@@ -494,6 +515,42 @@ ApplyEvent(CallSite *site, const UcHashedKey *key, UcCoupon coupon, int64 step, 
 	return answer;
 }
 
+/* Whether an event of the call site's hot key changes nothing, so that its estimate stands. */
+static bool
+IsAbsorbedByHotKey(CallSite *site, const UcHashedKey *key, UcCoupon coupon, int64 step)
+{
+	const Definition *definition = &site->tracker.definition;
+	SharedTracker *shared = site->shared;
+	SharedPartition *partition = &shared->partitions[uc_partition_of(key)];
+	HotKey *hot = &site->hot;
+	UcView view;
+	bool is_covered;
+
+	if (key->key.length > sizeof(hot->bytes) || step != NewestStep(shared))
+		return false;
+	if (hot->registers == NULL || hot->version != partition->version || hot->step != step ||
+		uc_key_compare(&hot->key, &key->key) != 0 ||
+		pg_atomic_read_u64(&shared->loaded) < pg_atomic_read_u64(&shared->changes))
+	{
+		LockPartition(site, key);
+		hot->version = partition->version;
+		hot->step = NewestStep(shared);
+		hot->registers = uc_counter_registers(uc_partition_counter(&partition->keys, key), step);
+		hot->estimate = uc_partition_estimate(&partition->keys, key, hot->step - definition->steps);
+		LWLockRelease(&partition->lock);
+		uc_key_put(hot->bytes, &key->key);
+		hot->key = uc_key_from_bytes(hot->bytes, key->key.length);
+	}
+	if (hot->registers == NULL || hot->step != step)
+		return false;
+
+	/* The registers may be changing or even freed, but then the version has risen first. */
+	view = uc_view_dense(definition->value_type.params, hot->registers);
+	is_covered = uc_view_covers(&view, uc_coupon_to_hash(coupon, view.params.width));
+	pg_read_barrier();
+	return is_covered && hot->version == partition->version;
+}
+
 /* A key's estimate for the window that ends with a step, or with the newest if that is later. */
 static int64
 Peek(CallSite *site, const UcHashedKey *key, int64 step)
@@ -523,6 +580,7 @@ ucmap_track(PG_FUNCTION_ARGS)
 	UcHashedKey key;
 	UcCoupon coupon;
 	int64 step;
+	int64 estimate;
 
 	CheckWritable("ucmap_track()");
 	if (unlikely(PG_ARGISNULL(0) || PG_ARGISNULL(3)))
@@ -538,7 +596,13 @@ ucmap_track(PG_FUNCTION_ARGS)
 	}
 	coupon = GetIdArg(fcinfo, site);
 	key = GetKeyArg(fcinfo, site);
-	PG_RETURN_INT64(ApplyEvent(site, &key, coupon, step, rights));
+	if (unlikely(key.hash == site->hot.hash) && IsAbsorbedByHotKey(site, &key, coupon, step))
+		PG_RETURN_INT64(site->hot.estimate);
+
+	estimate = ApplyEvent(site, &key, coupon, step, rights);
+	if (estimate > site->tracker.definition.value_type.params.sparse_max)
+		site->hot.hash = key.hash;
+	PG_RETURN_INT64(estimate);
 }
 
 /* ucmap_peek(tracker, key, at) */

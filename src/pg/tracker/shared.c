@@ -281,6 +281,7 @@ UnloadKeys(SharedTracker *shared)
 
 		CHECK_FOR_INTERRUPTS();
 		LWLockAcquire(&partition->lock, LW_EXCLUSIVE);
+		AnnounceChange(partition);
 		uc_partition_clear(&partition->keys);
 		LWLockRelease(&partition->lock);
 	}
@@ -307,7 +308,10 @@ SweepKeys(SharedTracker *shared)
 		CHECK_FOR_INTERRUPTS();
 		LWLockAcquire(&partition->lock, LW_EXCLUSIVE);
 		if (NeedsSweep(shared, partition))
+		{
+			AnnounceChange(partition);
 			uc_partition_sweep(&partition->keys, NewestStep(shared) - shared->definition.steps);
+		}
 		LWLockRelease(&partition->lock);
 	}
 }

@@ -27,7 +27,8 @@
  *    is held, a tracker can be used without the table's lock.
  * 4. A partition's lock guards its keys and its queue, so an event is in both or in neither. No
  *    process holds two. Arguments are encoded and hashed before, and nothing under it waits for a
- *    disk or runs a user's code. While "loaded" is 0, the keys belong to the loader.
+ *    disk or runs a user's code. While "loaded" is 0, the keys belong to the loader. One kind of
+ *    event takes no lock, as with a sequence lock: see HotKey in functions.c.
  * 5. The allocator's own locks.
  *
  * WHEN THINGS GO WRONG. An event that finds no memory changes no key (core/tracker/region.h). An
@@ -117,6 +118,7 @@ extern int ucmap_flush_interval;
 typedef struct SharedPartition
 {
 	LWLock lock;
+	volatile uint64 version; /* rises before anything changes the keys */
 	UcPartition keys;
 	UcQueue queue;
 } pg_attribute_aligned(64) SharedPartition;
@@ -223,6 +225,14 @@ typedef struct Usage
 Usage MeasureUsage(SharedTracker *shared);
 
 pg_attribute_cold void ReportTrackerMemoryFull(Oid table);
+
+/* Call this under a partition's lock, before its keys may be changed. */
+static inline void
+AnnounceChange(SharedPartition *partition)
+{
+	partition->version++;
+	pg_write_barrier();
+}
 
 static inline int64
 NewestStep(SharedTracker *shared)

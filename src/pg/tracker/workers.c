@@ -211,7 +211,7 @@ UcmapLoaderMain(Datum database)
 void
 StartLoader(Oid table)
 {
-	if (!IsBackgroundWorker)
+	if (MyBgworkerEntry == NULL)
 		StartWorker("ucmap loader", "UcmapLoaderMain", table, NULL);
 }
 
