@@ -43,6 +43,7 @@ FROM unnest(ARRAY[
     'events GROUP BY ROLLUP (key)',
     'events GROUP BY CUBE (key, day, id, key % 2, id % 2, day % 2)',
     'events',
+    'events AS e JOIN events USING (key, id)',
     'events GROUP BY GROUPING SETS ((), ())',
     'events GROUP BY CUBE (key, day, id, key % 2, id % 2, day % 2, key % 3, id % 3)',
     'events GROUP BY ROLLUP (key, 1 + 1)',

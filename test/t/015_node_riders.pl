@@ -2,9 +2,8 @@
 use strict;
 use warnings;
 
-use NodeCompare qw(start_comparing compare thin settings_of serial_modes parallel_modes);
+use NodeCompare qw(start_comparing build_probes compare thin settings_of serial_modes parallel_modes);
 use NodeQueries qw(make_query riders sorting_aggregates);
-use PostgreSQL::Test::Utils;
 use Test::More;
 
 my $node = start_comparing();
@@ -139,12 +138,8 @@ compare(
 
 # An aggregate in C that asks its caller all that it may.
 {
-	my $library = PostgreSQL::Test::Utils::tempdir() . '/probe.so';
-	my ($headers) = run_command([ 'pg_config', '--includedir-server' ]);
+	my $library = build_probes();
 
-	# The headers have stayed with the installation that this one is a copy of.
-	$headers =~ s/^\Q$ENV{TESTDIR}\E//;
-	system_or_bail('cc', '-shared', '-fPIC', '-D_GNU_SOURCE', "-I$headers", '-o', $library, 'test/aggregate_probe.c');
 	$node->safe_psql(
 		'utf8', qq{
 		CREATE FUNCTION probe_step(internal, int4) RETURNS internal LANGUAGE c AS '$library';

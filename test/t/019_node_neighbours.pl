@@ -88,6 +88,37 @@ compare(
 		modes => [ 'parallel', 'without the leader' ]);
 }
 
+# Groups that cannot be among the first are skipped, but not those that tie with the last.
+{
+	my $grouped = "SELECT k_int4, $ids, sum(i), max(k_text) FROM t GROUP BY";
+
+	compare(
+		'top groups',
+		thin(
+			3,
+			(map { "$grouped 1 ORDER BY 2 DESC, 1 $_" } 'LIMIT 1', 'LIMIT 70', 'LIMIT 5 OFFSET 40', 'LIMIT 9000'),
+			"$grouped 1 ORDER BY 2 DESC FETCH FIRST 60 ROWS WITH TIES",
+			"$grouped ROLLUP (1) ORDER BY 2 DESC, 1 LIMIT 20",
+			'SELECT k_int4 / 2, ucsketch_agg(i), ucsketch_count(id) AS a FROM t GROUP BY 1 ORDER BY ucsketch_count(id % 9) DESC, 1 LIMIT 30'),
+		modes => [ @serial_modes, 'parallel' ],
+		check => sub { $_->{top} });
+	compare(
+		'top groups, rescanned',
+		["SELECT * FROM few, LATERAL (SELECT k_int4, $ids FROM t WHERE i % (x + 1) = 0 GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT 9) AS g"],
+		modes => ['in memory'],
+		check => sub { $_->{top} && $_->{loops} == 6 });
+	compare(
+		'all groups are needed',
+		[   (map { "$grouped 1 $_ LIMIT 9" } 'ORDER BY 2, 1', 'ORDER BY 3 DESC, 1', 'HAVING count(*) < 9 ORDER BY 2 DESC, 1'),
+			"SELECT DISTINCT $ids FROM t GROUP BY k_int4 ORDER BY 1 DESC LIMIT 30",
+			"SELECT $ids, count(*) OVER () FROM t GROUP BY k_int4 ORDER BY 1 DESC LIMIT 3",
+			"SELECT $ids, generate_series(1, 9 - count(*)) FROM t GROUP BY k_int4 ORDER BY 1 DESC, 2 LIMIT 3"
+		],
+		modes => ['in memory'],
+		check => sub { !$_->{top} });
+	compare_errors('a group that is not among the first', ["SELECT $ids, 1 / (count(*) - 1) FROM t GROUP BY least(i, 2000) = 2000, i = 2100 ORDER BY 1 DESC LIMIT 1"], modes => ['in memory']);
+}
+
 # Each of these fails for some row or some group.
 my @failing = (
 	'sum(1 / (i % 1000))', 'max(k_text::int)', 'sum(1e308::float8)', 'strict_sum(2000000000)', '1 / (min(i) - 1)',

@@ -11,10 +11,11 @@ use Exporter 'import';
 use JSON::PP;
 use List::Util qw(any min sum0);
 use NodeQueries qw(schema_sql seed_queries);
+use PostgreSQL::Test::Utils;
 use Test::More;
 use UcmapTest qw(start_node);
 
-our @EXPORT_OK = qw(start_comparing create_database compare compare_errors thin settings_of is_quick serial_modes parallel_modes);
+our @EXPORT_OK = qw(start_comparing build_probes create_database compare compare_errors thin settings_of is_quick serial_modes parallel_modes);
 
 my $quick = $ENV{UCMAP_QUICK};
 my $rows = $quick ? 2500 : 4000;
@@ -59,11 +60,24 @@ sub nodes_in
 	  {
 		aware => $plan->{'Parallel Aware'},
 		workers => $plan->{'Parallel Aware'} && $workers,
+		pages => $plan->{'Scans Read by Page'},
+		top => $plan->{'Top Groups'},
 		disk => $plan->{'Disk Usage'},
 		loops => $plan->{'Actual Loops'},
 		input_loops => (map { $_->{'Actual Loops'} } grep { $_->{'Parent Relationship'} eq 'Outer' } @{ $plan->{Plans} })[0],
 		parent => $parent
 	  };
+}
+
+# The rows that a plan's scans, and the Appends above them, say that they returned and removed.
+sub counts_in
+{
+	my ($plan) = @_;
+	my @own = $plan->{'Node Type'} =~ /^(Seq Scan|Append)$/
+	  ? join ' ', map { $plan->{$_} // 0 } 'Alias', 'Actual Rows', 'Actual Loops', 'Rows Removed by Filter'
+	  : ();
+
+	return @own, map { counts_in($_) } @{ $plan->{Plans} // [] };
 }
 
 # Runs queries in one session. Returns for each a digest of its rows, and its nodes. The rows of
@@ -86,14 +100,20 @@ sub run_queries
 	my @results;
 
 	die "in mode '$mode': $errors" if $errors ne '';
-	push @results, { rows => $2, nodes => [ nodes_in(JSON::PP->new->decode("$1")->[0]{Plan}, '', 0) ] }
-	  while $output =~ /^(\[$ .*? ^\])\n (\d+\|\w*)$/gmsx;
+	while ($output =~ /^(\[$ .*? ^\])\n (\d+\|\w*)$/gmsx)
+	{
+		my ($json, $digest) = ($1, $2);
+		my $plan = JSON::PP->new->decode($json)->[0]{Plan};
+
+		push @results, { rows => $digest, nodes => [ nodes_in($plan, '', 0) ], counts => join ', ', sort(counts_in($plan)) };
+	}
 	die "cannot read the output in mode $mode" unless @results == @queries;
 	return @results;
 }
 
 # Compares the rows in each mode with those of PostgreSQL. At least "share" of the queries must
-# really run in the mode, by default all. "check" is a further test of the node.
+# really run in the mode, by default all. "check" is a further test of the node. With "counts", the
+# scans' counts in EXPLAIN must be PostgreSQL's too, in a serial plan.
 sub compare
 {
 	my ($title, $queries, %options) = @_;
@@ -114,6 +134,8 @@ sub compare
 
 		is(scalar @wrong, 0, "$title, $mode: the same rows")
 		  or diag map { "$queries->[$_]\n  gave $found[$_]{rows}, not $expected[$_]{rows}\n" } @wrong;
+		is_deeply([ map { $_->{counts} } @found ], [ map { $_->{counts} } @expected ], "$title, $mode: the same counts")
+		  if $options{counts} && $modes{$mode}[0] =~ /\Q$serial\E/;
 		cmp_ok($ran, '>=', $wanted, "$title, $mode: $ran of ${\ scalar @found} ran so")
 		  or diag map { "not so: $queries->[$_]\n" } @missed;
 	}
@@ -151,6 +173,18 @@ sub compare_errors
 		cmp_ok($failed, '>=', $quick ? 1 : ($options{share} // 1) * @found, "$title, $mode: $failed of ${\ scalar @found} failed in the node");
 	}
 	return;
+}
+
+# Compiles test/probes.c, and returns the library's path.
+sub build_probes
+{
+	my $library = PostgreSQL::Test::Utils::tempdir() . '/probes.so';
+	my ($headers) = run_command([ 'pg_config', '--includedir-server' ]);
+
+	# The headers have stayed with the installation that this one is a copy of.
+	$headers =~ s/^\Q$ENV{TESTDIR}\E//;
+	system_or_bail('cc', '-shared', '-fPIC', '-D_GNU_SOURCE', "-I$headers", '-o', $library, 'test/probes.c');
+	return $library;
 }
 
 sub create_database

@@ -13,7 +13,7 @@ use warnings;
 use Exporter 'import';
 use Test::More;
 
-our @EXPORT_OK = qw(schema_sql seed_queries make_query key_count riders sorting_aggregates nullable_aggregates outer_joins);
+our @EXPORT_OK = qw(schema_sql seed_queries make_query key_count riders sorting_aggregates nullable_aggregates outer_joins conditions pick);
 
 # The columns of the table "t". Each is computed from a skewed number n and the row's number i.
 # "canonical" gives equal keys one spelling. "id" marks those that can be ids, and "counted"
@@ -108,7 +108,8 @@ my @counted = ('ROW(k_range, k_citext)', map { $_->{name} } grep { $_->{counted}
 my %bits = (
 	ucsketch_count => [ '', '', '', ', 4', ', 10', ', 12', ', 21' ],
 	ucsketch_agg => [ '', '', ', 4', ', 12', ', 6, 4', ', 7, 9', ', 6, 30', ', 7, 51' ]);
-my @filters = (('') x 5, map { " FILTER (WHERE $_)" } 'k_bool', 'i % 3 = 0', 'false', 'i IN (SELECT x FROM few)');
+my @filters = (('') x 5, map { " FILTER (WHERE $_)" } 'k_bool', 'i % 3 = 0', 'false', 'i IN (SELECT x FROM few)',
+	'k_int4 < 40 AND k_text IS NOT NULL');
 
 # "%s" is the place for FILTER, if that is not at the end.
 my @riders = (
@@ -167,6 +168,24 @@ my @nullable = (
 	'ucsketch_union_agg(ucsketch_add(NULL, id), yes) FILTER (WHERE yes)', 'array_agg(DISTINCT one)',
 	'mode() WITHIN GROUP (ORDER BY coalesce(one, 0))');
 
+# Conditions on "t": first those that can be tested by column, and then others.
+my @conditions = (
+	'k_int4 < 40', '40 >= k_int4', 'k_int4 <> 1', 'k_int4 BETWEEN -1 AND 900', 'k_int2 > -32700', 'k_int2 < 4294934528',
+	'k_int4 = 4294967297', 'k_int8 > 7::int2', 'k_int8 <= 21474836480', 'k_domain > 5', 'k_int4 > (SELECT max(x) FROM few)',
+	'k_int4 = (SELECT max(x) FROM few WHERE x > 9)', 'k_int4 IN (1, 5, 5, -3)', 'k_int4 IN (2, NULL)', 'k_int4 NOT IN (1, 2)',
+	'k_int4 NOT IN (1, NULL)', q{k_int4 = ANY ('{}')}, q{k_int4 <> ALL ('{}')}, q{k_int4 = ANY ('{{1,2},{3,4294967300}}'::int8[])},
+	'k_int4 <> ALL (NULL::int[])', 'k_int4 = ANY (ARRAY(SELECT x * 3 FROM few))', q{k_date < '1999-12-01'},
+	q{k_date > '-infinity'}, 'k_date < current_date - 10000', q{k_time >= '00:00:00.05'}, q{k_stamp > '1999-12-20 UTC'},
+	q{k_uuid >= '00000000-0000-0000-0000-000000000100'}, q{k_uuid IN ('00000000-0000-0000-0000-000000000003', md5('')::uuid)},
+	q{k_varchar = '1 '}, q{k_varchar IN ('0', '1', '22', NULL)}, q{k_empty <> ''}, q{k_long = noise(7, 300)},
+	q{k_long NOT IN (repeat('9ab', 900), '3')}, q{k_long <> rpad('11', 1300, 'x')}, 'k_bool', 'NOT k_bool', 'k_text IS NULL',
+	'k_array IS NOT NULL', 'k_int4 <> 0 AND 100 / k_int4 > 9', 'k_int4 > 99999 AND id > 1 / (SELECT min(x) FROM few)',
+
+	q{k_blind = 'K3'}, q{k_citext = 'K3'}, q{k_bpchar = '3'}, q{k_varchar < '2'}, q{k_name = 'n3'::text}, 'k_pair IS NULL',
+	'k_pair IS NOT NULL', q{k_stamp > date '1999-12-20'}, 'k_int4 < id', 'k_int4 < ANY (ARRAY[3, 9])', 'k_int4 = ALL (ARRAY[3, 3])',
+	'k_bool OR k_int4 = 3', 'k_bool IS NOT TRUE', 'k_float8 > 2', 'k_oid > 4294967000', 'k_int4 NOT IN (SELECT x FROM few)',
+	'i % 3 = 0', 'k_int4 > (SELECT x FROM few WHERE x = i % 6)');
+
 # Where the rows come from. Each has the columns of "t", under that name.
 my @sources = (
 	('t') x 6,
@@ -194,6 +213,7 @@ my %shapes = (
 
 sub sorting_aggregates { return map { (with_filter($_, ''), with_filter($_, ' FILTER (WHERE i % 3 > 0)')) } @sorting }
 sub nullable_aggregates { return @nullable }
+sub conditions { return @conditions }
 sub outer_joins { return @outer_joins }
 sub key_count { return scalar @keys }
 

@@ -38,6 +38,7 @@ void
 uc_column_clear(UcColumn *column)
 {
 	column->waiting_groups.size = column->waiting_coupons.size = column->handles.size = 0;
+	column->is_mostly_dense = false;
 	uc_pool_free(&column->pool);
 }
 
@@ -46,7 +47,7 @@ uc_column_free(UcColumn *column)
 {
 	UcHost *host = column->host;
 
-	uc_pool_free(&column->pool);
+	uc_column_clear(column);
 	uc_buffer_free(host, &column->waiting_groups);
 	uc_buffer_free(host, &column->waiting_coupons);
 	uc_buffer_free(host, &column->starts);
@@ -206,11 +207,20 @@ list_is_full(const UcColumn *column)
 	return (count_waiting(column) + UC_BATCH_ROWS) * bytes_each > allowed;
 }
 
+/* With fewer than this on one side, a branch is mispredicted too often. */
+static bool
+is_nearly_all(size_t part, size_t all)
+{
+	return part > all - all / 8;
+}
+
 /* Moves the coupons of a full list to the pool. Those that it has no room for go on waiting. */
 static void
 limit_waiting(UcColumn *column)
 {
 	const UcWorkspace *workspace = column->workspace;
+	size_t all_bytes = column->waiting_coupons.size;
+	size_t dense_bytes = 0;
 	uint32_t group = 0;
 
 	if (!list_is_full(column))
@@ -221,9 +231,12 @@ limit_waiting(UcColumn *column)
 	{
 		uc_poll_at(column->host, group);
 		add_to_pool(column, group, sorted_coupons(column, group));
+		if (uc_pool_registers(&column->pool, *handle_of(column, group)) != NULL)
+			dense_bytes += sorted_coupons(column, group).size;
 	}
 	for (; group < count_groups(column); group++)
 		add_waiting(column, group, sorted_coupons(column, group));
+	column->is_mostly_dense |= is_nearly_all(dense_bytes, all_bytes);
 }
 
 /* A coupon of 0 is written too, and then overwritten, which saves a branch. */
@@ -249,11 +262,50 @@ add_of_width(UcColumn *column, const uint8_t *const *records, size_t offset, con
 	column->waiting_coupons.size += kept * width;
 }
 
+/* Adds coupons to dense sketches at once, in two loops so that their cache misses overlap. */
+UC_ALWAYS_INLINE void
+add_to_dense(UcColumn *column, const uint8_t *const *records, size_t offset, const uint32_t *groups,
+			 uint32_t count, UcParams params)
+{
+	uint8_t *registers[UC_BATCH_ROWS];
+	UcCoupon coupons[UC_BATCH_ROWS];
+	uint32_t dense = 0;
+	uint32_t sparse = 0;
+
+	assert(count <= UC_BATCH_ROWS);
+	for (uint32_t i = 0; i < count; i++)
+	{
+		UcCoupon coupon = uc_load(records[i] + offset, params.width);
+		uint8_t *own = uc_pool_registers(&column->pool, *handle_of(column, groups[i]));
+
+		if (uc_unlikely(own == NULL))
+		{
+			add_of_width(column, records + i, offset, groups + i, 1, params.width);
+			sparse++;
+			continue;
+		}
+		uc_prefetch(own + uc_dense_address(params, uc_coupon_to_hash(coupon, params.width)));
+		registers[dense] = own;
+		coupons[dense] = coupon;
+		dense += coupon != 0;
+	}
+	for (uint32_t i = 0; i < dense; i++)
+		uc_dense_add(params, registers[i], uc_coupon_to_hash(coupons[i], params.width));
+	column->is_mostly_dense = sparse <= count / 4;
+}
+
 void
 uc_column_add(UcColumn *column, const uint8_t *const *records, size_t offset,
 			  const uint32_t *groups, uint32_t count)
 {
-	if (column->params.width == 2)
+	UcParams params = column->params;
+
+	if (column->is_mostly_dense && params.width == 2 && params.minhash_bits == 0)
+		add_to_dense(column, records, offset, groups, count,
+					 (UcParams){.index_bits = params.index_bits, .width = 2});
+	else if (column->is_mostly_dense)
+		add_to_dense(column, records, offset, groups, count, params);
+	else if (params.width == 2)
 		add_of_width(column, records, offset, groups, count, 2);
 	else
 		add_of_width(column, records, offset, groups, count, column->params.width);

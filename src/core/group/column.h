@@ -4,7 +4,8 @@
  * Growing a sketch coupon by coupon is mostly mispredicted branches. So coupons only
  * wait in a list, which is sorted by group when the sketches are read. Most sketches are
  * then counted straight from their part of that list, and never get a form. Only if the
- * list grows too long first are its coupons moved into a pool.
+ * list grows too long first are its coupons moved into a pool. When nearly all sketches there
+ * have become dense, there is nothing left to mispredict, and coupons go straight to them.
  */
 #ifndef UC_COLUMN_H
 #define UC_COLUMN_H
@@ -52,7 +53,8 @@ typedef struct UcColumn
 	UcBuffer sorted;
 
 	UcPool pool;
-	UcBuffer handles; /* of UcHandle, for each group */
+	UcBuffer handles;	  /* of UcHandle, for each group */
+	bool is_mostly_dense; /* most coupons have lately been for dense sketches */
 } UcColumn;
 
 /* A workspace starts as zeros, but for its budget. */

@@ -114,6 +114,36 @@ probe_fixed(UcIndex *index, const uint8_t *const *records, uint32_t count, uint3
 	return i;
 }
 
+/* Finds the keys of records up to the first that is new, and returns how many those are. */
+UC_ALWAYS_INLINE uint32_t
+find_known_fixed(const UcIndex *index, const uint8_t *const *records, uint32_t count,
+				 uint32_t *numbers, unsigned words)
+{
+	uint64_t last_mask = uc_last_word_mask(index->grouping);
+	uint64_t seed = index->grouping->seed;
+	const uint32_t *slots = index->slots;
+	const uint8_t *keys = index->keys.data;
+	uint32_t slot_count = index->slot_count;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		uint64_t key[UC_MAX_KEY_WORDS];
+		uint32_t slot =
+			home_slot(uc_read_fixed_key(records[i], words, last_mask, seed, key), slot_count);
+
+		for (;; slot = (slot + 1) & (slot_count - 1))
+		{
+			if (uc_unlikely(slots[slot] == 0))
+				return i;
+			if (uc_likely(memcmp(keys + (size_t) (slots[slot] - 1) * 8 * words, key,
+								 8 * (size_t) words) == 0))
+				break;
+		}
+		numbers[i] = slots[slot] - 1;
+	}
+	return count;
+}
+
 /* A key has at least its header, so a short one can be compared in overlapping words. */
 static inline bool
 same_bytes(const uint8_t *a, const uint8_t *b, size_t size)
@@ -141,7 +171,7 @@ varying_keys_equal(const UcIndex *index, const uint8_t *a, const uint8_t *b, siz
 }
 
 /* Returns a key's number. A new key gets the next, and is added if asked. */
-static inline uint32_t
+UC_ALWAYS_INLINE uint32_t
 probe_varying(UcIndex *index, const uint8_t *record, bool adds)
 {
 	size_t bytes = UC_VARYING_KEY_HEADER + uc_varying_key(record).size;
@@ -168,6 +198,16 @@ probe(UcIndex *index, const uint8_t *const *records, uint32_t count, uint32_t en
 
 	if (index->grouping->key_bytes == UC_VARYING)
 	{
+		/* A key is two look-ups from its slot, which had better not wait for each other's branches.
+		 */
+		for (uint32_t i = 0; i < count; i++)
+		{
+			uint32_t first =
+				index->slots[home_slot((uint32_t) uc_load(records[i], 4), index->slot_count)];
+
+			if (index->is_settled && first != 0)
+				uc_prefetch(uc_index_key(index, first - 1));
+		}
 		for (; done < count && index->count < end; done++)
 			numbers[done] = probe_varying(index, records[done], adds);
 		return done;
@@ -184,10 +224,19 @@ uc_index_add(UcIndex *index, const uint8_t *const *records, uint32_t count, uint
 			 uint32_t *numbers)
 {
 	uint32_t end = index->count + (uint32_t) uc_min(count, most_new);
+	uint32_t before = index->count;
+	uint32_t done = 0;
 
 	if (end > index->slot_count / SLOTS_PER_KEY)
 		grow(index, end);
-	return probe(index, records, count, end, numbers, true);
+	if (index->is_settled && index->grouping->key_bytes <= 8)
+		done = find_known_fixed(index, records, count, numbers, 1);
+	else if (index->is_settled && index->grouping->key_bytes <= 16)
+		done = find_known_fixed(index, records, count, numbers, 2);
+	if (done < count)
+		done += probe(index, records + done, count - done, end, numbers + done, true);
+	index->is_settled = index->count == before;
+	return done;
 }
 
 void

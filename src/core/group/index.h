@@ -18,6 +18,7 @@ typedef struct UcIndex
 	uint32_t *slots;	 /* a key's number plus one, or 0 */
 	UcBuffer keys;		 /* fixed keys as whole words, or varying ones end to end */
 	UcBuffer offsets;	 /* of size_t: where each varying key starts */
+	bool is_settled;	 /* the last call added no key, so the next probably will not */
 } UcIndex;
 
 void uc_index_init(UcIndex *index, UcHost *host, const UcGrouping *grouping);

@@ -4,7 +4,8 @@
  * This comment tells the whole algorithm. The folders hold its phases:
  *
  *     plan/    whether to offer the node, and at what cost
- *     exec/    reading the input, returning the groups, parallel plans, EXPLAIN
+ *     exec/    the life of the node: returning the groups, rescans, parallel plans, EXPLAIN
+ *     intake/  reading the input, by rows or by pages
  *     states/  the aggregates' states
  *     rows/    the values of a row, and their bytes in a record
  *
@@ -22,7 +23,7 @@
  * Each row of the input becomes one *record* for each grouping set: the set's key, a coupon of each
  * counted id, and the arguments of the other aggregates. Records go in batches to a grouper
  * (core/group/grouper.h). Where the input is a sequential scan, or an Append of such, the node
- * takes a heap page at a time and makes the records column by column (exec/pages.h).
+ * takes a heap page at a time and makes the records column by column (intake/scans.h).
  *
  * Partitions
  *
@@ -58,6 +59,11 @@
  * Each process takes a part of the input into partitions of its own, and exports them. Then each
  * claims one partition after another, reads it from all exports, and returns its groups finished
  * (exec/parallel.h). So only a Gather is needed above, and no process merges all keys.
+ *
+ * Top groups
+ *
+ * Under ORDER BY a count DESC and a small LIMIT, a group whose count is below that of enough
+ * earlier ones is not returned. The Sort and the Limit above still do the rest.
  *
  * Rescans
  *

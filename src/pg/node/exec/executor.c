@@ -6,14 +6,15 @@
 
 #include "access/parallel.h"
 #include "executor/instrument.h"
+#include "lib/binaryheap.h"
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
 #include "core/base/secret.h"
 #include "pg/host/host.h"
 #include "pg/node/exec/explain.h"
-#include "pg/node/exec/intake.h"
 #include "pg/node/exec/parallel.h"
+#include "pg/node/intake/scans.h"
 #include "pg/node/node.h"
 #include "pg/node/states/agg_node.h"
 #include "pg/node/states/riders.h"
@@ -36,11 +37,16 @@ typedef struct NodeState
 	ExprState *having;
 	TupleTableSlot *key_slot; /* the outer tuple for those two, with a group's keys */
 
+	Scans scans;
 	Inputs inputs;
 	Keys keys;
 	Sketches sketches;
 	Riders riders;
 	AggNode *agg_node; /* or NULL */
+
+	/* For PLAN_TOP_ROWS: the sketch, or NULL; and its highest counts so far, the lowest first. */
+	const SketchInput *top_sketch;
+	binaryheap *top_counts;
 
 	MemoryContext scan_context; /* for all that a rescan starts anew */
 	PgHost host;				/* in that context */
@@ -53,6 +59,12 @@ typedef struct NodeState
 	UcGrouper grouper;
 	UcFinished finished; /* the groups still to be returned; all zeros before and after them */
 } NodeState;
+
+static int
+GetPlanNumber(const NodeState *node, PlanNumber which)
+{
+	return list_nth_int(((const CustomScan *) node->base.ss.ps.plan)->custom_private, which);
+}
 
 /* What the grouper calls. */
 
@@ -129,7 +141,7 @@ MakeSetup(NodeState *node)
 static bool
 ReadInput(NodeState *node, Intake *intake)
 {
-	AddAllRows(intake, outerPlanState(node));
+	ReadScans(&node->scans, intake);
 	return EndIntake(intake);
 }
 
@@ -248,6 +260,38 @@ FindMoreGroups(NodeState *node)
 	return true;
 }
 
+/* For a heap that has the lowest count first. */
+static int
+CompareCounts(Datum a, Datum b, void *unused)
+{
+	return (DatumGetUInt32(a) < DatumGetUInt32(b)) - (DatumGetUInt32(a) > DatumGetUInt32(b));
+}
+
+/*
+ * Passes over groups whose count is below that of PLAN_TOP_ROWS earlier ones, and says whether one
+ * is left. Counts beyond 32 bits are taken as equal, which only keeps more groups.
+ */
+static bool
+SkipLowCounts(NodeState *node)
+{
+	binaryheap *top = node->top_counts;
+
+	for (UcFinished *rest = &node->finished; rest->first < rest->end; rest->first++)
+	{
+		uint32 count = Min(CountGroup(node->top_sketch, rest->groups, rest->first), PG_UINT32_MAX);
+
+		CHECK_FOR_INTERRUPTS();
+		if (top->bh_size < top->bh_space)
+			binaryheap_add(top, UInt32GetDatum(count));
+		else if (count >= DatumGetUInt32(binaryheap_first(top)))
+			binaryheap_replace_first(top, UInt32GetDatum(count));
+		else
+			continue;
+		return true;
+	}
+	return false;
+}
+
 /* Puts the next group's keys and the results of its aggregates where the output expects them. */
 static inline void
 FinishGroup(NodeState *node, ExprContext *context)
@@ -277,6 +321,8 @@ ExecNode(CustomScanState *base)
 
 	while (node->finished.first < node->finished.end || FindMoreGroups(node))
 	{
+		if (node->top_sketch != NULL && !SkipLowCounts(node))
+			continue;
 		ResetExprContext(context);
 		FinishGroup(node, context);
 		if (ExecQual(node->having, context))
@@ -335,6 +381,12 @@ InitAggregates(NodeState *node, int eflags)
 	InitRiders(&node->riders, node->parent, transitions, &node->inputs);
 	if (NeedsAggNode(transitions))
 		node->agg_node = BeginAggNode(transitions, &node->inputs, eflags);
+	else if (GetPlanNumber(node, PLAN_TOP_ROWS) > 0)
+	{
+		node->top_sketch = FindSketch(&node->sketches, GetPlanNumber(node, PLAN_TOP_TRANSITION));
+		node->top_counts =
+			binaryheap_allocate(GetPlanNumber(node, PLAN_TOP_ROWS), CompareCounts, NULL);
+	}
 }
 
 static void
@@ -348,13 +400,14 @@ BeginNode(CustomScanState *base, EState *estate, int eflags)
 	node->plan = linitial_node(Agg, plan->custom_plans);
 	InitOutput(node, estate);
 	InitAggregates(node, eflags);
+	InitScans(&node->scans, outerPlanState(node), &node->inputs);
 
 	/* Rescans and EXPLAIN look for the subqueries of those expressions here. */
 	base->ss.ps.subPlan = list_concat(base->ss.ps.subPlan, node->parent->ss.ps.subPlan);
 
 	/* Some rescans come unannounced, and a volatile input must never be read twice. */
 	node->expects_rewind =
-		(eflags & EXEC_FLAG_REWIND) != 0 || boolVal(linitial(plan->custom_private));
+		(eflags & EXEC_FLAG_REWIND) != 0 || GetPlanNumber(node, PLAN_IS_VOLATILE);
 
 	/* With blocks this small, all but the smallest allocations are exact, and are really freed. */
 	node->scan_context =
@@ -383,6 +436,8 @@ RescanNode(CustomScanState *base)
 	bool same_groups =
 		input->chgParam == NULL && !bms_overlap(base->ss.ps.chgParam, node->plan->aggParams);
 
+	if (node->top_counts != NULL)
+		binaryheap_reset(node->top_counts);
 	if (same_groups && HasAllGroups(node))
 	{
 		uc_grouper_rewind(&node->grouper);
@@ -448,6 +503,10 @@ ExplainNode(CustomScanState *base, List *ancestors, ExplainState *es)
 	const NodeState *node = (const NodeState *) base;
 
 	ExplainGrouping(base, node->plan, ancestors, es);
+	if (node->top_sketch != NULL)
+		ExplainPropertyInteger("Top Groups", NULL, GetPlanNumber(node, PLAN_TOP_ROWS), es);
+	if (CountPageScans(&node->scans) > 0 || es->format != EXPLAIN_FORMAT_TEXT)
+		ExplainPropertyInteger("Scans Read by Page", NULL, CountPageScans(&node->scans), es);
 	ExplainUsage(base, node->usage, es);
 }
 

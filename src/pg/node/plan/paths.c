@@ -67,6 +67,7 @@ MakeNodePath(const Grouping *grouping, Path *input, double groups, bool parallel
 	path->path.startup_cost = input->total_cost + set_cost + further_sets;
 
 	path->custom_paths = list_make1(ordinary);
+	path->custom_private = list_make2_int(grouping->top_rows, grouping->top_transition);
 	path->methods = &node_path_methods;
 	return &path->path;
 }
@@ -269,8 +270,9 @@ PlanNode(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *tlist, List
 	plan->methods = &node_plan_methods;
 
 	/* Only a subquery can be rescanned without notice. */
-	plan->custom_private = list_make1(
-		makeBoolean(root->query_level > 1 && contain_volatile_functions((Node *) root->parse)));
+	plan->custom_private =
+		lappend_int(list_copy(path->custom_private),
+					root->query_level > 1 && contain_volatile_functions((Node *) root->parse));
 	return &plan->scan.plan;
 }
 

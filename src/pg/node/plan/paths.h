@@ -20,6 +20,10 @@ typedef struct Grouping
 	AggClauseCosts costs;
 	double groups; /* the estimate, for all grouping sets together */
 	bool is_guess; /* there were no statistics for it */
+
+	/* For ORDER BY a count DESC with a LIMIT: the rows that it needs, or 0; and its aggtransno. */
+	int top_rows;
+	int top_transition;
 } Grouping;
 
 extern const CustomPathMethods node_path_methods;

@@ -14,6 +14,8 @@
 #include "optimizer/planner.h"
 #include "optimizer/prep.h"
 #include "optimizer/tlist.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
 #include "pg/node/exec/executor.h"
@@ -26,6 +28,9 @@
 
 /* So many sets are taken however low the limit on memory is. */
 #define FEW_SETS 8
+
+/* With a higher LIMIT, keeping track of the highest counts costs much of what it saves. */
+#define MAX_TOP_ROWS 10000
 
 bool ucmap_enable_aggregate = true;
 
@@ -115,6 +120,44 @@ IsTakenByOthers(List *paths) /* NOLINT(misc-no-recursion) */
 	return false;
 }
 
+/* Whether the node could read a path's rows, or some of them, a page at a time. */
+static bool
+ScansPages(const Path *path) /* NOLINT(misc-no-recursion) */
+{
+	List *children = IsA(path, AppendPath)	 ? ((const AppendPath *) path)->subpaths
+					 : IsA(path, CustomPath) ? ((const CustomPath *) path)->custom_paths
+					 : IsA(path, ProjectionPath)
+						 ? list_make1(((const ProjectionPath *) path)->subpath)
+					 : IsA(path, GatherPath) ? list_make1(((const GatherPath *) path)->subpath)
+											 : NIL;
+	ListCell *cell;
+
+	check_stack_depth();
+	foreach (cell, children)
+		if (ScansPages(lfirst(cell)))
+			return true;
+	return path->pathtype == T_SeqScan;
+}
+
+/*
+ * Without keys, PostgreSQL's own node has nothing to hash or spill. Ours is faster only where it
+ * saves the sort for a needless DISTINCT, or reads pages and need not keep the rows.
+ */
+static bool
+GainsWithoutKeys(List *transitions, const Path *input)
+{
+	ListCell *cell;
+
+	foreach (cell, transitions)
+	{
+		const Transition *transition = lfirst(cell);
+
+		if (transition->kind == TRANSITION_SKETCH && transition->aggref->aggdistinct != NIL)
+			return true;
+	}
+	return !NeedsAggNode(transitions) && ScansPages(input);
+}
+
 /* Whether the input comes sorted by the keys. PostgreSQL then needs neither a sort nor a hash. */
 static bool
 IsInKeyOrder(PlannerInfo *root, const Path *input)
@@ -193,6 +236,69 @@ HasAwkwardShape(const Grouping *grouping, List *keys)
 			 (REPLANS_GROUPING_KEYS && HasSubquery(root, keys))));
 }
 
+/* The value of a constant LIMIT or OFFSET, if it is from 0 to MAX_TOP_ROWS, and otherwise -1. */
+static int
+GetSmallBound(const Node *bound)
+{
+	const Const *constant = (const Const *) bound;
+
+	if (bound == NULL || !IsA(bound, Const) || constant->constisnull ||
+		(uint64) DatumGetInt64(constant->constvalue) > MAX_TOP_ROWS)
+		return -1;
+	return (int) DatumGetInt64(constant->constvalue);
+}
+
+/* Whether finishing a group and making its row can neither fail nor have any other effect. */
+static bool
+IsOutputInert(const Grouping *grouping, List *transitions, List *keys)
+{
+	ListCell *cell;
+
+	foreach (cell, grouping->rel->reltarget->exprs)
+		if (!IsA(lfirst(cell), Aggref) && !IsA(lfirst(cell), Var) && !IsA(lfirst(cell), Const) &&
+			!list_member(keys, lfirst(cell)))
+			return false;
+	foreach (cell, transitions)
+	{
+		const Transition *transition = lfirst(cell);
+
+		if (transition->kind != TRANSITION_SKETCH && transition->kind != TRANSITION_SUM &&
+			(transition->kind != TRANSITION_CALLED || list_length(transition->aggregates) > 1 ||
+			 OidIsValid(((const Aggregate *) linitial(transition->aggregates))->final)))
+			return false;
+	}
+	return true;
+}
+
+/* Looks whether the query wants only the groups with the highest counts, so others can be skipped.
+ */
+static void
+FindTopRows(Grouping *grouping, List *transitions, List *keys)
+{
+	const Query *query = grouping->root->parse;
+	int count = GetSmallBound(query->limitCount);
+	int offset = query->limitOffset != NULL ? GetSmallBound(query->limitOffset) : 0;
+	SortGroupClause *order = query->sortClause != NIL ? linitial(query->sortClause) : NULL;
+	const Node *first;
+
+	if (count <= 0 || offset < 0 || order == NULL || grouping->having != NIL ||
+		query->distinctClause != NIL || query->hasWindowFuncs || query->hasTargetSRFs ||
+		get_opcode(order->sortop) != F_INT8GT || !IsOutputInert(grouping, transitions, keys))
+		return;
+	first = get_sortgroupclause_expr(order, grouping->root->processed_tlist);
+	for (int i = 0; IsA(first, Aggref) && i < list_length(transitions); i++)
+	{
+		const Transition *transition = list_nth(transitions, i);
+
+		if (transition->kind == TRANSITION_SKETCH &&
+			transition->aggref->aggtransno == ((const Aggref *) first)->aggtransno)
+		{
+			grouping->top_rows = count + offset;
+			grouping->top_transition = transition->aggref->aggtransno;
+		}
+	}
+}
+
 /* Adds the planner's estimate for one grouping set. */
 static void
 AddGroupsOfSet(Grouping *grouping, List *keys)
@@ -235,7 +341,7 @@ PlanGrouping(Grouping *grouping, bool may_be_partial)
 	List *columns;
 	List *keys;
 
-	if (clauses == NIL || !grouping_is_hashable(clauses))
+	if (!grouping_is_hashable(clauses))
 		return;
 	transitions = DescribeAggregates(CollectAggrefs(grouping));
 	if (!(AnyMakes(transitions, MAKES_SKETCH) || AnyMakes(transitions, MAKES_MAP)) ||
@@ -246,12 +352,15 @@ PlanGrouping(Grouping *grouping, bool may_be_partial)
 	keys = get_sortgrouplist_exprs(clauses, columns);
 	EstimateGroups(grouping, keys, columns);
 	get_agg_clause_costs(root, AGGSPLIT_SIMPLE, &grouping->costs);
-	AvoidEagerAggregation(grouping);
+	if (clauses != NIL)
+		AvoidEagerAggregation(grouping);
 	if (!AnyMakes(transitions, MAKES_SKETCH) || !SetsFitInMemory(root, transitions) ||
-		!ArgumentsFitInTuple(transitions) || IsInKeyOrder(root, input))
+		!ArgumentsFitInTuple(transitions) ||
+		(clauses != NIL ? IsInKeyOrder(root, input) : !GainsWithoutKeys(transitions, input)))
 		return;
 
 	grouping->needs_agg_node = NeedsAggNode(transitions);
+	FindTopRows(grouping, transitions, keys);
 	if (HasAwkwardShape(grouping, keys))
 		AvoidHashing(grouping);
 	else

@@ -107,7 +107,8 @@ void
 AvoidHashing(const Grouping *grouping)
 {
 	const PlannerInfo *root = grouping->root;
-	bool can_sort = enable_sort && root->parse->groupingSets == NIL && root->numOrderedAggs == 0 &&
+	bool can_sort = enable_sort && PlannedGroupClause(root) != NIL &&
+					root->parse->groupingSets == NIL && root->numOrderedAggs == 0 &&
 					grouping_is_sortable(PlannedGroupClause(root));
 
 	if (can_sort && (grouping->groups > FEW_GROUPS || grouping->is_guess) &&

@@ -29,6 +29,7 @@ int
 UseColumn(Inputs *inputs, int column)
 {
 	inputs->used_columns = list_append_unique_int(inputs->used_columns, column);
+	inputs->read_columns = bms_add_member(inputs->read_columns, column);
 	inputs->last_column = Max(inputs->last_column, column + 1);
 	return column;
 }
@@ -51,6 +52,9 @@ AddComputed(Inputs *inputs, Computed wanted)
 			equal(other->expr, wanted.expr))
 			return other->index;
 	}
+	foreach (cell, pull_var_clause((Node *) wanted.expr, 0))
+		inputs->read_columns =
+			bms_add_member(inputs->read_columns, lfirst_node(Var, cell)->varattno - 1);
 	wanted.index = CountValues(inputs);
 	inputs->is_volatile |= is_volatile;
 	inputs->computed =

@@ -56,12 +56,13 @@ typedef struct Program
 typedef struct Inputs
 {
 	PlanState *parent;
-	TupleDesc columns;	  /* of the input */
-	List *used_columns;	  /* their indexes */
-	int last_column;	  /* the number of the last of those, from 1 */
-	List *computed;		  /* of Computed, in the order of PostgreSQL's own node */
-	bool is_volatile;	  /* that order matters, and each must be evaluated exactly once */
-	ExprContext *context; /* for evaluating them */
+	TupleDesc columns;		 /* of the input */
+	List *used_columns;		 /* their indexes */
+	int last_column;		 /* the number of the last of those, from 1 */
+	Bitmapset *read_columns; /* those, and the ones that expressions read */
+	List *computed;			 /* of Computed, in the order of PostgreSQL's own node */
+	bool is_volatile;		 /* that order matters, and each must be evaluated exactly once */
+	ExprContext *context;	 /* for evaluating them */
 	Program at_once;
 	Program for_carrying;
 	Datum *values;

@@ -18,6 +18,7 @@ typedef struct KeyColumn
 {
 	Field field;
 	uint64 row_hash; /* of its value in the current row */
+	uint64 *hashes;	 /* likewise in the current batch; NULL before the first */
 	bool bytewise;	 /* values are equal only if their bytes are, once detoasted */
 	Oid collation;
 	FmgrInfo equal;
@@ -275,4 +276,58 @@ AppendVaryingKey(const SetKey *key, RowValues row, UcHost *host, UcBuffer *out)
 	Pack(&key->packing, row.values, row.nulls, host, out);
 	uc_store(out->data + start,
 			 hash >> 32 | (uint64) PackedSize(out, start + UC_VARYING_KEY_HEADER) << 32, 8);
+}
+
+void
+HashKeyBatch(Keys *keys, const Batch *batch, uint64 seed)
+{
+	ListCell *cell;
+
+	foreach (cell, keys->hashed)
+	{
+		KeyColumn *column = lfirst(cell);
+		Column in = batch->columns[column->field.index];
+
+		if (column->hashes == NULL)
+			column->hashes = MemoryContextAlloc(GetMemoryChunkContext(keys->columns),
+												MAX_BATCH_ROWS * sizeof(uint64));
+		for (int i = 0; i < batch->count; i++)
+		{
+			int row = batch->rows[i];
+
+			column->hashes[i] = in.nulls[row] ? ~seed : HashColumn(column, in.values[row], seed);
+			LimitGarbage(CurrentMemoryContext);
+		}
+	}
+}
+
+void
+MeasureKeys(const SetKey *key, const Batch *batch, uint32 *sizes)
+{
+	uint32 least = key->fixed ? Max(key->packing.fixed_bytes, 1)
+							  : UC_VARYING_KEY_HEADER + key->packing.fixed_bytes;
+
+	for (int i = 0, count = batch->count; i < count; i++)
+		sizes[i] = least;
+	MeasureColumns(&key->packing, batch, sizes);
+}
+
+void
+PackKeys(const SetKey *key, const Batch *batch, const uint32 *sizes, uint8 **to)
+{
+	int count = batch->count;
+
+	for (int i = 0; !key->fixed && i < count; i++)
+	{
+		uint64 hash = 0;
+		ListCell *cell;
+
+		foreach (cell, key->columns)
+			hash = uc_mix_word(hash, ((const KeyColumn *) lfirst(cell))->hashes[i]);
+		uc_store(to[i], hash >> 32 | (uint64) (sizes[i] - UC_VARYING_KEY_HEADER) << 32, 8);
+		to[i] += UC_VARYING_KEY_HEADER;
+	}
+	for (int i = 0; key->packing.count == 0 && i < count; i++)
+		*to[i]++ = 0;
+	PackColumns(&key->packing, batch, to);
 }

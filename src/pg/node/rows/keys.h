@@ -68,6 +68,15 @@ AppendKey(const SetKey *key, RowValues row, UcHost *host, UcBuffer *out)
 		*(uint8 *) uc_buffer_extend(host, out, 1) = 0;
 }
 
+/* HashKeyColumns for a batch. */
+void HashKeyBatch(Keys *keys, const Batch *batch, uint64 seed);
+
+/* Writes the size of each row's key in one set. */
+void MeasureKeys(const SetKey *key, const Batch *batch, uint32 *sizes);
+
+/* Packs each row's key at to[i], and moves that on. Only varying keys need their sizes. */
+void PackKeys(const SetKey *key, const Batch *batch, const uint32 *sizes, uint8 **to);
+
 /* Puts a key's columns where they were in the input. */
 static inline void
 UnpackKey(const SetKey *key, const uint8 *bytes, TupleTableSlot *slot)

@@ -1,5 +1,5 @@
 /*
- * Packing fields that are NULL or passed by reference, and unpacking all.
+ * Packing fields that are NULL or passed by reference, packing whole columns, and unpacking.
  */
 #include "pg/node/rows/packing.h"
 
@@ -63,7 +63,7 @@ FindField(const Packing *packing, int index)
 }
 
 /* The size of a field that is passed by reference, and may not be aligned. */
-static size_t
+static inline size_t
 FieldBytes(Field field, const uint8 *bytes)
 {
 	varattrib_4b header;
@@ -107,6 +107,82 @@ PackField(const Packing *packing, int number, Datum value, bool isnull, UcHost *
 		to = (uint8 *) uc_buffer_reserve(host, out, done + size) + done;
 	}
 	return (uint8 *) memcpy(to, bytes, size) + size;
+}
+
+void
+MeasureColumns(const Packing *packing, const Batch *batch, uint32 *sizes)
+{
+	const Batch own = *batch; /* a copy can live in registers */
+
+	for (int number = packing->fixed_count; number < packing->count; number++)
+	{
+		Field field = packing->fields[number];
+		Column column = own.columns[field.index];
+
+		for (int i = 0; i < own.count; i++)
+			if (!column.nulls[own.rows[i]])
+				sizes[i] +=
+					FieldBytes(field, (const uint8 *) DatumGetPointer(column.values[own.rows[i]]));
+	}
+}
+
+/* Packs one field of each row. Hot callers make the field's length and by_value constants. */
+static pg_attribute_always_inline void
+PackColumn(Field field, Batch batch, uint8 **to)
+{
+	Column column = batch.columns[field.index];
+
+	for (int i = 0; i < batch.count; i++)
+	{
+		Datum value = column.values[batch.rows[i]];
+		bool isnull = column.nulls[batch.rows[i]];
+		size_t size = field.length >= 0 ? (size_t) field.length
+					  : isnull			? 0
+										: FieldBytes(field, (const uint8 *) DatumGetPointer(value));
+		uint8 *bytes = to[i];
+
+		to[i] = bytes + size;
+		if (field.by_value)
+			uc_store(bytes, isnull ? 0 : value, field.length);
+		else if (isnull)
+			memset(bytes, 0, size);
+		else
+			uc_copy(bytes, (const uint8 *) DatumGetPointer(value), size);
+	}
+}
+
+/* Packs the byte that has the NULL bits of up to eight fields. */
+static void
+PackNullBits(const Field *fields, int count, Batch batch, uint8 **to)
+{
+	const bool *nulls[8];
+
+	for (int bit = 0; bit < count; bit++)
+		nulls[bit] = batch.columns[fields[bit].index].nulls;
+	for (int i = 0; i < batch.count; i++)
+	{
+		unsigned bits = nulls[0][batch.rows[i]];
+
+		for (int bit = 1; bit < count; bit++)
+			bits |= (unsigned) nulls[bit][batch.rows[i]] << bit;
+		*to[i]++ = (uint8) bits;
+	}
+}
+
+void
+PackColumns(const Packing *packing, const Batch *batch, uint8 **to)
+{
+	for (int first = 0; first < packing->count; first += 8)
+		PackNullBits(packing->fields + first, Min(packing->count - first, 8), *batch, to);
+	for (const Field *field = packing->fields; field < packing->fields + packing->count; field++)
+		if (field->by_value && field->length == 8)
+			PackColumn((Field){field->index, 8, true}, *batch, to);
+		else if (field->by_value && field->length == 4)
+			PackColumn((Field){field->index, 4, true}, *batch, to);
+		else if (field->length == VARLENA_LENGTH)
+			PackColumn((Field){field->index, VARLENA_LENGTH, false}, *batch, to);
+		else if (field->length != 0)
+			PackColumn(*field, *batch, to);
 }
 
 const uint8 *

@@ -93,6 +93,12 @@ Pack(const Packing *packing, const Datum *values, const bool *nulls, UcHost *hos
 			uc_store(to, values[field.index], 8);
 			to += field.length;
 		}
+		else if (field.by_value)
+		{
+			out->data[out->size + i / 8] |= 1 << i % 8;
+			uc_store(to, 0, 8);
+			to += field.length;
+		}
 		else if (field.length == VARLENA_LENGTH && !nulls[field.index] &&
 				 IsShortVarlena(values[field.index]) &&
 				 out->data + out->capacity - to > VARATT_SHORT_MAX)
@@ -118,6 +124,55 @@ PackedSize(const UcBuffer *out, size_t start)
 				errhint("Set ucmap.enable_aggregate to off."));
 	return (uint32) (out->size - start);
 }
+
+/* As many rows as the largest heap page can have. */
+#define MAX_BATCH_ROWS (BLCKSZ / 28)
+
+/* One value of many rows. None of them is expanded, or points into this process's memory. */
+typedef struct Column
+{
+	Datum *values;
+	bool *nulls;
+} Column;
+
+/* Memory that will be read next. */
+typedef struct Lookahead
+{
+	const char *next;
+	const char *end;
+} Lookahead;
+
+/* More requests at once than this would wait for each other, and hold up the work in between. */
+#define LOOKAHEAD_BYTES 1536
+
+/*
+ * Has the processor start loading some more of it, as bytes that are read only once and so need not
+ * push the groups out of its caches. Call this between the steps of a batch.
+ */
+static inline void
+LookAhead(Lookahead *ahead)
+{
+	const char *next = ahead->next;
+
+	for (const char *end = next + Min(ahead->end - next, LOOKAHEAD_BYTES); next < end; next += 64)
+		__builtin_prefetch(next, 0, 0);
+	ahead->next = next;
+}
+
+/* Some rows, column by column. */
+typedef struct Batch
+{
+	int count;
+	const uint16 *rows;	   /* their positions in the columns, ascending */
+	const Column *columns; /* by the same indexes as the fields */
+	Lookahead *ahead;	   /* where the next batch will come from */
+} Batch;
+
+/* Adds to sizes[i] what the batch's row i takes beyond the packing's fixed_bytes. */
+void MeasureColumns(const Packing *packing, const Batch *batch, uint32 *sizes);
+
+/* Pack for a batch: packs its row i at to[i], and moves that on. Nothing else is overwritten. */
+void PackColumns(const Packing *packing, const Batch *batch, uint8 **to);
 
 /* Narrow values are widened as when they are read from a table. */
 static inline Datum

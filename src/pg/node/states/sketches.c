@@ -5,7 +5,6 @@
 
 #include "optimizer/tlist.h"
 
-#include "core/sketch/estimate.h"
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
@@ -106,6 +105,56 @@ CheckSketchInput(const Sketches *sketches, SketchInput *input)
 	input->checked = true;
 }
 
+/* The loop for one sketch. Hot callers make the width and the id's type constants. */
+static pg_attribute_always_inline void
+PackCouponsOf(SketchInput *input, Batch batch, uint8 **to, unsigned width, Oid type)
+{
+	Column ids = batch.columns[input->id];
+	const bool *fails = input->filter != NO_VALUE ? batch.columns[input->filter].nulls : ids.nulls;
+	Encoder known = {.type = type};
+
+	for (int i = 0; i < batch.count; i++)
+	{
+		int row = batch.rows[i];
+		UcCoupon coupon = 0;
+
+		if (likely(!(ids.nulls[row] | fails[row])))
+			coupon = uc_coupon_from_hash(
+				HashId(OidIsValid(type) ? &known : &input->encoder, ids.values[row]), width);
+		if (!OidIsValid(type))
+			LimitGarbage(CurrentMemoryContext);
+		uc_store(to[i], coupon, width);
+		to[i] += width;
+	}
+}
+
+void
+PackCoupons(Sketches *sketches, const Batch *batch, uint8 **to)
+{
+	for (SketchInput *input = sketches->inputs; input < sketches->inputs + sketches->count; input++)
+	{
+		const bool *fails = input->filter != NO_VALUE ? batch->columns[input->filter].nulls : NULL;
+		unsigned width = input->params.width;
+
+		for (int i = 0; !input->checked && i < batch->count; i++)
+			if (fails == NULL || !fails[batch->rows[i]])
+				CheckSketchInput(sketches, input);
+
+		if (width == 2 && input->encoder.type == INT8OID)
+			PackCouponsOf(input, *batch, to, 2, INT8OID);
+		else if (width == 2 && input->encoder.type == INT4OID)
+			PackCouponsOf(input, *batch, to, 2, INT4OID);
+		else
+			PackCouponsOf(input, *batch, to, width, InvalidOid);
+
+		for (int i = 0; input->has_witness && fails != NULL && i < batch->count; i++)
+		{
+			uc_store(to[i], fails[batch->rows[i]] ? 0 : WITNESS_COUPON, WITNESS_WIDTH);
+			to[i] += WITNESS_WIDTH;
+		}
+	}
+}
+
 /* The result of ucsketch_agg. */
 static Datum
 FinishSketch(const Sketches *sketches, SketchInput *input, UcGroups *groups, uint32 group)
@@ -124,13 +173,13 @@ FinishSketch(const Sketches *sketches, SketchInput *input, UcGroups *groups, uin
 	return ViewGetDatum(input->encoder.family, &view);
 }
 
-/* The result of ucsketch_count. */
-static inline Datum
-FinishCount(const SketchInput *input, UcGroups *groups, uint32 group)
+const SketchInput *
+FindSketch(const Sketches *sketches, int transition)
 {
-	UcView view = uc_column_skim(uc_groups_column(groups, input->sketch), group);
-
-	return Int64GetDatum(uc_estimate(&view));
+	for (int i = 0; i < sketches->count; i++)
+		if (sketches->inputs[i].transition->aggref->aggtransno == transition)
+			return &sketches->inputs[i];
+	return NULL;
 }
 
 void
@@ -148,7 +197,7 @@ FinishSketches(Sketches *sketches, UcGroups *groups, uint32 group, ExprContext *
 			results->ecxt_aggnulls[number] = false;
 			results->ecxt_aggvalues[number] = aggregate->returns_sketch
 												  ? FinishSketch(sketches, input, groups, group)
-												  : FinishCount(input, groups, group);
+												  : Int64GetDatum(CountGroup(input, groups, group));
 		}
 	}
 }

@@ -8,6 +8,7 @@
 #include "pg/host/compat.h"
 
 #include "core/group/groups.h"
+#include "core/sketch/estimate.h"
 #include "pg/node/states/aggregates.h"
 #include "pg/types/encode.h"
 
@@ -90,6 +91,21 @@ AppendCoupons(Sketches *sketches, RowValues row, UcHost *host, UcBuffer *out)
 			to += WITNESS_WIDTH;
 		}
 	}
+}
+
+/* AppendCoupons for a batch: writes those of its row i at to[i], and moves that on. */
+void PackCoupons(Sketches *sketches, const Batch *batch, uint8 **to);
+
+/* The sketch of the transition with this aggtransno, or NULL. */
+const SketchInput *FindSketch(const Sketches *sketches, int transition);
+
+/* The result of ucsketch_count. */
+static inline int64
+CountGroup(const SketchInput *input, UcGroups *groups, uint32 group)
+{
+	UcView view = uc_column_skim(uc_groups_column(groups, input->sketch), group);
+
+	return uc_estimate(&view);
 }
 
 /* Sets a group's results among the context's aggregates. */

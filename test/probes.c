@@ -1,9 +1,11 @@
 /*
- * An aggregate that uses all that PostgreSQL offers to aggregates in C, for
- * test/t/015_node_riders.pl. It fails if its caller does not answer as an Agg node would.
+ * What the tests of the plan node need in C. One is an aggregate that uses all that PostgreSQL
+ * offers to aggregates, and fails if its caller does not answer as an Agg node would. The other is
+ * a table access method that is not the heap.
  */
 #include "postgres.h"
 
+#include "access/tableam.h"
 #include "fmgr.h"
 #include "nodes/primnodes.h"
 #include "utils/builtins.h"
@@ -85,4 +87,15 @@ Datum
 probe_open_states(PG_FUNCTION_ARGS)
 {
 	PG_RETURN_INT64(open_states);
+}
+
+/* It works as the heap does, but no one can know that. */
+PG_FUNCTION_INFO_V1(probe_table_handler);
+Datum
+probe_table_handler(PG_FUNCTION_ARGS)
+{
+	static TableAmRoutine routine;
+
+	routine = *GetHeapamTableAmRoutine();
+	PG_RETURN_POINTER(&routine);
 }

@@ -32,8 +32,10 @@ void BeginIntake(Intake *intake, UcGrouper *grouper, const UcGrouperSetup *setup
 /* Hands over the last records. Returns whether there was any row. */
 bool EndIntake(Intake *intake);
 
-/* Takes all rows of a plan. */
+/* These take one row of the input; all rows of a plan; and some rows with all their values. */
+void AddRow(Intake *intake, TupleTableSlot *slot);
 void AddAllRows(Intake *intake, PlanState *input);
+void AddBatch(Intake *intake, const Batch *batch);
 
 /* Without input, each empty grouping set still has its group. Call this after EndIntake. */
 void AddEmptyGroups(Intake *intake);

@@ -1,7 +1,7 @@
 /*
  * Making the records of each row, and handing them over in batches.
  */
-#include "pg/node/exec/intake.h"
+#include "pg/node/intake/intake.h"
 
 /* A set's records are handed over once they take this much, or less if memory is short. */
 #define MAX_BATCH_BYTES 7168
@@ -127,10 +127,118 @@ AddSlot(Intake *intake, TupleTableSlot *slot)
 }
 
 void
+AddRow(Intake *intake, TupleTableSlot *slot)
+{
+	AddSlot(intake, slot);
+}
+
+void
 AddAllRows(Intake *intake, PlanState *input)
 {
 	for (TupleTableSlot *slot = ExecProcNode(input); !TupIsNull(slot); slot = ExecProcNode(input))
 		AddSlot(intake, slot);
+}
+
+/* The records of a batch's rows, while they are made. A *tail* is all of a record after its key. */
+typedef struct Records
+{
+	uint8 *to[MAX_BATCH_ROWS]; /* where each goes on */
+	uint32 key_sizes[MAX_BATCH_ROWS];
+	uint32 tail_sizes[MAX_BATCH_ROWS];
+} Records;
+
+/* Makes room for the records of one set, and packs their keys. */
+static void
+BeginRecords(Intake *intake, int set, const Batch *batch, Records *records)
+{
+	const SetKey *key = &intake->keys->sets[set];
+	int count = batch->count;
+	size_t bytes = 0;
+	uint8 *next;
+
+	/* Records of one size need no measuring. */
+	if (key->fixed && CarriedBytes(intake->inputs) != UC_VARYING)
+	{
+		bytes = Max(key->packing.fixed_bytes, 1) + records->tail_sizes[0];
+		next = uc_buffer_extend(intake->host, &intake->batches[set], count * bytes);
+		for (int i = 0; i < count; i++)
+			records->to[i] = next + i * bytes;
+		PackKeys(key, batch, NULL, records->to);
+		return;
+	}
+
+	MeasureKeys(key, batch, records->key_sizes);
+	for (int i = 0; i < count; i++)
+		bytes += records->key_sizes[i] + records->tail_sizes[i];
+	next = uc_buffer_extend(intake->host, &intake->batches[set], bytes);
+	for (int i = 0; i < count; i++)
+	{
+		records->to[i] = next;
+		next += records->key_sizes[i] + records->tail_sizes[i];
+	}
+	PackKeys(key, batch, records->key_sizes, records->to);
+}
+
+/* Packs the coupons and the carried values. */
+static void
+PackTails(Intake *intake, const Batch *batch, Records *records)
+{
+	const Packing *carried = &intake->inputs->carried;
+	uint32 header_end = intake->sketches->coupons_bytes + UC_VARYING_INPUT_HEADER;
+
+	PackCoupons(intake->sketches, batch, records->to);
+	for (int i = 0; PackingBytes(carried) == UC_VARYING && i < batch->count; i++)
+	{
+		uc_store(records->to[i], records->tail_sizes[i] - header_end, UC_VARYING_INPUT_HEADER);
+		records->to[i] += UC_VARYING_INPUT_HEADER;
+	}
+	PackColumns(carried, batch, records->to);
+}
+
+/* Makes the records of the other sets, with copies of the first set's tails. */
+static pg_noinline void
+AddBatchToOtherSets(Intake *intake, const Batch *batch, Records *records)
+{
+	const uint8 *tails[MAX_BATCH_ROWS];
+	int count = batch->count;
+
+	for (int i = 0; i < count; i++)
+		tails[i] = records->to[i] - records->tail_sizes[i];
+	for (int set = 1; set < intake->keys->set_count; set++)
+	{
+		BeginRecords(intake, set, batch, records);
+		for (int i = 0; i < count; i++)
+			uc_copy(records->to[i], tails[i], records->tail_sizes[i]);
+		if (intake->batches[set].size >= intake->batch_bytes)
+			HandOver(intake, set);
+	}
+}
+
+void
+AddBatch(Intake *intake, const Batch *batch)
+{
+	const Packing *carried = &intake->inputs->carried;
+	MemoryContext caller = MemoryContextSwitchTo(intake->inputs->context->ecxt_per_tuple_memory);
+	uint32 least = intake->sketches->coupons_bytes + carried->fixed_bytes +
+				   (PackingBytes(carried) == UC_VARYING ? UC_VARYING_INPUT_HEADER : 0);
+	Records records;
+
+	Assert(!intake->inputs->may_be_late && batch->count > 0);
+	for (int i = 0, count = batch->count; i < count; i++)
+		records.tail_sizes[i] = least;
+	MeasureColumns(carried, batch, records.tail_sizes);
+	HashKeyBatch(intake->keys, batch, intake->seed);
+
+	LookAhead(batch->ahead);
+	BeginRecords(intake, 0, batch, &records);
+	LookAhead(batch->ahead);
+	PackTails(intake, batch, &records);
+	LookAhead(batch->ahead);
+	if (intake->keys->set_count > 1)
+		AddBatchToOtherSets(intake, batch, &records);
+	if (intake->batches->size >= intake->batch_bytes)
+		HandOver(intake, 0);
+	MemoryContextSwitchTo(caller);
 }
 
 void
