@@ -2,6 +2,7 @@
 use strict;
 use warnings;
 
+use PostgreSQL::Test::Utils;
 use Test::More;
 use UcmapTest qw(start_node);
 
@@ -24,6 +25,12 @@ local $ENV{PGUSER} = getpwuid $<;
 # Debian's packages are for Debian's own Python, which need not be first in PATH.
 $node->command_like([ '/usr/bin/python3', 'test/drivers/with_psycopg.py' ], qr/^all passed$/m, 'psycopg 3');
 $node->command_like([ 'node', 'test/drivers/with_node_postgres.js' ], qr/^all passed$/m, 'node-postgres');
+
+my ($rate_limit) = slurp_file('docs/trackers.md') =~ /^```python\n(.*?)^```/ms;
+$node->safe_psql('postgres', q{SELECT ucmap_create_tracker('logins', 'inet', 'bigint', within => '1 hour')});
+$node->command_like(
+	[ '/usr/bin/python3', '-c', $rate_limit . 'print(sum(may_log_in("10.0.0.1", n // 2) for n in range(300)))' ],
+	qr/^200$/m, q{the manual's rate limit});
 
 my $jar = $ENV{JDBC_JAR} // '/usr/share/java/postgresql.jar';
 my $url = sprintf 'jdbc:postgresql://127.0.0.1:%d/postgres?user=%s', $node->port, $ENV{PGUSER};
