@@ -151,10 +151,9 @@ is( $node->safe_psql(
 # The writer and the compactor leave only the window, in memory and in the table.
 $node->safe_psql('postgres', q{SELECT ucmap_track('shared', 1, 1, at(15)), ucmap_flush('shared')});
 ok(await($node, 'min(step) = at(11) FROM shared'), 'rows leave the table with the window');
-is( $node->safe_psql(
-		'postgres', q{
-		SELECT keys = ucmap_key_count(ucmap_snapshot(tracker, at(0))), keys < 3000 FROM ucmap_trackers WHERE tracker = 'shared'::regclass}),
-	't|t',
+ok( await(
+		$node, q{
+		keys = ucmap_key_count(ucmap_snapshot(tracker, at(0))) AND keys < 3000 FROM ucmap_trackers WHERE tracker = 'shared'::regclass}),
 	'and keys leave memory');
 
 $node->safe_psql('postgres', q{SELECT ucmap_track('plain', -n, n), ucmap_flush('plain') FROM generate_series(1, 200) AS n});

@@ -62,8 +62,8 @@ $node->start;
 is(sql(is_whole('t', "$days 2")), 't', 'a crash after a flush loses nothing');
 
 hold_in_trigger($node, 't', 'DELETE');
-sql(q{SELECT count(ucmap_track('t', key, id)), ucmap_flush('t') FROM events WHERE day = 2 GROUP BY key % 20;
-	SELECT ucmap_flush('t')});
+sql(q{SELECT (SELECT count(ucmap_track('t', key, id)) FROM events WHERE day = 2 AND key % 20 = part), ucmap_flush('t')
+	FROM generate_series(0, 19) AS part});
 crash_held('compactor');
 is(sql(is_whole('t', "$days 3")), 't', 'nor does a crash during a compaction');
 

@@ -14,16 +14,17 @@ my $node = start_node('main',
 sub sql { return $node->safe_psql('postgres', shift); }
 sub last_error { return "(SELECT last_error FROM ucmap_trackers WHERE tracker = '$_[0]'::regclass)"; }
 
-# Starts a statement, and cancels it once it waits in this way.
+# Runs a query, again if it gives up, and cancels it once it waits for the writer.
 sub is_cancelled
 {
-	my ($statement, $wait, $name, $database) = @_;
+	my ($query, $name, $database) = @_;
 	my $session = session($node, 'waiter', $database);
 
-	start_sql($session, $statement);
+	start_sql($session,
+		"DO \$\$ BEGIN LOOP BEGIN PERFORM FROM ($query) AS q; EXCEPTION WHEN OTHERS THEN END; END LOOP; END \$\$");
 	await($node,
-		"coalesce(bool_or(pg_cancel_backend(pid)), false) FROM pg_stat_activity WHERE application_name = 'waiter' AND wait_event_type = '$wait'");
-	like(finish_sql($session), qr/57014/, "$name can be cancelled");
+		"coalesce(bool_or(pg_cancel_backend(pid)), false) FROM pg_stat_activity WHERE application_name = 'waiter' AND wait_event_type = 'Extension'");
+	like(finish_sql($session), qr/57014.*SQL statement/s, "$name can be cancelled");
 	return $session->quit;
 }
 
@@ -116,14 +117,14 @@ await($node, last_error($_) . ' IS NOT NULL') for keys %waiters;
 $waiters{other} = session($node, 'other', 'other');
 start_sql($waiters{other}, q{SELECT ucmap_track('s.t', 0, 1)});
 
-is_cancelled(q{SELECT ucmap_flush('refusing')}, 'Extension', 'a flush');
-is_cancelled(q{SELECT ucmap_track('s.t', 0, 1)}, 'Extension', 'waiting for a slot', 'other');
+is_cancelled(q{SELECT ucmap_flush('refusing')}, 'a flush');
+is_cancelled(q{SELECT ucmap_track('s.t', 0, 1)}, 'waiting for a slot', 'other');
 is(sql(q{SELECT ucmap_track('fine', 1, 1), ucmap_flush('fine'); SELECT count(*) FROM fine}), "1|\n1", 'other trackers are saved');
 like(finish_sql($waiters{refusing}), qr/55000: .*check constraint "never"/, q{tracking at last fails with the writer's error});
 like(finish_sql($waiters{locked}), qr/55000: .*has a lock on the table/, 'or with the lock that is in its way');
 like(finish_sql($waiters{other}), qr/53400: .*max_worker_processes/, 'or for want of a slot');
-is_cancelled(q{SELECT ucmap_track('refusing', 0, 1)}, 'Extension', 'an event that waits for a failing writer');
-is_cancelled(q{SELECT ucmap_forget('refusing', 0)}, 'Extension', 'forgetting');
+is_cancelled(q{SELECT ucmap_track('refusing', 0, 1)}, 'an event that waits for a failing writer');
+is_cancelled(q{SELECT ucmap_forget('refusing', 0)}, 'forgetting');
 like(sql('SELECT ' . last_error('refusing')), qr/"never"/, 'the view has the error');
 
 # A writer that is terminated then cannot save, and is started again.
@@ -142,7 +143,7 @@ $_->quit for values %waiters;
 # A writer that is only slow lets the queues fill.
 hold_in_trigger($node, 'fine', 'INSERT');
 is_cancelled(q{SELECT count(ucmap_track('fine', n % 100, n)) FROM generate_series(1, 1000000) AS n},
-	'Extension', 'an event that waits for room in its queue');
+	'an event that waits for room in its queue');
 sql(q{DELETE FROM gate; SELECT ucmap_flush('fine'); DROP TRIGGER hold ON fine});
 
 # Without a slot for a compactor, the writer compacts.

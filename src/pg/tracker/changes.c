@@ -27,6 +27,7 @@
 #include "commands/trigger.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
+#include "storage/procarray.h"
 #include "utils/fmgroids.h"
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
@@ -183,16 +184,31 @@ NoteTrigger(Oid oid, bool is_new)
 	table_close(triggers, AccessShareLock);
 }
 
-/* DROP DATABASE goes on to wait for the database's processes, so its writers are told to end. */
+/*
+ * Tells a database's writer to end, and gives it as long as DROP DATABASE gives other processes.
+ * FORCE would not do: only a superuser may terminate a worker.
+ */
 static void
-NoteDroppedDatabase(Oid database)
+EndWriters(Oid database)
 {
-	NoteChange(CHANGE_DROP_DATABASE, database);
+	int pid = 0;
+
 	LWLockAcquire(registry->lock, LW_SHARED);
 	for (const SharedTracker *shared = registry->trackers; shared != NULL; shared = shared->next)
+	{
 		if (shared->database == database && shared->writer != NULL)
-			(void) kill(shared->writer->pid, SIGTERM);
+		{
+			pid = shared->writer->pid;
+			(void) kill(pid, SIGTERM);
+		}
+	}
 	LWLockRelease(registry->lock);
+
+	for (int waited = 0; waited < 5000 && BackendPidGetProc(pid) != NULL; waited += 10)
+	{
+		CHECK_FOR_INTERRUPTS();
+		pg_usleep(10 * 1000L);
+	}
 }
 
 static void
@@ -203,7 +219,10 @@ AtObjectAccess(ObjectAccessType access, Oid catalog, Oid object, int column, voi
 	if (catalog == TriggerRelationId && (access == OAT_POST_CREATE || access == OAT_DROP))
 		NoteTrigger(object, access == OAT_POST_CREATE);
 	else if (catalog == DatabaseRelationId && access == OAT_DROP)
-		NoteDroppedDatabase(object);
+	{
+		NoteChange(CHANGE_DROP_DATABASE, object);
+		EndWriters(object);
+	}
 }
 
 void

@@ -338,6 +338,7 @@ AwaitWriter(CallSite *site, Goal goal)
 		 ConditionVariableTimedSleep(&registry->progress, WAIT_TICK, PG_WAIT_EXTENSION))
 	{
 		int patience = FAILING_WRITER_PATIENCE;
+		TimestampTz since = started;
 		SharedTracker *shared;
 		bool has_slot = true;
 
@@ -356,7 +357,10 @@ AwaitWriter(CallSite *site, Goal goal)
 		if (!has_slot)
 			strcpy(reason, "no background worker slot is free; raise max_worker_processes");
 		else if (shared->failing_since != 0)
+		{
 			strcpy(reason, shared->save_error);
+			since = Max(started, shared->failing_since);
+		}
 		else
 		{
 			strcpy(reason, shared->writer != NULL ? "it is busy" : "it has not started");
@@ -364,7 +368,7 @@ AwaitWriter(CallSite *site, Goal goal)
 		}
 		LWLockRelease(registry->lock);
 
-		if (TimestampDifferenceExceeds(started, GetCurrentTimestamp(), patience))
+		if (TimestampDifferenceExceeds(since, GetCurrentTimestamp(), patience))
 			ereport(
 				ERROR,
 				errcode(has_slot ? ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE

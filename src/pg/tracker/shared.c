@@ -191,8 +191,9 @@ AddShared(const Tracker *tracker)
 	shared->definition = tracker->definition;
 	pg_atomic_init_u64(&shared->changes, 1);
 	pg_atomic_init_u64(&shared->loaded, 0);
-	pg_atomic_init_u64(&shared->newest, (uint64) NO_STEP);
+	pg_atomic_init_u64(&shared->newest, tracker->definition.steps > 0 ? (uint64) NO_STEP : 0);
 	shared->writer_state = WRITER_NONE;
+	shared->saved_step = shared->compacted_step = tracker->definition.steps > 0 ? NO_STEP : 0;
 	shared->next = registry->trackers;
 	registry->trackers = shared;
 	return shared;

@@ -161,11 +161,13 @@ typedef struct SharedTracker
 	TimestampTz last_save;
 	TimestampTz failing_since; /* or 0 */
 	TimestampTz next_attempt;
-	int uncompacted_saves;
-	int64 saved_step;	  /* the newest before the last save */
-	int64 compacted_step; /* what that was when a compactor last started */
 	char save_error[MAX_REASON_BYTES];
 	char compaction_error[MAX_REASON_BYTES];
+
+	/* Only the writer uses these. */
+	int uncompacted_saves;
+	int64 saved_step;	  /* the newest that is known to be in the table */
+	int64 compacted_step; /* what that was when a compactor last started */
 } SharedTracker;
 
 typedef struct Registry

@@ -109,9 +109,26 @@ ConnectWorker(Datum database)
 	return table;
 }
 
+/* Ends the handling of an error, and gives its text. A save that fails again is logged only once.
+ */
+static void
+TakeError(char *reason)
+{
+	static char last_logged[MAX_REASON_BYTES];
+	const ErrorData *error = CopyErrorData();
+	const char *text =
+		error->detail != NULL ? psprintf("%s: %s", error->message, error->detail) : error->message;
+
+	strlcpy(reason, text, pg_mbcliplen(text, (int) strlen(text), MAX_REASON_BYTES - 1) + 1);
+	if (strcmp(reason, last_logged) != 0)
+		EmitErrorReport();
+	strlcpy(last_logged, reason, MAX_REASON_BYTES);
+	FlushErrorState();
+}
+
 /*
  * Does some work on a table in a transaction, and returns whether that has committed. If not, the
- * reason is the error, which is also logged, or is empty if a lock was in the way.
+ * reason is the error, or is empty if a lock was in the way.
  */
 static bool
 RunTransaction(bool (*work)(Oid table), Oid table, const char *activity, char *reason)
@@ -133,17 +150,9 @@ RunTransaction(bool (*work)(Oid table), Oid table, const char *activity, char *r
 	}
 	PG_CATCH();
 	{
-		const ErrorData *error;
-		char *text;
-
 		HOLD_INTERRUPTS();
-		EmitErrorReport();
 		MemoryContextSwitchTo(caller);
-		error = CopyErrorData();
-		FlushErrorState();
-		text = error->detail != NULL ? psprintf("%s: %s", error->message, error->detail)
-									 : error->message;
-		strlcpy(reason, text, pg_mbcliplen(text, (int) strlen(text), MAX_REASON_BYTES - 1) + 1);
+		TakeError(reason);
 		RESUME_INTERRUPTS();
 	}
 	PG_END_TRY();
@@ -300,6 +309,8 @@ ListTasks(TimestampTz now, bool save_all)
 			continue;
 		usage = MeasureUsage(shared);
 		unsaved += usage.unsaved;
+		if (usage.unsaved == 0)
+			shared->saved_step = newest;
 		if (usage.unsaved > 0 || shared->was_used)
 			last_busy = now;
 		shared->was_used = false;
@@ -404,7 +415,7 @@ StartCompactorIfDue(void)
 	LWLockAcquire(registry->lock, LW_EXCLUSIVE);
 	for (SharedTracker *shared = registry->trackers; shared != NULL; shared = shared->next)
 		if (shared->writer == MyProc &&
-			shared->uncompacted_saves > (chosen != NULL ? chosen->uncompacted_saves : 0) &&
+			(chosen == NULL || shared->uncompacted_saves > chosen->uncompacted_saves) &&
 			(shared->uncompacted_saves >= SAVES_PER_COMPACTION ||
 			 shared->compacted_step != shared->saved_step))
 			chosen = shared;
@@ -457,17 +468,17 @@ EndIfHung(void)
 		ProcDiePending = InterruptPending = true;
 }
 
-/* Whether a database has trackers in memory. One that has been dropped has none. */
+/* Whether a database has trackers without a writer. One that has been dropped has none. */
 static bool
-HasTrackers(Oid database)
+NeedsWriter(Oid database)
 {
-	const SharedTracker *shared;
+	bool needs = false;
 
 	LWLockAcquire(registry->lock, LW_SHARED);
-	for (shared = registry->trackers; shared != NULL && shared->database != database;)
-		shared = shared->next;
+	for (const SharedTracker *shared = registry->trackers; shared != NULL; shared = shared->next)
+		needs |= shared->database == database && shared->writer == NULL;
 	LWLockRelease(registry->lock);
-	return shared != NULL;
+	return needs;
 }
 
 void
@@ -476,7 +487,7 @@ UcmapWriterMain(Datum database)
 	TimestampTz now = last_busy = GetCurrentTimestamp();
 	TimestampTz last_flush = now;
 
-	if (!HasTrackers(DatumGetObjectId(database)))
+	if (!NeedsWriter(DatumGetObjectId(database)))
 		return;
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
