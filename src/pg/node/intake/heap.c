@@ -237,7 +237,7 @@ ReadColumn(HeapPage *page, int column, const Batch *batch)
 	Column out = batch->columns[column];
 
 	Assert(length > 0 || length == VARLENA_LENGTH);
-	if (out.nulls != NULL && !has_gaps)
+	if (out.values != NULL && !has_gaps)
 		memset(out.nulls, 0, page->count);
 	if (alignment <= page->common_alignment && !has_gaps && length > 0)
 	{

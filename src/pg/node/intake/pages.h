@@ -30,7 +30,7 @@ typedef struct PageScan PageScan;
 PageReader *MakePageReader(Inputs *inputs);
 
 /* "columns" are the expressions of the node's input, in terms of the scan's table. */
-PageScan *MakePageScan(PageReader *reader, ScanState *scan, List *columns);
+PageScan *MakePageScan(PageReader *reader, ScanState *state, List *columns);
 
 /* Forgets the values of all parameters, before the input is read. */
 void ResetPageReader(PageReader *reader);
