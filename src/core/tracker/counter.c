@@ -31,10 +31,11 @@ typedef struct Suffixes
 	UcCounter sketches[]; /* number i, up to "steps", has all events since step newest - i */
 } Suffixes;
 
+/* These three put a counter together and take it apart. Not every payload is an offset. */
 static inline UcCounter
 make_counter(unsigned kind, uint32_t payload)
 {
-	return (UcCounter) kind << 32 | payload;
+	return kind * (UINT64_C(1) << 32) | payload;
 }
 
 static inline unsigned
@@ -53,6 +54,7 @@ memory_of(UcCounter counter)
 static inline unsigned
 list_capacity(unsigned kind)
 {
+	assert(kind >= KIND_LIST && kind < KIND_LIST + LIST_CLASSES);
 	return uc_form_coupon_bytes(kind - KIND_LIST) / 4;
 }
 
@@ -89,6 +91,14 @@ release(UcCounters *counters, UcCounter counter)
 
 /* Sketches: the kinds KIND_COUPONS and KIND_FORM. */
 
+/* The size class of a sketch that has a form. */
+static inline unsigned
+class_of(UcCounter sketch)
+{
+	assert(kind_of(sketch) >= KIND_FORM && kind_of(sketch) < KIND_FORM + UC_CLASSES);
+	return kind_of(sketch) - KIND_FORM;
+}
+
 static inline bool
 is_dense(UcCounter sketch)
 {
@@ -108,7 +118,7 @@ count_coupons(UcParams params, UcCounter sketch)
 {
 	if (kind_of(sketch) == KIND_COUPONS)
 		return (uint32_t) (sketch != 0) + (params.width == 2 && sketch > UINT16_MAX);
-	return uc_form_count(params, kind_of(sketch) - KIND_FORM, memory_of(sketch));
+	return uc_form_count(params, class_of(sketch), memory_of(sketch));
 }
 
 /* Whether a sketch would refuse a coupon that it does not have. */
@@ -119,8 +129,7 @@ is_full(UcParams params, UcCounter sketch)
 		return sketch > (params.width == 2 ? UINT16_MAX : 0);
 	return !is_dense(sketch) &&
 		   count_coupons(params, sketch) ==
-			   uc_min(uc_form_capacity(kind_of(sketch) - KIND_FORM, params.width),
-					  params.sparse_max);
+			   uc_min(uc_form_capacity(class_of(sketch), params.width), params.sparse_max);
 }
 
 /* Adds a coupon to a sketch as it is. If the sketch is full, this never changes it. */
@@ -151,9 +160,9 @@ try_add(UcParams params, UcCounter *sketch, UcCoupon coupon, unsigned width)
 		uc_estimator_add(estimator_of(params, *sketch), params, form, hash);
 		return UC_NEW;
 	}
-	uc_touch_prefetch(uc_form_touch(params, kind_of(*sketch) - KIND_FORM, form, coupon, width));
+	uc_touch_prefetch(uc_form_touch(params, class_of(*sketch), form, coupon, width));
 	before = count_coupons(params, *sketch);
-	if (!uc_form_add(params, kind_of(*sketch) - KIND_FORM, form, coupon, width))
+	if (!uc_form_add(params, class_of(*sketch), form, coupon, width))
 		return UC_NO_MEMORY;
 	return count_coupons(params, *sketch) > before ? UC_NEW : UC_KNOWN;
 }
@@ -182,7 +191,7 @@ copy_sketch(UcCounters *counters, UcCounter sketch, unsigned size_class)
 		return 0;
 	uc_store(payload, sketch, sizeof(payload));
 	if (kind_of(sketch) != KIND_COUPONS)
-		from = (UcSpan){memory_of(sketch), uc_form_coupon_bytes(kind_of(sketch) - KIND_FORM)};
+		from = (UcSpan){memory_of(sketch), uc_form_coupon_bytes(class_of(sketch))};
 
 	for (size_t at = 0; at < from.size; at += params.width)
 	{
@@ -202,9 +211,8 @@ promote(UcCounters *counters, UcCounter sketch)
 {
 	if (kind_of(sketch) == KIND_COUPONS)
 		return copy_sketch(counters, sketch, 0);
-	return copy_sketch(
-		counters, sketch,
-		uc_form_next_class(counters->params, kind_of(sketch) - KIND_FORM, memory_of(sketch)));
+	return copy_sketch(counters, sketch,
+					   uc_form_next_class(counters->params, class_of(sketch), memory_of(sketch)));
 }
 
 /* Puts a new counter in an old one's place. Returns false, and does not, if the new one is 0. */
@@ -218,6 +226,7 @@ replace(UcCounters *counters, UcCounter *counter, UcCounter successor)
 	return true;
 }
 
+/* Adds a coupon to a sketch, which is promoted if it is full. */
 static UcOutcome
 add_to_sketch(UcCounters *counters, UcCounter *sketch, UcCoupon coupon)
 {
@@ -245,6 +254,7 @@ merge_into_sketch(UcCounters *counters, UcCounter *sketch, UcHost *host, const u
 	return true;
 }
 
+/* The estimate of a sparse sketch, which needs only its count. */
 static inline int64_t
 estimate_coupons(UcParams params, uint32_t count)
 {
@@ -305,8 +315,8 @@ add_to_suffixes(UcCounters *counters, Suffixes *suffixes, const UcUpdate *update
 	/* The sketches lie far apart, so their cache misses are started together. */
 	for (int64_t i = 0; i < count; i++)
 		if (kind_of(sketches[i]) != KIND_COUPONS)
-			uc_touch_prefetch(uc_form_touch(params, kind_of(sketches[i]) - KIND_FORM,
-											memory_of(sketches[i]), update->coupon, params.width));
+			uc_touch_prefetch(uc_form_touch(params, class_of(sketches[i]), memory_of(sketches[i]),
+											update->coupon, params.width));
 
 	for (int64_t i = 0; i < count; i++)
 	{
@@ -355,6 +365,7 @@ typedef struct Entries
 	uint8_t own[sizeof(uint64_t)];
 } Entries;
 
+/* Opens a counter that is empty or has stamped coupons. */
 UC_ALWAYS_INLINE void
 open_entries(Entries *entries, UcCounter counter, unsigned width)
 {
@@ -434,6 +445,7 @@ try_stamp(const UcCounters *counters, UcCounter *counter, const UcUpdate *update
 	return old_stamp == stamp ? UC_KNOWN : UC_NEW;
 }
 
+/* try_stamp, with the width as a constant. */
 static UcOutcome
 stamp(const UcCounters *counters, UcCounter *counter, const UcUpdate *update)
 {

@@ -58,6 +58,7 @@ page_bytes(UcSlotPages slots)
 	return uc_min(slots.capacity, PAGE_SLOTS) * sizeof(uint64_t);
 }
 
+/* Frees the pages that have been allocated, and their directory. */
 static void
 free_slots(size_t *account, UcSlotPages slots)
 {
@@ -122,6 +123,7 @@ resize(UcPartition *partition, uint32_t capacity)
 
 /* Keys. */
 
+/* Whether a slot is that of a key that is not narrow. */
 static inline bool
 has_record(uint64_t slot)
 {
@@ -135,12 +137,14 @@ counter_word(uint64_t *slot)
 	return has_record(*slot) ? uc_region_at((UcOffset) *slot) : slot;
 }
 
+/* Replaces a word's counter, and keeps its tag or length. */
 static inline void
 set_counter(uint64_t *word, UcCounter counter)
 {
 	*word = (*word & ~COUNTER_MASK) | counter;
 }
 
+/* Whether the record that a slot refers to is this key's. */
 static bool
 record_has_key(uint64_t slot, const UcKey *key)
 {

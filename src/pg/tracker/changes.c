@@ -58,6 +58,7 @@ static Change *changes = NULL;
 
 static object_access_hook_type next_access_hook = NULL;
 
+/* Adds a change to this transaction's list. Its marks, if it has any, are zeros. */
 static Change *
 NoteChange(ChangeKind kind, Oid object)
 {
@@ -132,6 +133,7 @@ FinishChanges(SubTransactionId subtransaction, bool committed)
 		FinishChange(changes, committed);
 }
 
+/* These two call FinishChanges at the end of a transaction or a subtransaction. */
 static void
 AtTransactionEvent(XactEvent event, void *argument)
 {
@@ -211,6 +213,7 @@ EndWriters(Oid database)
 	}
 }
 
+/* The hook that PostgreSQL calls for every object that is made or dropped. */
 static void
 AtObjectAccess(ObjectAccessType access, Oid catalog, Oid object, int column, void *argument)
 {
@@ -236,6 +239,7 @@ InstallChangeHooks(void)
 
 /* The triggers. */
 
+/* Empties the keys, and marks where the queues end. No one else can be using them. */
 static void
 NoteTruncation(Oid table)
 {
@@ -269,6 +273,7 @@ CheckNewRow(FunctionCallInfo fcinfo, Oid table, TupleTableSlot *row)
 		CheckMap(tracker, map);
 }
 
+/* The function of both triggers. */
 SQL_FUNCTION(ucmap_tracker_trigger);
 Datum
 ucmap_tracker_trigger(PG_FUNCTION_ARGS)

@@ -205,6 +205,7 @@ LoadSketch(Loader *loader, UcKey key, int64 step, const UcView *view)
 	}
 }
 
+/* Adds every key of a stored map. */
 static void
 LoadMap(Loader *loader, UcSpan map, int64 step)
 {
@@ -245,7 +246,7 @@ LoadEvents(Loader *loader, UcSpan events)
 	}
 }
 
-/* The caller holds the load lock. */
+/* Throws the keys away and loads them anew. The caller holds the load lock. */
 static void
 Load(const Tracker *tracker, SharedTracker *shared)
 {

@@ -155,6 +155,7 @@ ReadDefinition(HeapTuple trigger, TupleDesc descriptor, Definition *definition)
 	return is_valid && type->id_family != UC_FAMILY_NONE && CompleteWindow(definition);
 }
 
+/* The error for a table that was a tracker, and can be made one again. */
 static void
 ReportAltered(Relation table, const char *detail)
 {

@@ -103,6 +103,7 @@ static uint64 epoch = 1;
 
 /* Opening a tracker. */
 
+/* Forgets what is known of a table whose catalog rows have changed, or of all. */
 static void
 AtRelationChange(Datum argument, Oid table)
 {
@@ -122,7 +123,7 @@ AtRelationChange(Datum argument, Oid table)
 	epoch++;
 }
 
-/* Events before a commit could still be followed by calls, from deferred triggers. */
+/* Notes that the transaction's locks are about to go. */
 static void
 AtTransactionEvent(XactEvent event, void *argument)
 {
@@ -214,7 +215,8 @@ Reopen(CallSite *site, Oid table, AclMode rights)
 	};
 }
 
-/* The call site of a function whose arguments start with a tracker, and perhaps a key and an id. */
+/* Makes the call site of a function whose arguments start with a tracker, and perhaps a key and an
+ * id. */
 static pg_noinline CallSite *
 MakeCallSite(FunctionCallInfo fcinfo, int encoded_args)
 {
@@ -228,6 +230,7 @@ MakeCallSite(FunctionCallInfo fcinfo, int encoded_args)
 	return site;
 }
 
+/* This call's site, with its tracker locked and the rights to that checked. */
 static pg_attribute_always_inline CallSite *
 OpenCallSite(FunctionCallInfo fcinfo, int encoded_args, AclMode rights)
 {
@@ -310,6 +313,7 @@ HoldsLock(Oid table, LOCKMODE mode)
 	return holds;
 }
 
+/* What a call waits for. */
 typedef enum Goal
 {
 	UNTIL_WRITER_RUNS,
@@ -355,15 +359,17 @@ AwaitWriter(CallSite *site, Goal goal)
 		}
 
 		if (!has_slot)
-			strcpy(reason, "no background worker slot is free; raise max_worker_processes");
+			strlcpy(reason, "no background worker slot is free; raise max_worker_processes",
+					MAX_REASON_BYTES);
 		else if (shared->failing_since != 0)
 		{
-			strcpy(reason, shared->save_error);
+			strlcpy(reason, shared->save_error, MAX_REASON_BYTES);
 			since = Max(started, shared->failing_since);
 		}
 		else
 		{
-			strcpy(reason, shared->writer != NULL ? "it is busy" : "it has not started");
+			strlcpy(reason, shared->writer != NULL ? "it is busy" : "it has not started",
+					MAX_REASON_BYTES);
 			patience = goal == UNTIL_SAVED_AT_LENGTH ? INT_MAX : SLOW_WRITER_PATIENCE;
 		}
 		LWLockRelease(registry->lock);
@@ -413,6 +419,7 @@ MoveOn(SharedTracker *shared, int64 step)
 	return (int64) newest;
 }
 
+/* Why an event was not taken. */
 typedef enum Obstacle
 {
 	NO_OBSTACLE,
@@ -707,6 +714,7 @@ typedef struct Status
 	char error[MAX_REASON_BYTES];
 } Status;
 
+/* All zeros for a tracker that is not in memory. */
 static Status
 ReadStatus(Oid table)
 {
@@ -723,13 +731,15 @@ ReadStatus(Oid table)
 		status.is_loaded =
 			pg_atomic_read_u64(&shared->loaded) >= pg_atomic_read_u64(&shared->changes);
 		status.last_save = shared->last_save;
-		strcpy(status.error,
-			   shared->save_error[0] != '\0' ? shared->save_error : shared->compaction_error);
+		strlcpy(status.error,
+				shared->save_error[0] != '\0' ? shared->save_error : shared->compaction_error,
+				MAX_REASON_BYTES);
 	}
 	LWLockRelease(registry->lock);
 	return status;
 }
 
+/* Adds a tracker's row to the result. */
 static void
 ListTracker(ReturnSetInfo *result, Oid table, const Definition *definition)
 {

@@ -112,6 +112,7 @@ EndWriting(Target *target)
 	SetUserIdAndSecContext(target->user, target->security_context);
 }
 
+/* The error for a user's trigger that would lose events. */
 static void
 ReportInterference(const Target *target)
 {
@@ -175,8 +176,9 @@ DeleteRow(Target *target, const Contents *contents)
 	ParamListInfo arguments = MakeArguments(2);
 	ResultRow none;
 
-	AddArgument(arguments, OIDOID, (NullableDatum){ObjectIdGetDatum(target->tracker.table)});
-	AddArgument(arguments, TIDARRAYOID, (NullableDatum){PointerGetDatum(tids)});
+	AddArgument(arguments, OIDOID,
+				(NullableDatum){.value = ObjectIdGetDatum(target->tracker.table)});
+	AddArgument(arguments, TIDARRAYOID, (NullableDatum){.value = PointerGetDatum(tids)});
 	if (target->delete == NULL)
 		target->delete = PlanDelete(target->log, (Expr *) makeBoolConst(true, false), snapshot);
 	return RunModification(target->delete, arguments, snapshot, &none) == 1;
@@ -249,7 +251,7 @@ InsertEvents(Target *target, UcSpan events)
 		TimestampTz start =
 			definition->steps > 0 ? map->step * definition->step_length : DT_NOBEGIN;
 
-		InsertRow(target, (NullableDatum){TimestampTzGetDatum(start)},
+		InsertRow(target, (NullableDatum){.value = TimestampTzGetDatum(start)},
 				  ValueGetDatum(*uc_builder_result(&map->builder)));
 		uc_builder_free(&map->builder);
 	}

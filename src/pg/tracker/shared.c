@@ -48,6 +48,7 @@ RegionStart(void)
 	return (uint8 *) registry + CACHELINEALIGN(sizeof(Registry));
 }
 
+/* The hook by which the postmaster sizes shared memory. */
 static void
 RequestSharedMemory(void)
 {
@@ -199,6 +200,7 @@ AddShared(const Tracker *tracker)
 	return shared;
 }
 
+/* Whether events that were counted under one definition fit the other. */
 static bool
 IsSameDefinition(const Definition *a, const Definition *b)
 {

@@ -168,6 +168,7 @@ RunTransaction(bool (*work)(Oid table), Oid table, const char *activity, char *r
 
 /* The compactor and the loader. */
 
+/* Expires and compacts a tracker's rows, and keeps any error for the view. */
 static void
 Compact(Oid table)
 {
@@ -331,6 +332,7 @@ ListTasks(TimestampTz now, bool save_all)
 	return tasks;
 }
 
+/* Whether the compactor that this writer started last is still there, or is yet to start. */
 static bool
 CompactorIsRunning(void)
 {
@@ -352,6 +354,7 @@ StopCompactor(Oid table)
 		TerminateBackgroundWorker(compactor);
 }
 
+/* SaveEvents, in the form that RunTransaction takes. */
 static bool
 Save(Oid table)
 {
@@ -450,6 +453,7 @@ RunRound(bool closing, bool save_all)
 		RunTask(lfirst(cell));
 }
 
+/* Sleeps, unless a call or a signal wakes the writer. */
 static void
 Sleep(long milliseconds)
 {
@@ -481,6 +485,7 @@ NeedsWriter(Oid database)
 	return needs;
 }
 
+/* Saves in rounds until the writer is idle or is told to end, and then for the last time. */
 void
 UcmapWriterMain(Datum database)
 {
