@@ -44,9 +44,9 @@ assert value("ucmap_peek(%s, %s)", "logins_psycopg", "10.0.0.1") == 0
 for count, key, user in ((1, "10.0.0.1", "7"), (2, "10.0.0.1", 8), (3, ip_address("10.0.0.1"), "9"),
                          (3, ip_address("10.0.0.1"), 7)):
     assert value("ucmap_track(%s, %s, %s)", "logins_psycopg", key, user) == count
-batch = "SELECT ucmap_track('logins_psycopg', ip, id, %s) FROM unnest(%s::inet[], %s::bigint[]) AS e(ip, id)"
-rows = connection.execute(batch, (datetime.now(timezone.utc), ["10.0.0.1", "::1"], [1, 1])).fetchall()
-assert rows == [(4,), (1,)]
+batch = "SELECT ucmap_track('logins_psycopg', unnest(%s::inet[]), unnest(%s::bigint[]), %s)"
+rows = connection.execute(batch, (["10.0.0.1", "::1"], [1, 1], datetime.now(timezone.utc)))
+assert rows.fetchall() == [(4,), (1,)]
 assert value("ucmap_forget(%s, %s)", "logins_psycopg", "10.0.0.1")
 
 as_text = value("by_address")
