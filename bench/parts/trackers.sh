@@ -7,9 +7,11 @@ derive timed 'SELECT key, id, hour((row_number() OVER () - 1) * 5 / (SELECT coun
 events=$(sql -c 'SELECT count(*) FROM events')
 rounds=$(seq "${ROUNDS:-3}")
 
+# The scan maps the table's shared buffers into the process, so that no method pays for that.
 echo '  one statement'
 for _ in $rounds; do
-	echo "CALL time_it('ucmap_running', 'SELECT count(e) FROM (SELECT ucmap_running(key, id) OVER () AS e FROM timed) AS r');"
+	echo "$(scan_of timed) \\gset
+		CALL time_it('ucmap_running', 'SELECT count(e) FROM (SELECT ucmap_running(key, id) OVER () AS e FROM timed) AS r');"
 	for tracker in endless windowed; do
 		echo "TRUNCATE $tracker; SELECT pg_current_wal_insert_lsn() AS lsn \\gset
 			CALL time_it('$tracker', 'SELECT count(ucmap_track(''$tracker'', key, id, at)) FROM timed');
