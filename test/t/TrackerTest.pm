@@ -26,22 +26,23 @@ sub session
 	return $session;
 }
 
-# Sends a statement, and does not wait for it.
+# Sends a statement, and does not wait for it. A quick one may have printed already.
 sub start_sql
 {
 	my ($session, $sql) = @_;
 
-	return $session->query_until(qr/started\n/, "\\echo started\n$sql;\n");
+	$session->{printed} = $session->query_until(qr/started\n/, "\\echo started\n$sql;\n") =~ s/.*started\n//sr;
+	return;
 }
 
 # Waits for that statement, and returns what it has printed, errors included.
 sub finish_sql
 {
 	my ($session) = @_;
-	my $output = $session->query(q{}) . $session->{stderr};
+	my $output = $session->{printed} . $session->query(q{}) . $session->{stderr};
 
 	$session->{stderr} = q{};
-	return $output;
+	return $output =~ s/\n+\z//r;
 }
 
 # The error of some SQL, with its SQLSTATE, or an empty string.
