@@ -1,7 +1,7 @@
 -- A map has the same bytes whether its rows went through a spool, a table, or both.
 SET max_parallel_workers_per_gather = 0;
 
--- More keys than are grouped without piles, and a few with many ids.
+-- More keys than are grouped without partitions, and a few with many ids.
 CREATE TEMP TABLE numbers AS
 SELECT n, n AS id FROM generate_series(1, 130000) AS n UNION ALL SELECT n % 7, n FROM generate_series(1, 40000) AS n;
 

@@ -123,7 +123,7 @@ every_key_has_its_own_sketch(void **state)
 	for_each_case(state, check_against_model);
 }
 
-/* Enough keys to be dealt into bins, and for two levels of directory. */
+/* Enough keys to be scattered into bins, and for two levels of directory. */
 static void
 large_maps_too(void **state)
 {
@@ -144,7 +144,7 @@ large_maps_too(void **state)
 	}
 }
 
-/* Two far clusters: the first deal leaves bins that need another. */
+/* Two far clusters: the first scatter leaves bins that need another. */
 static void
 clustered_keys_come_out_in_order(void **state)
 {
@@ -221,7 +221,7 @@ every_way_to_build_gives_the_same_bytes(void **state)
 {
 	enum
 	{
-		MANY = 150000 /* more keys than a grouper takes without piles */
+		MANY = 150000 /* more keys than a grouper takes without partitions */
 	};
 	static const UcFamily families[] = {UC_FAMILY_INTEGER, UC_FAMILY_TEXT, UC_FAMILY_UUID};
 

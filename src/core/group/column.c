@@ -67,6 +67,7 @@ count_waiting(const UcColumn *column)
 	return column->waiting_groups.size / sizeof(uint32_t);
 }
 
+/* Where a group's sketch is in the pool, or 0 if it has only waiting coupons. */
 static UcHandle *
 handle_of(const UcColumn *column, uint32_t group)
 {

@@ -31,6 +31,7 @@ uc_grouper_add_key(UcGrouper *grouper, uint32_t set, const uint8_t *key)
 	uc_groups_add_key(uc_pass_groups(&grouper->pass, set), key);
 }
 
+/* Ends the current pass, whose groups can then be returned. */
 static void
 end_pass(UcGrouper *grouper)
 {

@@ -44,6 +44,7 @@ uc_index_count(const UcIndex *index)
 	return index->count;
 }
 
+/* The memory that it holds. */
 static inline size_t
 uc_index_bytes(const UcIndex *index)
 {

@@ -28,6 +28,7 @@ typedef struct UcKeyOrder
  */
 UcKeyOrder uc_choose_key_order(UcHost *host, uint64_t *heads, size_t count, size_t key_bytes);
 
+/* Whether records are scattered by range, and not by hash. */
 static inline bool
 uc_key_order_is_set(UcKeyOrder order)
 {

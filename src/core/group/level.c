@@ -101,6 +101,7 @@ scatter_rows(UcLevel *level, uint32_t set, UcSpan rows, unsigned words, bool in_
 	}
 }
 
+/* The same for partial groups, which are too few to need a loop for each kind of key. */
 static void
 scatter_partial_groups(UcLevel *level, uint32_t set, UcSpan records)
 {

@@ -32,6 +32,7 @@
 #define LEAST_ROOM_BYTES ((size_t) 256 << 10)		 /* for a pass */
 #define MIN_STEP_BYTES ((size_t) 8 << 10)			 /* for a step of growth */
 
+/* The host whose allocations count against the limit. */
 static UcHost *
 host_of(UcPass *pass)
 {
@@ -252,6 +253,7 @@ spill(UcPass *pass, bool is_last)
 		uc_tapes_release(tapes);
 }
 
+/* Spills the partitions unless they leave "reserve" bytes free. */
 static void
 spill_if_full(UcPass *pass, size_t reserve)
 {
@@ -330,6 +332,7 @@ move_groups(UcPass *pass, uint32_t number, uint32_t first)
 	recount(pass, set);
 }
 
+/* Moves all groups of a set to the partitions, where its later rows go too. */
 static void
 partition_set(UcPass *pass, uint32_t number)
 {
@@ -553,6 +556,7 @@ read_partition(UcPass *pass, uint32_t number, uint32_t partition)
 		}
 }
 
+/* Replaces one partition by its partial groups, and adds them to the total. */
 static void
 preaggregate_partition(UcPass *pass, uint32_t number, uint32_t partition, Preaggregated *total)
 {

@@ -176,6 +176,7 @@ drop_chunk(UcTapes *tapes, UcChunk *chunk)
 	return next;
 }
 
+/* Drops a chunk and all that follow it. */
 static void
 drop_chunks(UcTapes *tapes, UcChunk *first)
 {
@@ -235,6 +236,7 @@ uc_tapes_spill_bytes(const UcTapes *tapes)
 	return bytes;
 }
 
+/* Appends to the file, and keeps track of its size. */
 static void
 write_bytes(UcTapes *tapes, const void *bytes, size_t size)
 {

@@ -68,6 +68,7 @@ GetPlanNumber(const NodeState *node, PlanNumber which)
 
 /* What the grouper calls. */
 
+/* The grouper calls in any memory context, and its files must last as long as the scan. */
 static UcSpillFile *
 OpenSpillFile(void *context)
 {
@@ -79,6 +80,7 @@ OpenSpillFile(void *context)
 	return file;
 }
 
+/* The same for the file that the other participants will read. */
 static UcSpillFile *
 OpenExport(void *context, size_t size)
 {
@@ -119,6 +121,7 @@ DescribeSets(NodeState *node, uint64 seed, size_t memory_bytes)
 	return sets;
 }
 
+/* Describes the grouper. All participants of a parallel plan must make the same. */
 static UcGrouperSetup
 MakeSetup(NodeState *node)
 {
@@ -389,6 +392,7 @@ InitAggregates(NodeState *node, int eflags)
 	}
 }
 
+/* Sets up all that lasts through rescans. Nothing is read until the first row is asked for. */
 static void
 BeginNode(CustomScanState *base, EState *estate, int eflags)
 {
@@ -467,6 +471,7 @@ InitializeShared(CustomScanState *base, ParallelContext *parallel, void *memory)
 							get_hash_memory_limit());
 }
 
+/* Comes in the leader before a rescan, when no worker is running. */
 static void
 ReinitializeShared(CustomScanState *base, ParallelContext *parallel, void *memory)
 {
@@ -497,6 +502,7 @@ ShutdownNode(CustomScanState *base)
 	}
 }
 
+/* Adds the node's own lines to EXPLAIN. */
 static void
 ExplainNode(CustomScanState *base, List *ancestors, ExplainState *es)
 {
@@ -510,6 +516,7 @@ ExplainNode(CustomScanState *base, List *ancestors, ExplainState *es)
 	ExplainUsage(base, node->usage, es);
 }
 
+/* PostgreSQL fills in the first field, and then calls BeginNode. */
 static Node *
 CreateNodeState(CustomScan *plan)
 {

@@ -44,6 +44,7 @@ AddWorkers(const PlanState *state, Usage usage)
 	return usage;
 }
 
+/* Rounds up, as PostgreSQL's own nodes do. */
 static int64
 Kilobytes(uint64 bytes)
 {
@@ -89,6 +90,7 @@ ExplainSet(List *keys, ExplainState *es)
 	ExplainCloseGroup("Grouping Set", NULL, true, es);
 }
 
+/* Shows the keys of a plain GROUP BY, or those of each grouping set. */
 static void
 ExplainKeys(Plan *plan, const Agg *agg, List *ancestors, ExplainState *es)
 {

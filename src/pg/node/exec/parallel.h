@@ -43,6 +43,7 @@ void AttachParallelState(Participant *participant, void *memory);
 /* For the leader, before a rescan. No worker is running, and no file is open. */
 void ResetParallelState(Participant *participant, dsa_area *area);
 
+/* Whether this process shares the node's work with others. */
 static inline bool
 IsSharing(const Participant *participant)
 {

@@ -13,6 +13,7 @@ typedef struct Spill
 	DiskUse *use;
 } Spill;
 
+/* Also counts the bytes, for EXPLAIN. */
 static void
 AppendToFile(UcSpillFile *base, const void *bytes, size_t size)
 {
@@ -51,6 +52,7 @@ ReadFromMemory(UcSpillFile *base, uint64_t offset, void *bytes, size_t size)
 	memcpy(bytes, ((Spill *) base)->memory + offset, size);
 }
 
+/* Closes the file, if there is one. Memory stays its owner's. */
 static void
 Close(UcSpillFile *base)
 {
@@ -64,6 +66,7 @@ Close(UcSpillFile *base)
 	pfree(spill);
 }
 
+/* Allocates one in the current memory context. */
 static UcSpillFile *
 CopySpill(Spill spill)
 {

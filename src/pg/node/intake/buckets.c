@@ -184,6 +184,7 @@ typedef struct Times
 	uint16 rows[MAX_BATCH_ROWS];
 } Times;
 
+/* Calls the function for one row. */
 static inline void
 EvalRow(const Times *times, int row)
 {
@@ -193,6 +194,7 @@ EvalRow(const Times *times, int row)
 		ExecEvalExprSwitchContext(times->bucket->call, times->context, &times->out.nulls[row]);
 }
 
+/* Whether two rows that are done have the same bucket, and it is not NULL. */
 static inline bool
 HaveOneBucket(const Times *times, int a, int b)
 {
@@ -296,6 +298,7 @@ NeverFalls(const Times *times, int64 least, int64 greatest)
 	return true;
 }
 
+/* A row's time, in days or in microseconds. */
 static inline int64
 GetTime(const Times *times, int row)
 {

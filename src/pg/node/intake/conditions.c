@@ -20,6 +20,7 @@
 #include "utils/typcache.h"
 #include "utils/uuid.h"
 
+/* The outcomes, as bits of a set. TestNumber relies on their order. */
 #define LESS 1
 #define EQUAL 2
 #define GREATER 4
@@ -223,6 +224,7 @@ GetOperand(TypeKind kind, Datum value, int length)
 	return (Operand){GetInteger(value, length), NULL};
 }
 
+/* Orders texts by length first, which serves for equality and spares most of the memcmp. */
 static inline int
 CompareOperands(const void *first, const void *second, void *unused)
 {
@@ -255,8 +257,12 @@ PrepareOperands(Condition *condition, ExprContext *context)
 
 	get_typlenbyvalalign(condition->constant_type, &length, &by_value, &alignment);
 	if (condition->is_list && !isnull)
-		deconstruct_array(DatumGetArrayTypePCopy(value), condition->constant_type, length, by_value,
-						  alignment, &values, &nulls, &count);
+	{
+		ArrayType *array = DatumGetArrayTypePCopy(value);
+
+		deconstruct_array(array, ARR_ELEMTYPE(array), length, by_value, alignment, &values, &nulls,
+						  &count);
+	}
 	else if (!isnull)
 		value = condition->kind == TYPE_TEXT ? PointerGetDatum(PG_DETOAST_DATUM_COPY(value))
 											 : datumCopy(value, by_value, length);

@@ -125,6 +125,7 @@ StoreHeapRow(const HeapPage *page, int row)
 
 /* Reading a column. */
 
+/* Whether a row has NULL in a column, from 0. It must not be older than the column. */
 static inline bool
 IsNullIn(HeapTupleHeader tuple, int column)
 {

@@ -18,6 +18,7 @@ BeginIntake(Intake *intake, UcGrouper *grouper, const UcGrouperSetup *setup)
 		Max(Min(setup->memory_bytes / 128 / setup->set_count, MAX_BATCH_BYTES), MIN_BATCH_BYTES);
 }
 
+/* Gives the grouper the records of one set. */
 static void
 HandOver(Intake *intake, int set)
 {

@@ -30,6 +30,7 @@ IsSteady(List *exprs)
 	return !contain_subplans((Node *) exprs) && !contain_volatile_functions((Node *) exprs);
 }
 
+/* Whether a targetlist computes nothing. */
 static bool
 HasOnlyColumns(List *targets)
 {

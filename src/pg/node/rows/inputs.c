@@ -200,6 +200,7 @@ CompileInputs(Inputs *inputs)
 
 /* Evaluating. */
 
+/* Stores a result. A filter that is false becomes NULL. */
 static inline void
 SetValue(Inputs *inputs, const Computed *computed, Datum value, bool isnull)
 {

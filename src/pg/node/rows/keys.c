@@ -121,6 +121,7 @@ OtherOutputColumns(const Agg *plan)
 	return columns;
 }
 
+/* Makes a column of the input, from 0, part of a key. */
 static void
 AddColumn(SetKey *key, Inputs *inputs, int column)
 {

@@ -31,6 +31,7 @@ struct AggNode
 
 /* The feed. */
 
+/* Returns the group's next row, or an empty slot after the last. */
 static TupleTableSlot *
 ExecFeed(CustomScanState *base)
 {
@@ -62,6 +63,7 @@ LeaveFeedAlone(CustomScanState *base)
 {
 }
 
+/* Called when the Agg sets up its input. */
 static Node *
 CreateFeed(CustomScan *plan)
 {
@@ -77,6 +79,7 @@ CreateFeed(CustomScan *plan)
 	return (Node *) feed;
 }
 
+/* Adds an expression to a targetlist, as its next column. */
 static List *
 AppendTarget(List *targets, void *expr)
 {

@@ -13,6 +13,7 @@
 
 #include "pg/node/rows/inputs.h"
 
+/* The ways to compute a transition. Each of the last two can do all that come before it. */
 typedef enum TransitionKind
 {
 	TRANSITION_SKETCH,		/* ucsketch_count and ucsketch_agg, which the grouper does itself */

@@ -29,6 +29,7 @@ Datum AmountGetNumeric(Amount amount);
 /* Gives what numeric's division would. "count" is above 0. */
 Datum DivideAmount(Amount amount, int64 count);
 
+/* An integer as an Amount. */
 static inline Amount
 WholeAmount(int64 value)
 {

@@ -157,6 +157,7 @@ ReplaceState(const Called *called, NullableDatum *state, NullableDatum next)
 	*state = next;
 }
 
+/* Makes a value the state, with a copy if it is passed by reference and not the state already. */
 static inline void
 SetState(const Called *called, NullableDatum *state, NullableDatum next)
 {
@@ -169,6 +170,7 @@ SetState(const Called *called, NullableDatum *state, NullableDatum next)
 	}
 }
 
+/* Gives the state its initial value. */
 static void
 StartCalled(const Rider *rider, uint8 *state)
 {
@@ -187,6 +189,7 @@ Step(const Called *called, FunctionCallInfo fcinfo, NullableDatum *state)
 			 state->isnull && fcinfo->flinfo->fn_strict ? fcinfo->args[1] : Invoke(fcinfo, *state));
 }
 
+/* Skips a row that fails the filter, or has a NULL for a strict function. */
 static void
 AdvanceCalled(const Rider *rider, uint8 *state, const Datum *values, const bool *nulls)
 {
@@ -248,6 +251,7 @@ MergeCalled(const Rider *rider, uint8 *state, const uint8 *saved)
 	return saved;
 }
 
+/* Calls each aggregate's final function. None of them changes what the state stands for. */
 static void
 FinishCalled(const Rider *rider, uint8 *state, Datum *values, bool *nulls)
 {

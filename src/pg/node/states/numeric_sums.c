@@ -52,6 +52,7 @@ GetState(const NumericSum *sum, uint8 *group)
 	return (NumericState *) (group + sum->base.offset);
 }
 
+/* The total that is kept as an integer. */
 static Amount
 GetAmount(const NumericSum *sum, const NumericState *state)
 {
@@ -66,6 +67,7 @@ MoveToRest(const NumericSum *sum, uint8 *group)
 	GetState(sum, group)->units = 0;
 }
 
+/* Adds to that total, after moving it to the rest if it would overflow. */
 static inline void
 AddAmount(const NumericSum *sum, uint8 *group, Amount amount)
 {
@@ -81,6 +83,7 @@ AddAmount(const NumericSum *sum, uint8 *group, Amount amount)
 	state->scale = Max(state->scale, amount.scale);
 }
 
+/* The rest starts as NULL, and usually stays so. */
 static void
 StartNumericSum(const Rider *rider, uint8 *group)
 {
@@ -103,6 +106,7 @@ AdvanceNumericSum(const Rider *rider, uint8 *group, const Datum *values, const b
 		AdvanceCalledBy(sum->rest, group, values[index]);
 }
 
+/* What is saved is the NumericState, and then the rest as a called rider saves it. */
 static void
 SaveNumericSum(const Rider *rider, uint8 *group, UcHost *host, UcBuffer *out)
 {

@@ -12,6 +12,7 @@
 /* The C library would return larger blocks to the system after each partition, at a cost. */
 #define MAX_BLOCK_BYTES 65536
 
+/* Lists a rider by its way to advance. */
 static void
 AddRider(Riders *riders, Rider *rider)
 {
@@ -91,6 +92,7 @@ EnterCalls(const Riders *riders, UcRiderMemory *memory)
 	return MemoryContextSwitchTo(riders->setup.caller->tmpcontext->ecxt_per_tuple_memory);
 }
 
+/* Switches back, and frees what the calls have left behind if that is much. */
 static void
 LeaveCalls(MemoryContext caller)
 {
@@ -98,6 +100,7 @@ LeaveCalls(MemoryContext caller)
 	CHECK_FOR_INTERRUPTS();
 }
 
+/* Zeros the states, which is all that most riders need. */
 static void
 StartStates(void *context, UcRiderMemory *memory, uint8_t *states, uint32_t count)
 {
@@ -179,6 +182,7 @@ AdvanceStates(void *context, UcRiderMemory *memory, const uint8_t *const *inputs
 	LeaveCalls(caller);
 }
 
+/* Appends what each rider saves, in turn. */
 static void
 SaveState(void *context, UcRiderMemory *memory, uint8_t *state, UcHost *host, UcBuffer *out)
 {
@@ -191,6 +195,7 @@ SaveState(void *context, UcRiderMemory *memory, uint8_t *state, UcHost *host, Uc
 	LeaveCalls(caller);
 }
 
+/* Reads that in the same order. */
 static void
 MergeState(void *context, UcRiderMemory *memory, uint8_t *state, const uint8_t *saved)
 {

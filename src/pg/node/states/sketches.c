@@ -15,6 +15,7 @@ typedef struct Bits
 	bool nulls[2];
 } Bits;
 
+/* Works out what the calls that share a sketch need of it. */
 static SketchInput
 MakeInput(PlanState *node, const Transition *transition)
 {

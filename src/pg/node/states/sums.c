@@ -91,6 +91,7 @@ AdvanceOfLength(const Sum *sum, const uint8 *const *inputs, const uint32 *groups
 	}
 }
 
+/* Picks the loop for the length of the values. */
 static void
 AdvanceSum(const Rider *rider, const uint8 *const *inputs, const uint32 *groups, uint32 count,
 		   uint8 *states, size_t stride)
@@ -108,6 +109,7 @@ AdvanceSum(const Rider *rider, const uint8 *const *inputs, const uint32 *groups,
 		AdvanceOfLength(sum, inputs, groups, count, states, stride, 8);
 }
 
+/* What is saved is the state's own words. */
 static void
 SaveSum(const Rider *rider, uint8 *state, UcHost *host, UcBuffer *out)
 {
@@ -150,6 +152,7 @@ IntegerGetNumeric(int64 value)
 	return AmountGetNumeric(WholeAmount(value));
 }
 
+/* Whether the high word is only the sign of the low one. */
 static bool
 FitsInBigint(SumState state)
 {
@@ -185,6 +188,7 @@ GetResult(const Sum *sum, const Aggref *aggref, SumState state)
 	return sum->length == 8 ? TotalGetNumeric(state) : Int64GetDatum((int64) state.low);
 }
 
+/* A sum or an average of no values is NULL, and a count is 0. */
 static void
 FinishSum(const Rider *rider, uint8 *state, Datum *values, bool *nulls)
 {
