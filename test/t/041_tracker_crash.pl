@@ -52,7 +52,13 @@ isnt(pid_of('writer'), $writer, 'and is replaced');
 # A crash during a save loses only what was unsaved, and the answers agree with that.
 hold_in_trigger($node, 't', 'INSERT');
 sql('SELECT pg_terminate_backend(' . pid_of('writer') . ')');
+await($node, q{count(*) = 1 FROM pg_stat_activity WHERE backend_type = 'ucmap writer' AND wait_event = 'PgSleep'});
+$client = session($node, 'late');
+start_sql($client, q{SELECT ucmap_track('t', 0, 0)});
+ok(await($node, q{count(*) = 1 FROM pg_stat_activity WHERE application_name = 'late' AND wait_event_type = 'Extension'}),
+	'no event is answered during the last save of a writer');
 crash_held('writer');
+$client->{run}->kill_kill;
 is(sql(is_whole('t', "$days 1")), 't', 'a crash during a save leaves what was saved before');
 
 track_day(1);
