@@ -424,7 +424,8 @@ MoveOn(SharedTracker *shared, int64 step)
 typedef enum Obstacle
 {
 	NO_OBSTACLE,
-	WRITER_IS_BEHIND, /* or is not there */
+	WRITER_IS_AWAY, /* or is stalled */
+	QUEUE_IS_FULL,
 	MEMORY_IS_FULL
 } Obstacle;
 
@@ -438,13 +439,13 @@ TryEvent(CallSite *site, const UcHashedKey *key, UcCoupon coupon, int64 step, in
 	const Definition *definition = &site->tracker.definition;
 	SharedPartition *partition = LockPartition(site, key);
 	UcOutcome outcome = UC_NEW;
+	bool has_writer = site->shared->writer_state <= site->worst_state;
 	int64 newest;
 
-	if (unlikely(site->shared->writer_state > site->worst_state ||
-				 uc_queue_size(&partition->queue) >= site->queue_limit))
+	if (unlikely(!has_writer || uc_queue_size(&partition->queue) >= site->queue_limit))
 	{
 		LWLockRelease(&partition->lock);
-		return WRITER_IS_BEHIND;
+		return has_writer ? QUEUE_IS_FULL : WRITER_IS_AWAY;
 	}
 
 	/* This comes first, or a tracker whose memory is full could never let old keys go. */
@@ -490,9 +491,9 @@ Overcome(CallSite *site, Obstacle obstacle, AclMode rights, bool *sought_memory)
 		AwaitWriter(site, UNTIL_SAVED);
 	else if (obstacle == MEMORY_IS_FULL)
 		SweepKeys(site->shared);
-	else if (site->shared->writer_state >= WRITER_CLOSING)
+	else if (obstacle == WRITER_IS_AWAY)
 		AwaitWriter(site, UNTIL_WRITER_RUNS);
-	else if (site->worst_state == WRITER_STALLED)
+	else if (site->queue_limit == MAX_HELD_QUEUE)
 		ereport(
 			ERROR, errcode(ERRCODE_OUT_OF_MEMORY),
 			errmsg("too many unsaved events for tracker \"%s\"", get_rel_name(site->table)),
