@@ -386,7 +386,7 @@ a_queue_keeps_the_events_after_its_mark(void **state)
 		/* Dropping works with memory to shrink into, without it, and twice. */
 		if (number % 300 == 200)
 			mark = queue.end;
-		allocations_left = number < 500 ? 0 : -1;
+		allocations_left = number < 700 ? -1 : 0;
 		if (number % 300 >= 250)
 			uc_queue_drop(&queue, mark);
 	}
@@ -405,6 +405,7 @@ a_queue_keeps_the_events_after_its_mark(void **state)
 	assert_int_equal(number, 1000);
 	assert_int_equal(queue.end.events - queue.start.events, 199);
 
+	allocations_left = -1;
 	uc_queue_drop(&queue, queue.end);
 	assert_true(queue.capacity <= 128);
 	uc_queue_free(&queue);
