@@ -1,7 +1,8 @@
 # shellcheck shell=bash
 # Dashboards on the wide table: few groups, conditions and buckets of time, as a share of the bare scan.
 
-conditions="WHERE at >= '2026-03-03' AND at < '2026-03-08' AND ms < 500"
+# DuckDB takes "at" for a keyword unless it is qualified.
+conditions="WHERE wide.at >= '2026-03-03' AND wide.at < '2026-03-08' AND ms < 500"
 
 # Each has its name, the most that its share may be, its other aggregate, and what follows FROM.
 dashboards=(
@@ -10,7 +11,7 @@ dashboards=(
 	'by url|1.1||GROUP BY url'
 	'by day|0.65||GROUP BY day'
 	"by url, with conditions|0.8||$conditions GROUP BY url"
-	"by date_trunc|0.75||GROUP BY date_trunc('day', at)"
+	"by date_trunc|0.75||GROUP BY date_trunc('day', wide.at)"
 	'no GROUP BY|0.5||'
 )
 
