@@ -188,9 +188,9 @@ compare(
 	modes => [ @serial_modes, 'parallel and spilled' ],
 	check => sub { $_->{disk} || !$_->{aware} }) unless $quick;
 
-# These are few enough bytes to be handed over in shared memory.
-compare('many groups', ['SELECT sum(hashtext(g::text)) FROM (SELECT k, ucsketch_count(i), sum(i) FROM big GROUP BY 1) AS g'],
-	modes => ['parallel']) unless $quick;
+# These are few enough bytes to be handed over in shared memory, even if one process reads them all.
+compare('many groups', ['SELECT sum(hashtext(g::text)) FROM (SELECT k, ucsketch_count(i), sum(i) FROM big WHERE i < 80000 GROUP BY 1) AS g'],
+	modes => ['parallel'], check => sub { !$_->{disk} }) unless $quick;
 
 # So many groups would be split for the sake of the cache, but are wanted again.
 compare(

@@ -36,7 +36,7 @@ my %modes = (
 	'off' => ["$serial SET ucmap.enable_aggregate = off; SET enable_sort = off; SET work_mem = '1GB';"],
 	'in memory' => [ "$serial SET work_mem = '256MB';", sub { !$_->{disk} } ],
 	'spilled' => [ "$serial $small", sub { $_->{disk} } ],
-	'parallel' => [ "$parallel SET work_mem = '256MB';", sub { $_->{workers} && !$_->{disk} } ],
+	'parallel' => [ "$parallel SET work_mem = '256MB';", sub { $_->{workers} } ],
 	'parallel and spilled' => [ "$parallel $small", sub { $_->{workers} } ],
 	'without the leader' => [ "$parallel $no_leader $small", sub { $_->{workers} } ],
 	'without workers' => [ "$parallel $small SET max_parallel_workers = 0;", sub { $_->{aware} && !$_->{workers} } ],
