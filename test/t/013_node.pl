@@ -242,6 +242,14 @@ SKIP:
 			],
 			modes => [ @serial_modes, 'parallel and spilled' ],
 			share => 0.5);
+		compare(
+			"the pages of a hypertable with $libraries",
+			[   "SELECT date_trunc('day', k_stamp), $ids FROM hyper WHERE k_int4 > 5 GROUP BY 1",
+				"SELECT k_enum, $ids FROM hyper WHERE i > (SELECT 1500) GROUP BY 1",
+				"SELECT $ids FROM hyper WHERE i > length(current_user) * 200"
+			],
+			modes => [ 'in memory', 'parallel' ],
+			check => sub { $_->{pages} });
 	}
 }
 

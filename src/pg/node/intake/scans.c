@@ -49,7 +49,7 @@ GetBranches(const PlanState *node)
 	List *branches = NIL;
 
 	if (IsA(node, CustomScanState) && node->ps_ProjInfo == NULL && node->qual == NULL &&
-		strcmp(((const CustomScanState *) node)->methods->CustomName, "ChunkAppend") == 0)
+		strcmp(((const CustomScan *) node->plan)->methods->CustomName, "ChunkAppend") == 0)
 		return ((const CustomScanState *) node)->custom_ps;
 	for (int i = 0; IsA(node, AppendState) && i < ((const AppendState *) node)->as_nplans; i++)
 		branches = lappend(branches, ((const AppendState *) node)->appendplans[i]);
