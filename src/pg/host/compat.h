@@ -76,6 +76,36 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 #define FunctionAclCheck(function, role) pg_proc_aclcheck(function, role, ACL_EXECUTE)
 #endif
 
+/* Before 16, each function that takes the name of a time zone looks it up by itself. */
+#if PG_VERSION_NUM < 160000
+#include "parser/scansup.h"
+#include "utils/datetime.h"
+
+static inline pg_tz *
+DecodeTimezoneNameToTz(const char *name)
+{
+	pg_tz *zone;
+	int offset;
+	int kind = DecodeTimezoneAbbrev(
+		0, downcase_truncate_identifier(name, (int) strlen(name), false), &offset, &zone);
+
+	if (kind == TZ || kind == DTZ)
+		return pg_tzset_offset(-offset);
+	return kind == DYNTZ ? zone : pg_tzset(name);
+}
+#endif
+
+/* 17 has loops over a List that declare their own variable. The outer loop here runs once. */
+#if PG_VERSION_NUM < 170000
+#define FOREACH_VALUE(type, var, list, nth) \
+	for (ForEachState var##__state = {(list), 0}; var##__state.i >= 0; var##__state.i = -1) \
+		for (type var; var##__state.i < list_length(var##__state.l) && \
+					   ((var) = nth(var##__state.l, var##__state.i), true); \
+			 var##__state.i++)
+#define foreach_ptr(type, var, list) FOREACH_VALUE(type *, var, list, list_nth)
+#define foreach_int(var, list) FOREACH_VALUE(int, var, list, list_nth_int)
+#endif
+
 /* 18 split the header of EXPLAIN, and added a range table entry for GROUP BY. */
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
@@ -102,8 +132,12 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 #endif
 #if PG_VERSION_NUM >= 180000
 #define ExecutorRunToEnd(run) ExecutorRun(run, ForwardScanDirection, 0)
+#define EXECUTOR_RUN_PARAMETERS QueryDesc *run, ScanDirection direction, uint64 count
+#define EXECUTOR_RUN_ARGUMENTS run, direction, count
 #else
 #define ExecutorRunToEnd(run) ExecutorRun(run, ForwardScanDirection, 0, true)
+#define EXECUTOR_RUN_PARAMETERS QueryDesc *run, ScanDirection direction, uint64 count, bool once
+#define EXECUTOR_RUN_ARGUMENTS run, direction, count, once
 #endif
 
 /* 18 lets a module tell its name and version, and retyped the base64 routines. */
@@ -122,10 +156,12 @@ typedef char Base64Byte;
 #define EagerlyGroupedRows(rel) 0
 #endif
 
-/* 19 is told whether a Material is allowed. */
+/* 19 is told whether a Material is allowed, and gives a scan flags, which only it need know. */
 #if PG_VERSION_NUM >= 190000
+#define BeginTableScan(table, snapshot, flags) table_beginscan(table, snapshot, 0, NULL, flags)
 #define CreateMaterialPath(rel, input) create_material_path(rel, input, true)
 #else
+#define BeginTableScan(table, snapshot, flags) table_beginscan(table, snapshot, 0, NULL)
 #define CreateMaterialPath(rel, input) create_material_path(rel, input)
 #endif
 

@@ -44,7 +44,7 @@ OpenContents(const Tracker *tracker, SharedTracker *shared)
 		snapshot->curcid = FirstCommandId;
 
 	contents.row = table_slot_create(table, NULL);
-	contents.scan = BeginTableScan(table, snapshot);
+	contents.scan = BeginTableScan(table, snapshot, 0);
 	while (table_scan_getnextslot(contents.scan, ForwardScanDirection, contents.row))
 		contents.newest = Max(contents.newest, CheckRow(tracker, contents.row, false));
 	table_rescan(contents.scan, NULL);

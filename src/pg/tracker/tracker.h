@@ -54,13 +54,6 @@
 #include "core/tracker/partition.h"
 #include "core/tracker/queue.h"
 
-/* The one difference between versions that only trackers meet: 19 gave scans their flags. */
-#if PG_VERSION_NUM >= 190000
-#define BeginTableScan(table, snapshot) table_beginscan(table, snapshot, 0, NULL, 0)
-#else
-#define BeginTableScan(table, snapshot) table_beginscan(table, snapshot, 0, NULL)
-#endif
-
 /* definition.c */
 
 #define STEP_COLUMN 1

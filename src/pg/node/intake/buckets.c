@@ -7,7 +7,6 @@
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
-#include "parser/scansup.h"
 #include "pgtime.h"
 #include "utils/builtins.h"
 #include "utils/date.h"
@@ -231,24 +230,6 @@ FillBetween(const Times *times, int first, int last) /* NOLINT(misc-no-recursion
 	}
 }
 
-/* The zone whose clocks a valid name or abbreviation follows. */
-static const pg_tz *
-FindTimeZone(const char *name)
-{
-#if PG_VERSION_NUM >= 160000
-	return DecodeTimezoneNameToTz(name);
-#else
-	pg_tz *zone;
-	int offset;
-	int kind = DecodeTimezoneAbbrev(
-		0, downcase_truncate_identifier(name, (int) strlen(name), false), &offset, &zone);
-
-	if (kind == TZ || kind == DTZ)
-		return pg_tzset_offset(-offset);
-	return kind == DYNTZ ? zone : pg_tzset(name);
-#endif
-}
-
 /* Whether a zone has one offset, of at most a day, from one time to another. */
 static bool
 KeepsOffset(const pg_tz *zone, pg_time_t from, pg_time_t to)
@@ -288,7 +269,7 @@ NeverFalls(const Times *times, int64 least, int64 greatest)
 
 			Assert(!isnull);
 			text_to_cstring_buffer(DatumGetTextPP(value), name, sizeof(name));
-			zone = FindTimeZone(name);
+			zone = DecodeTimezoneNameToTz(name);
 			MemoryContextSwitchTo(caller);
 		}
 		if (zone == NULL || !KeepsOffset(zone, timestamptz_to_time_t(least * unit) - margin,

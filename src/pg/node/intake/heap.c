@@ -31,14 +31,10 @@ ExecNextHeapRow(PlanState *node)
 	ScanState *scan = (ScanState *) node;
 
 	if (scan->ss_currentScanDesc == NULL)
-		scan->ss_currentScanDesc = table_beginscan(
-			scan->ss_currentRelation, node->state->es_snapshot, 0, NULL
-#if PG_VERSION_NUM >= 190000
-			,
+		scan->ss_currentScanDesc = BeginTableScan(
+			scan->ss_currentRelation, node->state->es_snapshot,
 			(ScanRelIsReadOnly(scan) ? SO_HINT_REL_READ_ONLY : SO_NONE) |
-				(node->state->es_instrument & INSTRUMENT_IO ? SO_SCAN_INSTRUMENT : SO_NONE)
-#endif
-		);
+				(node->state->es_instrument & INSTRUMENT_IO ? SO_SCAN_INSTRUMENT : SO_NONE));
 	table_scan_getnextslot(scan->ss_currentScanDesc, ForwardScanDirection, scan->ss_ScanTupleSlot);
 	return scan->ss_ScanTupleSlot;
 }
