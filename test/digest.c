@@ -4,8 +4,8 @@
  */
 #include <stdio.h>
 
-#include "core/format/scan.h"
-#include "core/format/small_values.h"
+#include "core/format/reader.h"
+#include "core/format/value.h"
 #include "core/map/builder.h"
 #include "core/sketch/estimate.h"
 #include "core/sketch/sketch.h"

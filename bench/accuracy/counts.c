@@ -9,7 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/format/small_values.h"
+#include "core/format/value.h"
 #include "study.h"
 
 #define MAX_STOPS 128

@@ -5,7 +5,7 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "core/sketch/overlap.h"
+#include "core/sketch/estimate.h"
 #include "study.h"
 
 typedef struct Case

@@ -5,7 +5,7 @@
 
 #include "utils/guc.h"
 
-#include "core/base/secret.h"
+#include "core/base/hash.h"
 #include "pg/host/host.h"
 #include "pg/node/node.h"
 #include "pg/tracker/tracker.h"

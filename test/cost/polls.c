@@ -3,11 +3,11 @@
  */
 #include "meter.h"
 
-#include "core/format/validate.h"
+#include "core/format/value.h"
 #include "core/format/writer.h"
 #include "core/map/merge.h"
 #include "core/map/top.h"
-#include "core/sketch/overlap.h"
+#include "core/sketch/estimate.h"
 #include "core/sketch/sketch.h"
 
 /* In steps. host.h promises a poll every few milliseconds. */

@@ -4,8 +4,7 @@
 #ifndef CHECK_H
 #define CHECK_H
 
-#include "core/format/small_values.h"
-#include "core/format/validate.h"
+#include "core/format/value.h"
 #include "testhost.h"
 
 /* Takes a UcSpan. */

@@ -3,8 +3,7 @@
  */
 #include "check.h"
 
-#include "core/key/decimal.h"
-#include "core/key/interval.h"
+#include "core/key/family.h"
 #include "core/map/builder.h"
 #include "core/map/compare.h"
 #include "core/map/merge.h"

@@ -4,7 +4,6 @@
 #include "check.h"
 
 #include "core/sketch/estimate.h"
-#include "core/sketch/overlap.h"
 #include "core/sketch/sketch.h"
 #include "reference.h"
 

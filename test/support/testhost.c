@@ -6,7 +6,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/format/validate.h"
+#include "core/format/value.h"
 #include "core/map/subset.h"
 
 typedef struct Allocation

@@ -7,7 +7,7 @@
 
 #include <setjmp.h>
 
-#include "core/format/lookup.h"
+#include "core/format/reader.h"
 #include "core/sketch/coupon.h"
 
 typedef struct TestHost

@@ -7,9 +7,8 @@
 #include <stdlib.h>
 
 #include "core/base/bits.h"
-#include "core/base/histogram.h"
-#include "core/base/rice.h"
 #include "core/base/sort.h"
+#include "core/sketch/registers.h"
 #include "reference.h"
 
 /* XXH3-128 of no bytes is 99aa06d3014798d8 6001c324468d497f, by xxHash's own tests. */

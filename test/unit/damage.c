@@ -5,7 +5,7 @@
 
 #include <stdlib.h>
 
-#include "core/format/small_values.h"
+#include "core/format/value.h"
 #include "core/format/writer.h"
 #include "core/sketch/sketch.h"
 #include "reference.h"

@@ -3,7 +3,7 @@
  */
 #include "unit.h"
 
-#include "core/format/validate.h"
+#include "core/format/value.h"
 #include "core/map/merge.h"
 
 #define LONGEST 26

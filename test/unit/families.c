@@ -5,8 +5,7 @@
 
 #include <math.h>
 
-#include "core/key/decimal.h"
-#include "core/key/interval.h"
+#include "core/key/family.h"
 
 #define BYTES(literal) uc_key_from_bytes((const uint8_t *) (literal), sizeof(literal) - 1)
 

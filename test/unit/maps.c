@@ -5,9 +5,8 @@
 
 #include <stdlib.h>
 
-#include "core/format/lookup.h"
-#include "core/format/small_values.h"
-#include "core/format/validate.h"
+#include "core/format/reader.h"
+#include "core/format/value.h"
 #include "core/map/merge.h"
 #include "core/map/top.h"
 #include "core/sketch/estimate.h"

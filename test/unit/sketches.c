@@ -4,10 +4,8 @@
 #include "unit.h"
 
 #include "core/format/payload.h"
-#include "core/format/small_values.h"
-#include "core/format/validate.h"
+#include "core/format/value.h"
 #include "core/sketch/estimate.h"
-#include "core/sketch/overlap.h"
 #include "core/sketch/sketch.h"
 #include "reference.h"
 

@@ -8,7 +8,6 @@
 #include "core/map/compare.h"
 #include "core/map/subset.h"
 #include "core/sketch/estimate.h"
-#include "core/sketch/overlap.h"
 
 /* Enough keys for two levels of directory. */
 #define ROWS ((size_t) 30000)

@@ -50,7 +50,7 @@ uc_put_unary(UcBitWriter *writer, unsigned zeros)
 	uc_put_bits(writer, UINT64_C(1) << zeros, zeros + 1);
 }
 
-/* Writes one code. rice.h is faster for a long series. */
+/* Writes one code. uc_rice_write_indexes is faster for a long series. */
 static inline void
 uc_put_rice(UcBitWriter *writer, unsigned value, unsigned k)
 {
@@ -217,5 +217,27 @@ uc_get_gaps(UcBitReader *reader, unsigned k, uint64_t *words, size_t count)
 			words[i++] = last += uc_get_golomb(reader, k) + 1;
 	}
 }
+
+/* Long series of numbers below 256 in Rice(k), which rice.c reads and writes several at a time. */
+
+/* The greatest k in the format. The reader keeps 12 bits for each k from 0 up, all in one word. */
+#define UC_MAX_RICE_ORDER 4
+
+/* The bytes that reading may overwrite after the numbers that were asked for. */
+#define UC_RICE_SLACK 8
+
+/*
+ * Reads one or more numbers, from a reader that is at the start of a byte. Fails if the
+ * stream ends too soon, or if a number is above 255. The first call for each k fills a static
+ * table, and must not run in two threads at once.
+ */
+void uc_rice_read(UcBitReader *reader, unsigned k, uint8_t *numbers, size_t count);
+
+/*
+ * Writes, for each of "count" bytes, its index in a list of distinct bytes. All must be
+ * in the list, and "count" is a multiple of 8. Returns a writer that can go on from there.
+ */
+UcBitWriter uc_rice_write_indexes(uint8_t *to, unsigned k, UcSpan list, const uint8_t *bytes,
+								  size_t count);
 
 #endif

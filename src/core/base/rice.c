@@ -12,7 +12,7 @@
  * before. Instead one word for each byte has the next phase for every phase, and a shift
  * picks among them. The words can be loaded ahead, and a shift takes one cycle.
  */
-#include "core/base/rice.h"
+#include "core/base/bits.h"
 
 /* One for each phase and each byte. */
 #define ENTRIES ((UC_MAX_RICE_ORDER + 1) * UC_BYTE_VALUES)

@@ -21,7 +21,7 @@
 
 #include "core/base/bits.h"
 #include "core/key/key.h"
-#include "core/sketch/params.h"
+#include "core/sketch/coupon.h"
 
 /* Part of the format. A lookup decodes a block from its start, so more would make it slower. */
 #define UC_BLOCK_ENTRIES 64

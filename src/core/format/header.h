@@ -24,7 +24,7 @@
 #define UC_HEADER_H
 
 #include "core/key/row_key.h"
-#include "core/sketch/params.h"
+#include "core/sketch/coupon.h"
 
 #define UC_FORMAT_VERSION 1
 #define UC_SKETCH_HEADER_BYTES 12

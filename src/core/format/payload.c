@@ -4,8 +4,6 @@
 #include "core/format/payload.h"
 
 #include "core/base/bits.h"
-#include "core/base/histogram.h"
-#include "core/base/rice.h"
 #include "core/base/sort.h"
 #include "core/sketch/estimate.h"
 #include "core/sketch/registers.h"

@@ -3,7 +3,7 @@
  */
 #include "core/frame/coupon_frame.h"
 
-#include "core/base/secret.h"
+#include "core/base/hash.h"
 #include "core/base/sort.h"
 #include "core/sketch/registers.h"
 
@@ -25,8 +25,7 @@ typedef struct UcArrival
 
 typedef struct UcFrameRegisters
 {
-	UcTally tally;	  /* of the union of the two arrays */
-	int64_t estimate; /* 0 if the tally has changed since */
+	UcTally tally; /* of the union of the two arrays */
 	uint8_t *older;
 	uint8_t *newer;
 } UcFrameRegisters;
@@ -100,7 +99,6 @@ update_tally(UcFrameRegisters *registers, uint8_t old, uint8_t new, uint8_t othe
 		return;
 	uc_tally_add(&registers->tally, old, -1);
 	uc_tally_add(&registers->tally, new, 1);
-	registers->estimate = 0;
 }
 
 /* Adds a coupon that has come since the last sweep. */
@@ -334,16 +332,11 @@ uc_coupon_frame_view(UcCouponFrame *frame, UcBuffer *scratch)
 int64_t
 uc_coupon_frame_estimate(UcCouponFrame *frame)
 {
-	UcFrameRegisters *registers;
-
 	if (!is_dense(frame))
 	{
 		UcView counted = uc_view_sparse(frame->params, NULL, frame->distinct);
 
 		return uc_estimate(&counted);
 	}
-	registers = get_registers(frame);
-	if (registers->estimate == 0)
-		registers->estimate = uc_tally_estimate(&registers->tally, frame->params);
-	return registers->estimate;
+	return uc_tally_estimate(&get_registers(frame)->tally, frame->params);
 }

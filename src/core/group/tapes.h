@@ -8,7 +8,7 @@
 #ifndef UC_TAPES_H
 #define UC_TAPES_H
 
-#include "core/base/buffer_list.h"
+#include "core/base/buffer.h"
 #include "core/group/records.h"
 
 /* Somewhere to put bytes that do not fit in memory, such as a temporary file. */

@@ -1,7 +1,7 @@
 /*
  * Between decimal text and bytes that sort as the numbers do.
  */
-#include "core/key/decimal.h"
+#include "core/key/family.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -126,4 +126,52 @@ UcKey uc_key_from_inet(const UcInet *inet, uint8_t room[UC_INET_MAX_BYTES]);
 /* False if the key is too short or too long to be an address. */
 bool uc_key_to_inet(const UcKey *key, UcInet *inet);
 
+/*
+ * The canonical bytes of the numeric family.
+ *
+ * A class byte, 1 to 6, for -Infinity, negative, zero, positive, Infinity and
+ * NaN. A positive number 0.d1d2d3... * 10^e, with neither its first digit nor
+ * its last 0, goes on with e + 2^23 in three big-endian bytes and then one byte,
+ * 1 + 10 * d1 + d2, for each pair of digits. A negative number has those bytes
+ * inverted and ends in 0xFF, so that more digits sort lower.
+ */
+
+#define UC_DECIMAL_BYTES(text_length) ((text_length) / 2 + 6)
+#define UC_DECIMAL_TEXT_BYTES(length) (2 * (length) + 16)
+
+/* "text" is as numeric_out writes it. Returns the number of bytes. */
+size_t uc_decimal_from_text(const char *text, uint8_t *bytes);
+
+/* Writes valid bytes in a notation that numeric_in reads. */
+void uc_decimal_to_text(const uint8_t *bytes, size_t length, char *text);
+
+/* Whether the bytes are canonical, and their number is within the range of numeric. */
+bool uc_decimal_is_valid(const uint8_t *bytes, size_t length);
+
+/*
+ * The canonical bytes of the interval family.
+ *
+ * PostgreSQL compares intervals by their length, with a month as 30 days and a day as 24
+ * hours. So only that is kept: the whole days, rounded down, as a signed word of 5 bytes,
+ * and then the microseconds that remain in 5 more.
+ */
+
+#define UC_INTERVAL_BYTES 10
+#define UC_DAY_MICROSECONDS INT64_C(86400000000)
+
+typedef struct UcInterval
+{
+	int32_t months;
+	int32_t days;
+	int64_t microseconds;
+} UcInterval;
+
+UcKey uc_key_from_interval(UcInterval interval, uint8_t room[UC_INTERVAL_BYTES]);
+
+/* Whether some interval has these UC_INTERVAL_BYTES bytes. */
+bool uc_interval_is_valid(const UcKey *key);
+
+/* Of the intervals with a valid key's length, the one with the most months and then days. */
+UcInterval uc_key_to_interval(const UcKey *key);
+
 #endif

@@ -4,8 +4,8 @@
  */
 #include "core/map/builder.h"
 
-#include "core/format/scan.h"
-#include "core/format/small_values.h"
+#include "core/format/reader.h"
+#include "core/format/value.h"
 #include "core/map/merge.h"
 #include "core/table/write_map.h"
 

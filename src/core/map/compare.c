@@ -4,7 +4,6 @@
 #include "core/map/compare.h"
 
 #include "core/sketch/estimate.h"
-#include "core/sketch/overlap.h"
 
 void
 uc_comparison_open(UcComparison *comparison, UcHost *host, const UcSpan maps[2])

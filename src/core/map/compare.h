@@ -4,7 +4,7 @@
 #ifndef UC_COMPARE_H
 #define UC_COMPARE_H
 
-#include "core/format/scan.h"
+#include "core/format/reader.h"
 
 typedef struct UcCompared
 {

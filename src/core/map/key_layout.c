@@ -3,7 +3,7 @@
  */
 #include "core/map/key_layout.h"
 
-#include "core/base/secret.h"
+#include "core/base/hash.h"
 
 /* For the keys of a family that are at most so long. */
 static UcKeyLayout

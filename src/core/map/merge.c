@@ -5,7 +5,7 @@
 #include "core/map/merge.h"
 
 #include "core/base/sort.h"
-#include "core/format/scan.h"
+#include "core/format/reader.h"
 #include "core/format/writer.h"
 #include "core/sketch/sketch.h"
 

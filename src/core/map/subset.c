@@ -3,7 +3,7 @@
  */
 #include "core/map/subset.h"
 
-#include "core/format/scan.h"
+#include "core/format/reader.h"
 #include "core/format/writer.h"
 #include "core/sketch/estimate.h"
 

@@ -5,7 +5,7 @@
 #ifndef UC_SUBSET_H
 #define UC_SUBSET_H
 
-#include "core/format/lookup.h"
+#include "core/format/reader.h"
 
 /*
  * The keys from "low" to "high", both included. An end that is NULL is open. Only the

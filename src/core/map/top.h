@@ -5,7 +5,7 @@
 #ifndef UC_TOP_H
 #define UC_TOP_H
 
-#include "core/format/scan.h"
+#include "core/format/reader.h"
 
 /*
  * Reads the rest of the scan. Returns an array of UcRanked, largest estimate

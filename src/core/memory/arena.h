@@ -10,7 +10,7 @@
 #ifndef UC_ARENA_H
 #define UC_ARENA_H
 
-#include "core/base/buffer_list.h"
+#include "core/base/buffer.h"
 #include "core/key/key.h"
 #include "core/memory/pool.h"
 

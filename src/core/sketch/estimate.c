@@ -5,7 +5,6 @@
 
 #include <math.h>
 
-#include "core/base/histogram.h"
 #include "core/sketch/registers.h"
 
 /* Only a crafted sketch comes near this; it keeps sums of counts in range. */
@@ -104,11 +103,12 @@ sparse_bounds(uint32_t count, UcParams params, int std_devs, UcCount *result)
 
 /* Dense: maximum likelihood over the cells. */
 
-/* Counts so many more registers with this value, or fewer if "registers" is negative. */
 void
 uc_tally_add(UcTally *tally, uint8_t value, int32_t registers)
 {
 	unsigned rank = uc_register_rank(value);
+
+	tally->estimate = 0;
 
 	/* The levels above the highest seen are as likely as 2^-rank together. */
 	if (rank <= UC_MAX_LEVEL)
@@ -139,6 +139,20 @@ uc_tally_init(UcTally *tally, UcParams params, const uint8_t *dense)
 	for (unsigned value = 0; value < histogram.limit; value++)
 		if (histogram.counts[value] > 0)
 			uc_tally_add(tally, (uint8_t) value, (int32_t) histogram.counts[value]);
+}
+
+void
+uc_tally_add_hash(UcTally *tally, UcParams params, uint8_t *dense, UcHash hash)
+{
+	const uint8_t *value = &dense[uc_dense_address(params, hash)];
+	uint8_t old = *value;
+
+	uc_dense_add(params, dense, hash);
+	if (*value != old)
+	{
+		uc_tally_add(tally, old, -1);
+		uc_tally_add(tally, *value, 1);
+	}
 }
 
 /* A view's own tally, one made in "room" from its registers, or NULL if it is sparse. */
@@ -222,11 +236,12 @@ dense_estimate(const UcTally *tally, UcParams params)
 	return fmin(registers * likeliest_load(tally) / (1 + DENSE_BIAS / registers), MAX_COUNT);
 }
 
-/* The same as uc_estimate of the registers that were tallied. */
 int64_t
-uc_tally_estimate(const UcTally *tally, UcParams params)
+uc_tally_estimate(UcTally *tally, UcParams params)
 {
-	return whole(round(dense_estimate(tally, params)));
+	if (tally->estimate == 0)
+		tally->estimate = whole(round(dense_estimate(tally, params)));
+	return tally->estimate;
 }
 
 /*
@@ -281,7 +296,7 @@ uc_estimate(const UcView *view)
 
 	if (tally == NULL)
 		return sparse_estimate(view->count, view->params.width);
-	return uc_tally_estimate(tally, view->params);
+	return whole(round(dense_estimate(tally, view->params)));
 }
 
 UcCount
@@ -311,34 +326,4 @@ uc_estimate_with_bounds(const UcView *view, int std_devs)
 	if (result.upper < result.estimate)
 		result.upper = result.estimate;
 	return result;
-}
-
-void
-uc_estimator_init(UcEstimator *estimator, UcParams params, const uint8_t *dense)
-{
-	estimator->estimate = 0;
-	uc_tally_init(&estimator->tally, params, dense);
-}
-
-void
-uc_estimator_add(UcEstimator *estimator, UcParams params, uint8_t *dense, UcHash hash)
-{
-	const uint8_t *value = &dense[uc_dense_address(params, hash)];
-	uint8_t old = *value;
-
-	uc_dense_add(params, dense, hash);
-	if (*value != old)
-	{
-		uc_tally_add(&estimator->tally, old, -1);
-		uc_tally_add(&estimator->tally, *value, 1);
-		estimator->estimate = 0;
-	}
-}
-
-int64_t
-uc_estimator_result(UcEstimator *estimator, UcParams params)
-{
-	if (estimator->estimate == 0)
-		estimator->estimate = uc_tally_estimate(&estimator->tally, params);
-	return estimator->estimate;
 }

@@ -23,9 +23,13 @@ typedef struct UcCount
  * All that the estimator needs of a dense sketch. A cell is an (address, level)
  * pair; a register tells of each of its cells that an id fell in it, that none
  * did, or nothing.
+ *
+ * A tally can follow its registers one change at a time. An estimate then takes constant
+ * time, where a fresh one reads every register.
  */
 typedef struct UcTally
 {
+	int64_t estimate;				/* 0 if the cells have changed since it was made */
 	int64_t unseen;					/* the chance of the unseen cells, times 2^36 m */
 	int32_t seen[UC_MAX_LEVEL + 1]; /* the seen cells of each level */
 } UcTally;
@@ -37,28 +41,37 @@ UcCount uc_estimate_with_bounds(const UcView *view, int std_devs);
 /* Before rounding: the ids that are expected to give this many coupons. */
 double uc_ids_for_coupons(double coupons, unsigned width);
 
-/* For keeping an estimate current while registers change. */
+/* Starts a tally from the registers as they are now. */
 void uc_tally_init(UcTally *tally, UcParams params, const uint8_t *dense);
+
+/* Counts so many more registers with this value, or fewer if "registers" is negative. */
 void uc_tally_add(UcTally *tally, uint8_t value, int32_t registers);
-int64_t uc_tally_estimate(const UcTally *tally, UcParams params);
 
-/*
- * The estimate of a dense form, kept current one register at a time. That takes
- * constant time, where a fresh estimate reads every register.
- */
-typedef struct UcEstimator
+/* Replaces uc_dense_add, which must not be called directly on registers that have a tally. */
+void uc_tally_add_hash(UcTally *tally, UcParams params, uint8_t *dense, UcHash hash);
+
+/* The same as uc_estimate of the registers that were tallied. */
+int64_t uc_tally_estimate(UcTally *tally, UcParams params);
+
+/* How much several sketches have in common (overlap.c). No answer depends on their order. */
+
+/* Inclusion-exclusion adds the errors of 2^n - 1 estimates. */
+#define UC_MAX_PLAIN_OVERLAP 3
+
+typedef struct UcOverlap
 {
-	int64_t estimate; /* 0 if the tally has changed since */
-	UcTally tally;
-} UcEstimator;
+	int64_t intersection; /* from 0 to the smallest estimate */
+	double similarity;	  /* the Jaccard index */
+} UcOverlap;
 
-/* Starts from the registers as they are now. */
-void uc_estimator_init(UcEstimator *estimator, UcParams params, const uint8_t *dense);
+/* True if all are sparse, all have minhash bits, or there are few enough. */
+bool uc_overlap_is_measurable(const UcView *views, size_t count);
 
-/* Replaces uc_dense_add, which must not be called directly on a form that has an estimator. */
-void uc_estimator_add(UcEstimator *estimator, UcParams params, uint8_t *dense, UcHash hash);
+/* These two take one or more views, none empty, with any mix of parameters. */
+int64_t uc_union_count(UcHost *host, const UcView *views, size_t count);
+UcOverlap uc_overlap(UcHost *host, const UcView *views, size_t count);
 
-/* The same as uc_estimate of the form. */
-int64_t uc_estimator_result(UcEstimator *estimator, UcParams params);
+/* The intersection that uc_overlap gives for two views. These may be empty. */
+int64_t uc_shared_count(UcHost *host, const UcView *a, const UcView *b);
 
 #endif

@@ -17,7 +17,7 @@
 #define UC_FORM_H
 
 #include "core/base/buffer.h"
-#include "core/base/secret.h"
+#include "core/base/hash.h"
 #include "core/base/vector.h"
 #include "core/sketch/registers.h"
 #include "core/sketch/view.h"

@@ -6,8 +6,6 @@
  * held by all is a common id, or else two ids that fell in it by chance. The cells
  * that all sets but one hold, the *near misses*, say how many of those to expect.
  */
-#include "core/sketch/overlap.h"
-
 #include <math.h>
 
 #include "core/base/sort.h"

@@ -13,7 +13,6 @@
 
 #include "core/base/host.h"
 #include "core/sketch/coupon.h"
-#include "core/sketch/params.h"
 
 /* A power of two, and at least 16. */
 static inline uint32_t
@@ -147,5 +146,16 @@ uc_dense_add(UcParams params, uint8_t *dense, UcHash hash)
 /* Unites "from" into "dense", folding it if it has more bits. */
 void uc_dense_merge(UcHost *host, UcParams params, uint8_t *dense, UcParams from_params,
 					const uint8_t *from);
+
+/* How often each value occurs among registers, or among the indexes that stand for them. */
+typedef struct UcHistogram
+{
+	unsigned limit; /* one more than the greatest byte; the counts from here on are not set */
+	uint32_t counts[UC_BYTE_VALUES];
+} UcHistogram;
+
+/* For both functions, "count" is a multiple of 16 and not 0. */
+void uc_histogram(UcHistogram *histogram, const uint8_t *bytes, size_t count);
+uint8_t uc_greatest_byte(const uint8_t *bytes, size_t count);
 
 #endif

@@ -11,19 +11,19 @@ uc_sketch_init(UcSketch *sketch, UcHost *host, UcParams params)
 	uc_sketch_clear(sketch);
 }
 
-/* For any change that does not go through the estimator, which would be out of date after it. */
+/* For any change that does not go through the tally, which would be out of date after it. */
 static void
-drop_estimator(UcSketch *sketch)
+drop_tally(UcSketch *sketch)
 {
-	if (sketch->estimator != NULL)
-		uc_free(sketch->host, sketch->estimator, sizeof(UcEstimator));
-	sketch->estimator = NULL;
+	if (sketch->tally != NULL)
+		uc_free(sketch->host, sketch->tally, sizeof(UcTally));
+	sketch->tally = NULL;
 }
 
 void
 uc_sketch_free(UcSketch *sketch)
 {
-	drop_estimator(sketch);
+	drop_tally(sketch);
 	uc_buffer_free(sketch->host, &sketch->form);
 	uc_buffer_free(sketch->host, &sketch->scratch);
 }
@@ -40,7 +40,7 @@ empty_form(UcSketch *sketch, UcBuffer *buffer, unsigned size_class)
 void
 uc_sketch_clear(UcSketch *sketch)
 {
-	drop_estimator(sketch);
+	drop_tally(sketch);
 	sketch->size_class = 0;
 	empty_form(sketch, &sketch->form, 0);
 }
@@ -58,7 +58,7 @@ promote(UcSketch *sketch, unsigned to_class)
 	sketch->scratch = old;
 }
 
-/* For a sketch without an estimator. A constant width saves a division and several branches. */
+/* For a sketch without a tally. A constant width saves a division and several branches. */
 UC_ALWAYS_INLINE void
 add_coupon(UcSketch *sketch, UcCoupon coupon, unsigned width)
 {
@@ -72,9 +72,9 @@ uc_sketch_add(UcSketch *sketch, UcCoupon coupon)
 {
 	unsigned width = sketch->params.width;
 
-	if (sketch->estimator != NULL)
-		uc_estimator_add(sketch->estimator, sketch->params, sketch->form.data,
-						 uc_coupon_to_hash(coupon, width));
+	if (sketch->tally != NULL)
+		uc_tally_add_hash(sketch->tally, sketch->params, sketch->form.data,
+						  uc_coupon_to_hash(coupon, width));
 	else if (width == 2)
 		add_coupon(sketch, coupon, 2);
 	else if (width == 4)
@@ -133,7 +133,7 @@ add_to_sparse_form(UcSketch *sketch, const UcView *view)
 void
 uc_sketch_merge(UcSketch *sketch, const UcView *view)
 {
-	drop_estimator(sketch);
+	drop_tally(sketch);
 	if (view->dense != NULL)
 	{
 		uc_sketch_densify(sketch);
@@ -168,8 +168,8 @@ uc_sketch_estimate(UcSketch *sketch)
 	UcParams params = sketch->params;
 	UcView view;
 
-	if (sketch->estimator != NULL)
-		return uc_estimator_result(sketch->estimator, params);
+	if (sketch->tally != NULL)
+		return uc_tally_estimate(sketch->tally, params);
 	if (sketch->size_class == UC_DENSE_CLASS)
 		view = uc_view_dense(params, sketch->form.data);
 	else
@@ -179,12 +179,12 @@ uc_sketch_estimate(UcSketch *sketch)
 }
 
 void
-uc_sketch_attach_estimator(UcSketch *sketch)
+uc_sketch_attach_tally(UcSketch *sketch)
 {
-	if (sketch->size_class != UC_DENSE_CLASS || sketch->estimator != NULL)
+	if (sketch->size_class != UC_DENSE_CLASS || sketch->tally != NULL)
 		return;
-	sketch->estimator = uc_alloc(sketch->host, sizeof(UcEstimator));
-	uc_estimator_init(sketch->estimator, sketch->params, sketch->form.data);
+	sketch->tally = uc_alloc(sketch->host, sizeof(UcTally));
+	uc_tally_init(sketch->tally, sketch->params, sketch->form.data);
 }
 
 UcView

@@ -14,8 +14,8 @@ typedef struct UcSketch
 	UcParams params;
 	unsigned size_class;
 	UcBuffer form;
-	UcBuffer scratch;		/* the sorted coupons of a view, or a form being promoted */
-	UcEstimator *estimator; /* NULL unless one is attached */
+	UcBuffer scratch; /* the sorted coupons of a view, or a form being promoted */
+	UcTally *tally;	  /* NULL unless one is attached */
 } UcSketch;
 
 void uc_sketch_init(UcSketch *sketch, UcHost *host, UcParams params);
@@ -36,7 +36,7 @@ void uc_sketch_add(UcSketch *sketch, UcCoupon coupon);
 UC_ALWAYS_INLINE void
 uc_sketch_add_hash(UcSketch *sketch, UcHash hash)
 {
-	if (sketch->size_class == UC_DENSE_CLASS && sketch->estimator == NULL)
+	if (sketch->size_class == UC_DENSE_CLASS && sketch->tally == NULL)
 		uc_dense_add(sketch->params, sketch->form.data, hash);
 	else
 		uc_sketch_add(sketch, uc_coupon_from_hash(hash, sketch->params.width));
@@ -51,14 +51,14 @@ void uc_sketch_fold(UcSketch *sketch, UcParams params);
 /* Turns the sketch dense, however few coupons it has. */
 void uc_sketch_densify(UcSketch *sketch);
 
-/* uc_estimate of the view, in constant time if the sketch is sparse or has an estimator. */
+/* uc_estimate of the view, in constant time if the sketch is sparse or has a tally. */
 int64_t uc_sketch_estimate(UcSketch *sketch);
 
 /*
  * Has a dense sketch keep its estimate current while ids are added, which makes adding
  * slower. Anything else that changes the sketch ends that. A sparse one needs none.
  */
-void uc_sketch_attach_estimator(UcSketch *sketch);
+void uc_sketch_attach_tally(UcSketch *sketch);
 
 /* Valid until the next call on the sketch. */
 UcView uc_sketch_view(UcSketch *sketch);

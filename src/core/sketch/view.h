@@ -7,7 +7,6 @@
 
 #include "core/base/buffer.h"
 #include "core/sketch/coupon.h"
-#include "core/sketch/params.h"
 
 typedef struct UcView
 {

@@ -1,6 +1,6 @@
 /*
  * A sparse estimate needs only the count that the form keeps. Behind each dense
- * form lies its estimator, which follows the registers one change at a time.
+ * form lies its tally, which follows the registers one change at a time.
  */
 #include "core/table/running.h"
 
@@ -9,7 +9,7 @@
 void
 uc_running_init(UcRunning *running, UcHost *host, UcParams params, UcFamily key_family)
 {
-	uc_table_init(&running->table, host, params, key_family, sizeof(UcEstimator));
+	uc_table_init(&running->table, host, params, key_family, sizeof(UcTally));
 }
 
 void
@@ -18,11 +18,11 @@ uc_running_free(UcRunning *running)
 	uc_table_free(&running->table);
 }
 
-/* Registers are a multiple of 16 bytes, so the estimator is aligned. */
-static UcEstimator *
-estimator_of(UcParams params, uint8_t *dense)
+/* Registers are a multiple of 16 bytes, so the tally is aligned. */
+static UcTally *
+tally_of(UcParams params, uint8_t *dense)
 {
-	return (UcEstimator *) (dense + uc_dense_bytes(params));
+	return (UcTally *) (dense + uc_dense_bytes(params));
 }
 
 /* Adds a coupon, unless it is 0, to a key's sketch, and returns the estimate. */
@@ -33,14 +33,14 @@ add_row(UcPool *pool, UcHandle *handle, UcCoupon coupon)
 	uint8_t *dense = uc_pool_registers(pool, *handle);
 
 	if (coupon != 0 && dense != NULL)
-		uc_estimator_add(estimator_of(params, dense), params, dense,
-						 uc_coupon_to_hash(coupon, params.width));
+		uc_tally_add_hash(tally_of(params, dense), params, dense,
+						  uc_coupon_to_hash(coupon, params.width));
 	else if (coupon != 0)
 	{
 		uc_pool_add(pool, handle, coupon, params.width);
 		dense = uc_pool_registers(pool, *handle);
 		if (dense != NULL)
-			uc_estimator_init(estimator_of(params, dense), params, dense);
+			uc_tally_init(tally_of(params, dense), params, dense);
 	}
 
 	if (dense == NULL)
@@ -49,7 +49,7 @@ add_row(UcPool *pool, UcHandle *handle, UcCoupon coupon)
 
 		return uc_estimate(&view);
 	}
-	return uc_estimator_result(estimator_of(params, dense), params);
+	return uc_tally_estimate(tally_of(params, dense), params);
 }
 
 void

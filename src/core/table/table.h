@@ -16,7 +16,7 @@
 #ifndef UC_TABLE_H
 #define UC_TABLE_H
 
-#include "core/base/secret.h"
+#include "core/base/hash.h"
 #include "core/key/family.h"
 #include "core/memory/arena.h"
 #include "core/table/slots.h"

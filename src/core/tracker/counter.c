@@ -58,7 +58,7 @@ list_capacity(unsigned kind)
 	return uc_form_coupon_bytes(kind - KIND_LIST) / 4;
 }
 
-/* The size of what a counter of this kind refers to. A dense form is followed by its estimator. */
+/* The size of what a counter of this kind refers to. A dense form is followed by its tally. */
 static size_t
 bytes_of(const UcCounters *counters, unsigned kind)
 {
@@ -67,7 +67,7 @@ bytes_of(const UcCounters *counters, unsigned kind)
 	if (kind < KIND_FORM)
 		return (size_t) list_capacity(kind) * 2 * counters->params.width;
 	return uc_form_bytes(counters->params, kind - KIND_FORM) +
-		   (kind == KIND_FORM + UC_DENSE_CLASS ? sizeof(UcEstimator) : 0);
+		   (kind == KIND_FORM + UC_DENSE_CLASS ? sizeof(UcTally) : 0);
 }
 
 /* A counter that refers to zeroed memory, or 0 if there is none. */
@@ -105,11 +105,11 @@ is_dense(UcCounter sketch)
 	return kind_of(sketch) == KIND_FORM + UC_DENSE_CLASS;
 }
 
-/* Registers are a multiple of 16 bytes, so the estimator is aligned. */
-static inline UcEstimator *
-estimator_of(UcParams params, UcCounter sketch)
+/* Registers are a multiple of 16 bytes, so the tally is aligned. */
+static inline UcTally *
+tally_of(UcParams params, UcCounter sketch)
 {
-	return (UcEstimator *) ((uint8_t *) memory_of(sketch) + uc_dense_bytes(params));
+	return (UcTally *) ((uint8_t *) memory_of(sketch) + uc_dense_bytes(params));
 }
 
 /* The coupons of a sparse sketch. */
@@ -154,10 +154,10 @@ try_add(UcParams params, UcCounter *sketch, UcCoupon coupon, unsigned width)
 		UcHash hash = uc_coupon_to_hash(coupon, width);
 		uint8_t value = form[uc_dense_address(params, hash)];
 
-		uc_prefetch(estimator_of(params, *sketch));
+		uc_prefetch(tally_of(params, *sketch));
 		if (uc_register_add(value, hash.level) == value)
 			return UC_KNOWN;
-		uc_estimator_add(estimator_of(params, *sketch), params, form, hash);
+		uc_tally_add_hash(tally_of(params, *sketch), params, form, hash);
 		return UC_NEW;
 	}
 	uc_touch_prefetch(uc_form_touch(params, class_of(*sketch), form, coupon, width));
@@ -201,7 +201,7 @@ copy_sketch(UcCounters *counters, UcCounter sketch, unsigned size_class)
 			uc_form_add(params, size_class, memory_of(copy), coupon, params.width);
 	}
 	if (is_dense(copy))
-		uc_estimator_init(estimator_of(params, copy), params, memory_of(copy));
+		uc_tally_init(tally_of(params, copy), params, memory_of(copy));
 	return copy;
 }
 
@@ -250,7 +250,7 @@ merge_into_sketch(UcCounters *counters, UcCounter *sketch, UcHost *host, const u
 		!replace(counters, sketch, copy_sketch(counters, *sketch, UC_DENSE_CLASS)))
 		return false;
 	uc_dense_merge(host, params, memory_of(*sketch), params, dense);
-	uc_estimator_init(estimator_of(params, *sketch), params, memory_of(*sketch));
+	uc_tally_init(tally_of(params, *sketch), params, memory_of(*sketch));
 	return true;
 }
 
@@ -267,7 +267,7 @@ static inline int64_t
 estimate_sketch(UcParams params, UcCounter sketch)
 {
 	if (is_dense(sketch))
-		return uc_estimator_result(estimator_of(params, sketch), params);
+		return uc_tally_estimate(tally_of(params, sketch), params);
 	return estimate_coupons(params, count_coupons(params, sketch));
 }
 

@@ -7,7 +7,7 @@
 #include "funcapi.h"
 #include "utils/builtins.h"
 
-#include "core/format/scan.h"
+#include "core/format/reader.h"
 #include "core/sketch/estimate.h"
 #include "pg/host/host.h"
 #include "pg/values/datum.h"

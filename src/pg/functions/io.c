@@ -11,7 +11,7 @@
 #include "utils/array.h"
 #include "utils/fmgrprotos.h"
 
-#include "core/format/validate.h"
+#include "core/format/value.h"
 #include "pg/host/host.h"
 #include "pg/values/datum.h"
 #include "pg/values/params.h"

@@ -113,6 +113,6 @@ ucsketch_count_finalfn(PG_FUNCTION_ARGS)
 
 	/* A window asks again after every row. */
 	if (AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_WINDOW)
-		uc_sketch_attach_estimator(&state->sketch);
+		uc_sketch_attach_tally(&state->sketch);
 	PG_RETURN_INT64(uc_sketch_estimate(&state->sketch));
 }

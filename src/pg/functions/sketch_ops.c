@@ -8,7 +8,7 @@
 #include "utils/array.h"
 #include "utils/memutils.h"
 
-#include "core/format/scan.h"
+#include "core/format/reader.h"
 #include "core/sketch/estimate.h"
 #include "pg/types/encode.h"
 #include "pg/values/sketch_union.h"

@@ -8,7 +8,6 @@
 #include "utils/array.h"
 
 #include "core/sketch/estimate.h"
-#include "core/sketch/overlap.h"
 #include "pg/host/host.h"
 #include "pg/values/datum.h"
 #include "pg/values/params.h"

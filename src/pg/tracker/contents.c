@@ -14,7 +14,7 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-#include "core/format/scan.h"
+#include "core/format/reader.h"
 #include "core/map/builder.h"
 #include "core/map/merge.h"
 #include "core/sketch/sketch.h"

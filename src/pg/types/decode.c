@@ -22,8 +22,7 @@
 #include "utils/timestamp.h"
 #include "utils/typcache.h"
 
-#include "core/key/decimal.h"
-#include "core/key/interval.h"
+#include "core/key/family.h"
 #include "pg/types/encode_scalar.h"
 #include "pg/types/textform.h"
 #include "pg/values/params.h"

@@ -14,8 +14,7 @@
 #include "utils/numeric.h"
 #include "utils/timestamp.h"
 
-#include "core/key/decimal.h"
-#include "core/key/interval.h"
+#include "core/key/family.h"
 
 UcKey
 EncodeString(const char *string, size_t length)

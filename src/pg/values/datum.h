@@ -6,7 +6,7 @@
 
 #include "pg/host/compat.h"
 
-#include "core/format/small_values.h"
+#include "core/format/value.h"
 
 StaticAssertDecl(UC_HEADROOM == VARHDRSZ, "a value's headroom is its varlena header");
 

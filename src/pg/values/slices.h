@@ -1,5 +1,5 @@
 /*
- * A map argument as a source for lookups (core/format/lookup.h).
+ * A map argument as a source for lookups (core/format/reader.h).
  *
  * Of a toasted map only the pages that lookups touch are fetched, and they are
  * kept for as long as the same call site goes on seeing the same value.
@@ -11,7 +11,7 @@
 
 #include "access/detoast.h"
 
-#include "core/format/lookup.h"
+#include "core/format/reader.h"
 
 /* What tells a toasted map from all others: see the directory cache in slices.c. */
 typedef struct MapIdentity

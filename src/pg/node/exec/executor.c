@@ -10,7 +10,7 @@
 #include "miscadmin.h"
 #include "utils/memutils.h"
 
-#include "core/base/secret.h"
+#include "core/base/hash.h"
 #include "pg/host/host.h"
 #include "pg/node/exec/explain.h"
 #include "pg/node/exec/parallel.h"

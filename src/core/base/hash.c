@@ -1,7 +1,7 @@
 /*
  * Deriving the secret from a seed.
  */
-#include "core/base/secret.h"
+#include "core/base/hash.h"
 
 uint64_t uc_secret = 0;
 uint64_t uc_secret_multiplier = UINT64_C(0x9E3779B97F4A7C15);

@@ -1,8 +1,8 @@
 /*
  * Reads every entry of a stored map that is at hand whole, in key order.
  */
-#ifndef UC_SCAN_H
-#define UC_SCAN_H
+#ifndef UC_READER_H
+#define UC_READER_H
 
 #include "core/format/block.h"
 #include "core/format/header.h"
@@ -77,5 +77,37 @@ uc_scan_skim(const UcScan *scan, UcBuffer *scratch)
 	return uc_payload_skim(scan->host, scan->header.value_type.params, entry->coupon_count,
 						   entry->payload, scratch);
 }
+
+/*
+ * Finds one key or a range of keys in a stored map, reading only the blocks on the way.
+ */
+
+/* A stored value that need not be in memory. */
+typedef struct UcSource
+{
+	size_t size;
+
+	/* Returns a non-empty range within the size, valid until the next call. */
+	const uint8_t *(*fetch)(struct UcSource *source, size_t offset, size_t size);
+
+	/* The same for a block of the directory, which is worth keeping. NULL stands for "fetch". */
+	const uint8_t *(*fetch_directory)(struct UcSource *source, size_t offset, size_t size);
+} UcSource;
+
+UcHeader uc_source_header(UcHost *host, UcKind kind, UcSource *source);
+
+/*
+ * Returns the key's entry, valid until "reader" or the source is used again. A
+ * key that is absent has a coupon count of 0 and no payload.
+ */
+UcEntry uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key,
+				  UcBlockReader *reader);
+
+/*
+ * The adjacent leaves that can hold keys from "low" to "high", where an end that is NULL is
+ * open. There may be none. The bytes are valid until the source is used again.
+ */
+UcSpan uc_fetch_leaves(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *low,
+					   const UcKey *high, UcBlockReader *reader);
 
 #endif
