@@ -19,6 +19,15 @@ restart() { # [NAME=VALUE...]
 	as_server pg_ctl restart -s -t 300 -D data -l server.log -o "${*/#/-c } -c port=$PGPORT"
 }
 
+# Starts a Redis that saves nothing, on the socket $REDIS, until the part ends.
+start_redis() {
+	REDIS=$SANDBOX/redis.socket
+	redis-server --port 0 --unixsocket "$REDIS" --save '' --dir "$SANDBOX" >/dev/null &
+	redis_pid=$!
+	trap 'kill $redis_pid; wait $redis_pid' EXIT
+	until redis-cli -s "$REDIS" ping &>/dev/null; do sleep 0.1; done
+}
+
 # Taking samples.
 
 record() { # TEST METHOD VALUE

@@ -1,4 +1,4 @@
--- The workload in batches of 1,000 events, and three ways to keep it live.
+-- The workload in batches of 1,000 events, and the ways to keep it live. See parts/live.sh.
 -- :shards is the number of shards, and :folder is where the server may write files.
 
 CREATE SCHEMA live;
@@ -16,10 +16,46 @@ AS 'SELECT unnest(keys), unnest(ids) FROM batches WHERE n = number';
 CREATE FUNCTION tenth(number int) RETURNS SETOF int LANGUAGE sql STABLE
 AS 'SELECT generate_series(count(*) * (number - 1) / 10, count(*) * number / 10 - 1)::int FROM batches';
 
-CREATE FUNCTION shard_count() RETURNS int IMMUTABLE RETURN :shards;
-CREATE TABLE log (map ucmap NOT NULL);
+-- Keeping every key's count current.
+
+SELECT ucmap_create_tracker('tracker', 'int', 'bigint') \gset
+CREATE TABLE ucsketch_rows (key int PRIMARY KEY, sketch ucsketch NOT NULL);
+CREATE TABLE hll_rows (key int PRIMARY KEY, sketch hll NOT NULL);
 CREATE TABLE shards (shard int PRIMARY KEY, map ucmap NOT NULL);
-CREATE TABLE hll_rows (key int PRIMARY KEY, ids hll NOT NULL);
+CREATE FUNCTION shard_of(key int) RETURNS int IMMUTABLE RETURN ucmap_shard(key, :shards);
+
+-- Adds a batch to one of those tables, and returns an estimate for each event. The client also
+-- sends a time, which only a window needs. Sorting groups a batch faster than hashing.
+CREATE FUNCTION upsert(method text, keys int[], ids bigint[], at timestamptz) RETURNS SETOF bigint
+LANGUAGE plpgsql SET enable_hashagg = off AS $$
+BEGIN
+    CASE method
+    WHEN 'ucsketch_rows' THEN
+        RETURN QUERY WITH changed AS (
+            INSERT INTO ucsketch_rows AS r SELECT key, ucsketch_agg(id) FROM unnest(keys, ids) AS e(key, id)
+            GROUP BY 1 ORDER BY 1 ON CONFLICT (key) DO UPDATE SET sketch = r.sketch || excluded.sketch
+            RETURNING key, ucsketch_estimate(sketch) AS estimate)
+        SELECT estimate FROM unnest(keys) AS key JOIN changed USING (key);
+    WHEN 'hll_rows' THEN
+        RETURN QUERY WITH changed AS (
+            INSERT INTO hll_rows AS r SELECT key, hll_add_agg(hll_hash_bigint(id), 10) FROM unnest(keys, ids) AS e(key, id)
+            GROUP BY 1 ORDER BY 1 ON CONFLICT (key) DO UPDATE SET sketch = r.sketch || excluded.sketch
+            RETURNING key, hll_cardinality(sketch)::bigint AS estimate)
+        SELECT estimate FROM unnest(keys) AS key JOIN changed USING (key);
+    WHEN 'shards' THEN
+        RETURN QUERY WITH changed AS (
+            INSERT INTO shards AS r SELECT shard_of(key), ucmap_agg(key, id) FROM unnest(keys, ids) AS e(key, id)
+            GROUP BY 1 ORDER BY 1 ON CONFLICT (shard) DO UPDATE SET map = r.map || excluded.map
+            RETURNING shard, map)
+        SELECT ucmap_estimate(map, key) FROM unnest(keys) AS key JOIN changed ON shard = shard_of(key);
+    END CASE;
+END $$;
+
+-- Appending. Only the log is compacted.
+
+CREATE TABLE maps (map ucmap NOT NULL);
+CREATE TABLE hlls (key int NOT NULL, sketch hll NOT NULL);
+CREATE TABLE log (map ucmap NOT NULL);
 
 -- Feeds a tenth of the batches, each in a transaction of its own.
 CREATE PROCEDURE feed(method text, part int, observed boolean DEFAULT false) LANGUAGE plpgsql AS $$
@@ -28,6 +64,10 @@ DECLARE
 BEGIN
     FOREACH n IN ARRAY ARRAY(SELECT tenth(part)) LOOP
         CASE method
+        WHEN 'maps' THEN
+            INSERT INTO maps SELECT ucmap_agg(key, id) FROM batch(n);
+        WHEN 'hlls' THEN
+            INSERT INTO hlls SELECT key, hll_add_agg(hll_hash_bigint(id), 10) FROM batch(n) GROUP BY 1;
         WHEN 'log' THEN
             INSERT INTO log SELECT ucmap_agg(key, id) FROM batch(n);
             IF n % 16 = 15 THEN
@@ -35,12 +75,6 @@ BEGIN
                 PERFORM observe(n) WHERE observed;
                 PERFORM ucmap_compact('log');
             END IF;
-        WHEN 'shards' THEN
-            INSERT INTO shards SELECT ucmap_shard(key, shard_count()), ucmap_agg(key, id) FROM batch(n) GROUP BY 1 ORDER BY 1
-            ON CONFLICT (shard) DO UPDATE SET map = shards.map || excluded.map;
-        WHEN 'hll_rows' THEN
-            INSERT INTO hll_rows SELECT key, hll_add_agg(hll_hash_bigint(id), 10) FROM batch(n) GROUP BY 1 ORDER BY 1
-            ON CONFLICT (key) DO UPDATE SET ids = hll_rows.ids || excluded.ids;
         END CASE;
         COMMIT;
     END LOOP;

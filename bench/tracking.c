@@ -5,9 +5,10 @@
  *     tracking SERVER KEYS EVENTS BATCH STEPS
  *
  * SERVER is the name of a tracker, "empty" for a statement that takes the same parameters and does
- * nothing, or the path of a Redis socket. PostgreSQL is found as libpq finds it. With STEPS above
- * 0 the events are spread over the STEPS + 1 steps of a window, of an hour each. Redis then gets a
- * bucket for each key and step, and counts the window's buckets together.
+ * nothing, a statement of its own that takes the keys, the ids and the time as $1 to $3, or the
+ * path of a Redis socket. PostgreSQL is found as libpq finds it. With STEPS above 0 the events are
+ * spread over the STEPS + 1 steps of a window, of an hour each. Redis then gets a bucket for each
+ * key and step, and counts the window's buckets together.
  */
 #include <hiredis/hiredis.h>
 #include <libpq-fe.h>
@@ -77,6 +78,8 @@ open_postgresql(const char *tracker, bool as_arrays)
 
 	if (strcmp(tracker, "empty") == 0)
 		(void) snprintf(sql, sizeof(sql), "SELECT num_nonnulls(%s)::bigint", arguments);
+	else if (strchr(tracker, ' ') != NULL)
+		(void) snprintf(sql, sizeof(sql), "%s", tracker);
 	else
 		(void) snprintf(sql, sizeof(sql), "SELECT ucmap_track('%s', %s)", tracker, arguments);
 	if (PQresultStatus(PQprepare(connection, "event", sql, 0, NULL)) != PGRES_COMMAND_OK)

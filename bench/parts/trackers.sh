@@ -49,28 +49,23 @@ for _ in $rounds; do
 done
 sql -c 'DROP TABLE timed'
 
-# Redis saves nothing here. Both get the first events of the stream, and start empty.
-redis=$SANDBOX/redis.socket
-redis-server --port 0 --unixsocket "$redis" --save '' --dir "$SANDBOX" >/dev/null &
-trap 'kill $!' EXIT
-until redis-cli -s "$redis" ping &>/dev/null; do sleep 0.1; done
+# Both get the first events of the stream, and start empty. Batches without a window are in live.sh.
+start_redis
 
 from_client() { # TEST METHOD SERVER EVENTS BATCH STEPS
 	sql -c 'TRUNCATE endless, windowed'
-	redis-cli -s "$redis" flushall >/dev/null
+	redis-cli -s "$REDIS" flushall >/dev/null
 	record "$1" "$2" "$(build/bench-tracking "$3" "$KEYS" "${@:4}")"
 }
 echo '  from a client'
 for _ in $rounds; do
-	from_client 'batches of 1,000, events a second' tracker endless $((KEYS / 2)) 1000 0
-	from_client 'batches of 1,000, events a second' Redis "$redis" $((KEYS / 2)) 1000 0
 	from_client 'batches of 1,000 with a window, events a second' tracker windowed $((KEYS / 4)) 1000 4
-	from_client 'batches of 1,000 with a window, events a second' Redis "$redis" $((KEYS / 4)) 1000 4
+	from_client 'batches of 1,000 with a window, events a second' Redis "$REDIS" $((KEYS / 4)) 1000 4
 	for _ in 1 2 3; do
 		from_client 'a statement each, events a second' tracker endless $((KEYS / 50)) 1 0
 		from_client 'a statement each, events a second' empty empty $((KEYS / 50)) 1 0
 	done
-	from_client 'a statement each, events a second' Redis "$redis" $((KEYS / 50)) 1 0
+	from_client 'a statement each, events a second' Redis "$REDIS" $((KEYS / 50)) 1 0
 done
 
 # Each step has a tenth of the workload, under keys that no other step has.
@@ -89,7 +84,6 @@ sql -c 'DROP TABLE endless, windowed' -c 'DROP ROUTINE hour, time_it, settle'
 most() { echo "(SELECT max FROM medians WHERE (test, method) = ('steady load, $1 in MB', 'steps $2'))"; }
 target 'tracker, time over ucmap_running' "ratio('trackers, one statement', 'endless', 'ucmap_running')" '<=' 1
 target 'tracker, time with a window over without' "ratio('trackers, one statement', 'windowed', 'endless')" '<=' 2
-target 'tracker, batches, rate over Redis' "ratio('batches of 1,000, events a second', 'tracker', 'Redis')" '>=' 3
 target 'tracker, batches with a window, rate over Redis' \
 	"ratio('batches of 1,000 with a window, events a second', 'tracker', 'Redis')" '>=' 10
 target 'tracker, a statement each, rate over an empty one' "ratio('a statement each, events a second', 'tracker', 'empty')" '>=' 0.85
