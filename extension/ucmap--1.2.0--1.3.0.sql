@@ -11,6 +11,11 @@
 -- * There are no queries, and no function has a body in SQL, since their names would be
 --   looked up in that schema.
 
+CREATE FUNCTION ucsketch_index_bits(error float8) RETURNS integer
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 1;
+COMMENT ON FUNCTION ucsketch_index_bits(float8) IS
+    'the fewest index bits whose standard error is at most this';
+
 -- -----------------------------------------------------------------------------
 -- Trackers
 --

@@ -925,6 +925,11 @@ COMMENT ON FUNCTION ucsketch_summary(ucsketch) IS 'description of a sketch, for 
 -- These are not strict: a NULL argument must never wipe a stored sketch.
 -- -----------------------------------------------------------------------------
 
+CREATE FUNCTION ucsketch_index_bits(error float8) RETURNS integer
+    AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE COST 1;
+COMMENT ON FUNCTION ucsketch_index_bits(float8) IS
+    'the fewest index bits whose standard error is at most this';
+
 CREATE FUNCTION ucsketch_empty(index_bits integer DEFAULT 10, minhash_bits integer DEFAULT 0)
     RETURNS ucsketch
     AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE COST 10;

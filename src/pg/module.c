@@ -6,6 +6,7 @@
 #include "utils/guc.h"
 
 #include "core/base/hash.h"
+#include "pg/functions/functions.h"
 #include "pg/host/host.h"
 #include "pg/node/node.h"
 #include "pg/tracker/tracker.h"
@@ -34,4 +35,5 @@ _PG_init(void)
 	MarkGUCPrefixReserved("ucmap");
 
 	InstallPlanNode();
+	InstallCountNotice();
 }

@@ -9,6 +9,7 @@ SELECT count(*) FROM stored, ucmap_each(map) WHERE n < 4;
 SELECT ucsketch_estimate(sketch), ucsketch_lower_bound(sketch), ucsketch_upper_bound(sketch), ucsketch_info(sketch),
        ucsketch_summary(sketch), ucsketch_fold(sketch, 8), ucsketch_fold(sketch, 8, 0), sketch || sketch,
        ucsketch_union(sketch, map -> 1, true), ucsketch_empty(n + 4), ucsketch_add(sketch, '0'),
+       ucsketch_index_bits(0.5 / (n + 1)),
        ucsketch_union_count(sketch, sketch), ucsketch_intersect_count(sketch, sketch),
        ucsketch_similarity(sketch, sketch), ucsketch_difference_count(sketch, ucmap_total(map))
 FROM stored ORDER BY n;

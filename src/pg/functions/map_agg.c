@@ -7,7 +7,7 @@
 #include "nodes/execnodes.h"
 
 #include "core/map/builder.h"
-#include "pg/functions/agg_functions.h"
+#include "pg/functions/functions.h"
 #include "pg/types/encode.h"
 #include "pg/values/aggstate.h"
 

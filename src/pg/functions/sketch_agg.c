@@ -4,7 +4,7 @@
  */
 #include "pg/host/compat.h"
 
-#include "pg/functions/agg_functions.h"
+#include "pg/functions/functions.h"
 #include "pg/types/encode.h"
 #include "pg/values/aggstate.h"
 #include "pg/values/sketch_union.h"

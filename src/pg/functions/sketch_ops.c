@@ -4,8 +4,11 @@
  */
 #include "pg/host/compat.h"
 
+#include <math.h>
+
 #include "miscadmin.h"
 #include "utils/array.h"
+#include "utils/float.h"
 #include "utils/memutils.h"
 
 #include "core/format/reader.h"
@@ -35,6 +38,32 @@ UniteTwo(const Sketch *a, const Sketch *b, Mismatch mismatch)
 	if (uc_unite_sparse(&host.base, &a->view, &b->view, &memory, &sparse))
 		return ViewGetDatum(value_type.id_family, &sparse);
 	return UnionGetDatum(AddToUnion(AddToUnion(NULL, host, a, mismatch), host, b, mismatch));
+}
+
+/* That of large counts, as docs/accuracy.md has it. Indexes may hold what follows from it. */
+static double
+StandardError(int index_bits)
+{
+	return 0.76 / sqrt(1 << index_bits);
+}
+
+/* ucsketch_index_bits(error): the fewest whose standard error is at most that. */
+SQL_FUNCTION(ucsketch_index_bits);
+Datum
+ucsketch_index_bits(PG_FUNCTION_ARGS)
+{
+	double error = PG_GETARG_FLOAT8(0);
+
+	if (isnan(error) || error <= 0 || error >= 1)
+		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+				errmsg("error must be above 0 and below 1, not %s", float8out_internal(error)),
+				errhint("Write 0.01 for a standard error of 1%%."));
+	for (int index_bits = UC_MIN_INDEX_BITS; index_bits <= UC_MAX_INDEX_BITS; index_bits++)
+		if (StandardError(index_bits) <= error)
+			PG_RETURN_INT32(index_bits);
+	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+			errmsg("no sketch has a standard error as small as %s", float8out_internal(error)),
+			errhint("Ask for at least 0.00053, or use count(DISTINCT id)."));
 }
 
 /* ucsketch_empty(index_bits, minhash_bits) */

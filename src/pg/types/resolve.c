@@ -69,26 +69,30 @@ FamilyOfType(Oid type)
 	}
 }
 
-/* It comes from an extension, so it has no fixed OID. */
-static bool
-IsCitext(Oid type)
+bool
+TypeIsNamed(Oid type, const char *name)
 {
-	HeapTuple tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(type));
-	bool citext;
+	HeapTuple tuple = SearchSysCache1(TYPEOID, ObjectIdGetDatum(getBaseType(type)));
+	bool matches;
 
 	if (!HeapTupleIsValid(tuple))
 		elog(ERROR, "cache lookup failed for type %u", type);
-	citext = namestrcmp(&((Form_pg_type) GETSTRUCT(tuple))->typname, "citext") == 0;
+	matches = namestrcmp(&((Form_pg_type) GETSTRUCT(tuple))->typname, name) == 0;
 	ReleaseSysCache(tuple);
-	return citext;
+	return matches;
 }
 
 /* Gives an expression that counts as count(DISTINCT) does, or says how it differs. */
 static int
 HintCast(Oid type, const char *name)
 {
+	if (TypeIsNamed(type, "ucsketch") || TypeIsNamed(type, "ucmap"))
+		return errhint("To unite such values, use %s_union_agg. To tell them apart by their bytes, "
+					   "cast them, as in %s::bytea.",
+					   TypeIsNamed(type, "ucmap") ? "ucmap" : "ucsketch", name);
+
 	/* citext folds case by the database's collation, whatever the column's is. */
-	if (IsCitext(type))
+	if (TypeIsNamed(type, "citext"))
 		return errhint("Fold its case, as in lower(%s::text COLLATE \"default\").", name);
 	return errhint("Cast it, as in %s::text, to count values by how they print. Equal values can "
 				   "print differently, as do 1 and 1.0, or one timestamptz under two settings of "

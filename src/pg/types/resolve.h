@@ -47,4 +47,7 @@ Encoder EncoderForType(Oid type, Oid collation, Role role, MemoryContext context
 /* The same for a field, an element or a bound of a value in this role. */
 Encoder EncoderForPart(Oid type, Oid collation, Role role, MemoryContext context);
 
+/* For advice on an extension's type, which has no fixed OID. A domain counts as its base type. */
+bool TypeIsNamed(Oid type, const char *name);
+
 #endif

@@ -13,7 +13,7 @@
 #include "utils/builtins.h"
 #include "utils/syscache.h"
 
-#include "pg/functions/agg_functions.h"
+#include "pg/functions/functions.h"
 #include "pg/node/rows/keys.h"
 #include "pg/node/states/rider.h"
 

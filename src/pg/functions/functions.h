@@ -1,11 +1,15 @@
 /*
- * The functions by which the plan node knows our aggregates.
+ * What other folders need of the SQL functions.
  */
-#ifndef UCMAP_AGG_FUNCTIONS_H
-#define UCMAP_AGG_FUNCTIONS_H
+#ifndef UCMAP_FUNCTIONS_H
+#define UCMAP_FUNCTIONS_H
 
 #include "pg/host/compat.h"
 
+/* Has ucsketch_count raise a notice if its ids are sketches. Call it when the library is loaded. */
+void InstallCountNotice(void);
+
+/* The functions by which the plan node knows our aggregates. */
 extern PGDLLEXPORT Datum ucmap_agg_transfn(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum ucsketch_agg_transfn(PG_FUNCTION_ARGS);
 extern PGDLLEXPORT Datum ucsketch_union_transfn(PG_FUNCTION_ARGS);
