@@ -24,6 +24,7 @@ peer_queries=()
 for entry in "${dashboards[@]}"; do
 	IFS='|' read -r name most aggregate rest <<<"$entry"
 	race "dashboard $name" ucsketch_count "$(dashboard 'ucsketch_count(id)' "$aggregate" "$rest")" \
+		'count(DISTINCT)' "$(dashboard 'count(DISTINCT id)' "$aggregate" "$rest")" \
 		scan 'SELECT count(id) FROM wide'
 	target "dashboard $name, share of the scan" "ratio('dashboard $name', 'ucsketch_count', 'scan')" '<=' "$most"
 	peer_queries+=("dashboard $name" "$(dashboard COUNTED "$aggregate" "$rest")")
