@@ -379,8 +379,8 @@ a_queue_keeps_the_events_after_its_mark(void **state)
 	{
 		event = make_event(number, room);
 		allocations_left = 0;
-		if (!uc_queue_reserve(&queue, &event.key))
-			assert_true(uc_queue_reserve(&queue, &event.key));
+		if (!uc_queue_stage(&queue, &event))
+			assert_true(uc_queue_stage(&queue, &event));
 		uc_queue_append(&queue, &event);
 
 		/* Dropping works with memory to shrink into, without it, and twice. */
@@ -423,7 +423,7 @@ run_tracker_tests(void)
 	};
 	int failed;
 
-	uc_region = (UcRegion){malloc(REGION_BYTES), allocate, release};
+	uc_region = (UcRegion){malloc(REGION_BYTES), REGION_BYTES, allocate, release};
 	reset_region();
 	failed = cmocka_run_group_tests_name("trackers", tests, NULL, NULL);
 	free(uc_region.start);

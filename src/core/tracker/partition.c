@@ -309,6 +309,20 @@ uc_partition_sweep(UcPartition *partition, int64_t first)
 		resize(partition, 2 * partition->keys);
 }
 
+/* The directory may be freed or may not match the capacity, so only the region's end is sure. */
+void
+uc_partition_prefetch(const volatile UcPartition *partition, uint32_t hash)
+{
+	UcSlotPages slots = {partition->slots.directory, partition->slots.capacity};
+	uint32_t number = home_slot(slots, hash >> UC_PARTITION_BITS);
+	size_t at = (size_t) slots.directory * UC_REGION_UNIT + number / PAGE_SLOTS * sizeof(UcOffset);
+	const volatile void *entry = uc_region.start + uc_min(at, uc_region.size - sizeof(UcOffset));
+	const uint64_t *page = uc_region_at(*(const volatile UcOffset *) entry);
+
+	uc_prefetch(&page[number % PAGE_SLOTS]);
+	uc_prefetch(&page[number % PAGE_SLOTS + LINE_SLOTS]);
+}
+
 UcOutcome
 uc_partition_add(UcPartition *partition, const UcHashedKey *key, const UcUpdate *update,
 				 int64_t *estimate)

@@ -34,9 +34,10 @@ typedef struct UcSlotPages
 
 typedef struct UcPartition
 {
-	UcSlotPages slots;
-	uint32_t keys;
 	UcCounters counters; /* whose account has the slots and the records too */
+	uint32_t keys;
+	uint8_t padding[28]; /* the slots seldom move, so they get a cache line that stays shared */
+	UcSlotPages slots;
 } UcPartition;
 
 typedef struct UcHashedKey
@@ -76,6 +77,9 @@ void uc_partition_init(UcPartition *partition, UcParams params, int64_t steps, i
 
 /* Frees all its memory, and leaves it empty. */
 void uc_partition_clear(UcPartition *partition);
+
+/* Starts loading a key's slot. This alone may be called while another changes the partition. */
+void uc_partition_prefetch(const volatile UcPartition *partition, uint32_t hash);
 
 /*
  * Adds a coupon to a key, and gives the key's estimate after it. The update's step can be any in

@@ -26,7 +26,7 @@ move_events(UcQueue *queue, UcSpan events, size_t capacity)
 	memcpy(uc_region_at(memory), events.data, events.size);
 	uc_queue_free(queue);
 	queue->memory = memory;
-	queue->capacity = capacity;
+	queue->capacity = (uint32_t) capacity;
 	return true;
 }
 

@@ -34,7 +34,7 @@ typedef struct UcMark
 typedef struct UcQueue
 {
 	UcOffset memory;
-	size_t capacity;
+	uint32_t capacity; /* its owner stops adding events long before this could overflow */
 	UcMark start;
 	UcMark end;
 } UcQueue;
@@ -49,29 +49,32 @@ uc_queue_size(const UcQueue *queue)
 	return (size_t) (queue->end.bytes - queue->start.bytes);
 }
 
-/* The slow path of uc_queue_reserve. */
+/* The slow path of uc_queue_stage. */
 bool uc_queue_grow(UcQueue *queue, size_t bytes);
 
-/* Makes room for an event of this key. Returns false if there is no memory. */
+/*
+ * Writes an event after the queue's end, or returns false if there is no memory. Its cache miss
+ * then overlaps those by which the caller finds out whether the event is new.
+ */
 static inline bool
-uc_queue_reserve(UcQueue *queue, const UcKey *key)
+uc_queue_stage(UcQueue *queue, const UcEvent *event)
 {
-	size_t bytes = uc_queue_size(queue) + UC_EVENT_HEADER_BYTES + key->length + UC_HEAD_BYTES;
+	size_t bytes = uc_queue_size(queue) + UC_EVENT_HEADER_BYTES + event->key.length + UC_HEAD_BYTES;
+	uint8_t *to;
 
-	/* The place for the event can load while the caller finds out whether it is new. */
-	uc_prefetch((const uint8_t *) uc_region_at(queue->memory) + uc_min(bytes, queue->capacity));
-	return uc_likely(bytes <= queue->capacity) || uc_queue_grow(queue, bytes);
-}
-
-/* Appends an event, for which there must be room. */
-static inline void
-uc_queue_append(UcQueue *queue, const UcEvent *event)
-{
-	uint8_t *to = (uint8_t *) uc_region_at(queue->memory) + uc_queue_size(queue);
-
+	if (uc_unlikely(bytes > queue->capacity) && !uc_queue_grow(queue, bytes))
+		return false;
+	to = (uint8_t *) uc_region_at(queue->memory) + uc_queue_size(queue);
 	uc_store(to, (uint64_t) event->step << UC_EVENT_LENGTH_BITS | event->key.length, 8);
 	uc_store(to + 8, event->coupon, 4);
 	uc_key_put(to + UC_EVENT_HEADER_BYTES, &event->key);
+	return true;
+}
+
+/* Makes the event that has just been staged the queue's last. */
+static inline void
+uc_queue_append(UcQueue *queue, const UcEvent *event)
+{
 	queue->end.bytes += UC_EVENT_HEADER_BYTES + event->key.length;
 	queue->end.events++;
 }

@@ -19,6 +19,7 @@ typedef uint32_t UcOffset;
 typedef struct UcRegion
 {
 	uint8_t *start;
+	size_t size;
 	UcOffset (*allocate)(size_t size); /* returns 0 if there is no room */
 	void (*release)(UcOffset offset);
 } UcRegion;

@@ -216,8 +216,7 @@ Reopen(CallSite *site, Oid table, AclMode rights)
 	};
 }
 
-/* Makes the call site of a function whose arguments start with a tracker, and perhaps a key and an
- * id. */
+/* Makes the call site of a function of a tracker, and of so many of a key and an id. */
 static pg_noinline CallSite *
 MakeCallSite(FunctionCallInfo fcinfo, int encoded_args)
 {
@@ -438,6 +437,7 @@ TryEvent(CallSite *site, const UcHashedKey *key, UcCoupon coupon, int64 step, in
 {
 	const Definition *definition = &site->tracker.definition;
 	SharedPartition *partition = LockPartition(site, key);
+	UcEvent event = {key->key, coupon, step};
 	UcOutcome outcome = UC_NEW;
 	bool has_writer = site->shared->writer_state <= site->worst_state;
 	int64 newest;
@@ -452,7 +452,7 @@ TryEvent(CallSite *site, const UcHashedKey *key, UcCoupon coupon, int64 step, in
 	newest = MoveOn(site->shared, step);
 
 	AnnounceChange(partition);
-	if (unlikely(!uc_queue_reserve(&partition->queue, &key->key)))
+	if (unlikely(!uc_queue_stage(&partition->queue, &event)))
 		outcome = UC_NO_MEMORY;
 	else if (coupon == UC_TOMBSTONE)
 	{
@@ -469,7 +469,7 @@ TryEvent(CallSite *site, const UcHashedKey *key, UcCoupon coupon, int64 step, in
 		outcome = step >= newest - definition->kept_steps ? UC_NEW : UC_KNOWN;
 	}
 	if (outcome == UC_NEW)
-		uc_queue_append(&partition->queue, &(UcEvent){key->key, coupon, step});
+		uc_queue_append(&partition->queue, &event);
 	LWLockRelease(&partition->lock);
 	return outcome == UC_NO_MEMORY ? MEMORY_IS_FULL : NO_OBSTACLE;
 }
@@ -589,6 +589,7 @@ Datum
 ucmap_track(PG_FUNCTION_ARGS)
 {
 	const AclMode rights = ACL_SELECT | ACL_INSERT;
+	SharedPartition *partition;
 	CallSite *site;
 	UcHashedKey key;
 	UcCoupon coupon;
@@ -602,13 +603,16 @@ ucmap_track(PG_FUNCTION_ARGS)
 	step = GetStepArg(fcinfo, site);
 	if (PG_ARGISNULL(1))
 		PG_RETURN_NULL();
-	if (PG_ARGISNULL(2))
-	{
-		key = GetKeyArg(fcinfo, site);
-		PG_RETURN_INT64(Peek(site, &key, step));
-	}
-	coupon = GetIdArg(fcinfo, site);
 	key = GetKeyArg(fcinfo, site);
+	if (PG_ARGISNULL(2))
+		PG_RETURN_INT64(Peek(site, &key, step));
+
+	/* Most of an event's time is cache misses, so these start before the id is hashed. */
+	partition = &site->shared->partitions[uc_partition_of(&key)];
+	uc_prefetch(&partition->lock);
+	uc_prefetch(&partition->keys);
+	uc_partition_prefetch(&partition->keys, key.hash);
+	coupon = GetIdArg(fcinfo, site);
 	if (unlikely(key.hash == site->hot.hash) && IsAbsorbedByHotKey(site, &key, coupon, step))
 		PG_RETURN_INT64(site->hot.estimate);
 

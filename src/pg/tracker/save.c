@@ -270,7 +270,7 @@ HasTombstone(UcSpan events)
 }
 
 bool
-SaveEvents(Oid table, void (*make_way)(Oid table))
+SaveEvents(Oid table)
 {
 	SharedTracker *shared;
 	UcSpan events;
@@ -293,7 +293,7 @@ SaveEvents(Oid table, void (*make_way)(Oid table))
 	/* No one else may move a forgotten key to a row that this transaction cannot see. */
 	if (HasTombstone(events))
 	{
-		make_way(table);
+		StopCompactor(table);
 		if (!TryLock(table, ShareRowExclusiveLock, BRIEF_TRIES))
 			return false;
 		for (UcSpan rest = events; uc_next_event(&rest, &event);)

@@ -129,7 +129,7 @@ AttachToRegion(void)
 	area = dsa_attach_in_place(RegionStart(), NULL);
 	dsa_pin_mapping(area);
 	on_shmem_exit(dsa_on_shmem_exit_release_in_place, PointerGetDatum(RegionStart()));
-	uc_region = (UcRegion){RegionStart(), Allocate, Release};
+	uc_region = (UcRegion){RegionStart(), RegionBytes(), Allocate, Release};
 	MemoryContextSwitchTo(caller);
 }
 

@@ -108,12 +108,13 @@ void CheckMap(const Tracker *tracker, Datum map);
 extern int ucmap_tracker_memory;
 extern int ucmap_flush_interval;
 
+/* What every event changes comes first, and fills one cache line. */
 typedef struct SharedPartition
 {
 	LWLock lock;
 	volatile uint64 version; /* rises before anything changes the keys */
-	UcPartition keys;
 	UcQueue queue;
+	UcPartition keys;
 } pg_attribute_aligned(64) SharedPartition;
 
 typedef enum WriterState
@@ -291,11 +292,8 @@ UcMark *DropEventsAtCommit(Oid table);
 
 /* save.c */
 
-/*
- * These need a transaction, and return false if it must be rolled back since another has a lock
- * in the way. "make_way" is called before a save that needs the table to itself.
- */
-bool SaveEvents(Oid table, void (*make_way)(Oid table));
+/* These need a transaction, and return false if it must be rolled back for another's lock. */
+bool SaveEvents(Oid table);
 bool ExpireRows(Oid table);
 bool CompactRows(Oid table);
 
@@ -306,6 +304,9 @@ bool CompactRows(Oid table);
  * slot for that. The caller holds the registry lock exclusively.
  */
 bool SummonWriter(SharedTracker *shared);
+
+/* Tells this writer's compactor to roll back and end, if it is working on this table. */
+void StopCompactor(Oid table);
 
 /* Starts a process that loads a tracker, if there is a slot for it. */
 void StartLoader(Oid table);

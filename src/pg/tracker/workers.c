@@ -35,7 +35,7 @@
 #define HUNG_AFTER 60000   /* from being told to end, when the writer gives up a save */
 #define REQUEST_AGAIN 1000 /* when a writer that was asked for has not come */
 
-/* Compaction unites the smallest rows once there are about this many (pg/live/compactor.h). */
+/* Compaction unites the smallest rows once there are about this many (pg/live/compact.c). */
 #define SAVES_PER_COMPACTION 8
 
 /* What a writer found to do for a tracker. */
@@ -109,8 +109,7 @@ ConnectWorker(Datum database)
 	return table;
 }
 
-/* Ends the handling of an error, and gives its text. A save that fails again is logged only once.
- */
+/* Ends the handling of an error, and gives its text. One that repeats is logged only once. */
 static void
 TakeError(char *reason)
 {
@@ -346,19 +345,11 @@ CompactorIsRunning(void)
 	return compactor != NULL;
 }
 
-/* Tells the compactor to roll back and end, if it is working on this table. */
-static void
+void
 StopCompactor(Oid table)
 {
 	if (table == compactor_table && CompactorIsRunning())
 		TerminateBackgroundWorker(compactor);
-}
-
-/* SaveEvents, in the form that RunTransaction takes. */
-static bool
-Save(Oid table)
-{
-	return SaveEvents(table, StopCompactor);
 }
 
 /* Saves a tracker, and tells those who wait how that went. */
@@ -367,7 +358,7 @@ RunTask(const Task *task)
 {
 	char reason[MAX_REASON_BYTES];
 	bool saved = (task->events == 0 && !task->needs_sweep) ||
-				 RunTransaction(Save, task->table, "saving a tracker", reason);
+				 RunTransaction(SaveEvents, task->table, "saving a tracker", reason);
 	TimestampTz now = GetCurrentTimestamp();
 	SharedTracker *shared;
 
@@ -443,14 +434,15 @@ StartCompactorIfDue(void)
 static void
 RunRound(bool closing, bool save_all)
 {
-	ListCell *cell;
+	List *tasks;
 
 	CHECK_FOR_INTERRUPTS();
 	MemoryContextReset(CurrentMemoryContext);
 	AdoptTrackers(closing);
 	ConditionVariableBroadcast(&registry->progress);
-	foreach (cell, ListTasks(GetCurrentTimestamp(), save_all))
-		RunTask(lfirst(cell));
+	tasks = ListTasks(GetCurrentTimestamp(), save_all);
+	foreach_ptr (Task, task, tasks)
+		RunTask(task);
 }
 
 /* Sleeps, unless a call or a signal wakes the writer. */
