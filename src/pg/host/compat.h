@@ -104,6 +104,7 @@ DecodeTimezoneNameToTz(const char *name)
 			 var##__state.i++)
 #define foreach_ptr(type, var, list) FOREACH_VALUE(type *, var, list, list_nth)
 #define foreach_int(var, list) FOREACH_VALUE(int, var, list, list_nth_int)
+#define foreach_oid(var, list) FOREACH_VALUE(Oid, var, list, list_nth_oid)
 #endif
 
 /* 18 split the header of EXPLAIN, and added a range table entry for GROUP BY. */
