@@ -90,6 +90,10 @@ test-cross: ## check the engine on emulated AArch64 and big-endian s390x
 test-limits: built ## dump and restore a value of nearly 750 MB
 	@tools/checks/limits
 
+test-rails: built ## run the manual's Rails example, with both schema formats
+	$(DEPS) rails
+	@tools/checks/rails
+
 test-packages: dist deb ## install from the archive, the .deb and a clone, and try each
 	@tools/checks/packages
 

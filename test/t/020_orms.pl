@@ -19,7 +19,8 @@ my %needs = (
 	SQLAlchemy => 'sqlalchemy.dialects.postgresql.psycopg',
 	Casts => 'psycopg');
 
-is_deeply([ sort(slurp_file('docs/orms.md') =~ /^## (.+)$/mg) ], [ sort keys %needs ], 'every section is run');
+# "make test-rails" runs the section on Rails.
+is_deeply([ sort(slurp_file('docs/orms.md') =~ /^## (.+)$/mg) ], [ sort 'Rails', keys %needs ], 'every section is run');
 
 for my $section (sort keys %needs)
 {
