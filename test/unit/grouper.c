@@ -855,13 +855,11 @@ a_grouper_can_be_freed_at_any_time(void **state)
 static void
 turns_may_wrap_around(void **state)
 {
-	UcBudget budget;
-	UcWorkspace workspace = {.budget = &budget,
-							 .least_waiting_bytes = KILOBYTES(1024),
-							 .most_waiting_bytes = KILOBYTES(1024)};
+	UcWorkspace workspace;
 	UcColumn column;
 
-	uc_budget_init(&budget, host_of(state), KILOBYTES(4096));
+	uc_workspace_init(&workspace, host_of(state), KILOBYTES(4096));
+	workspace.least_waiting_bytes = workspace.most_waiting_bytes = KILOBYTES(1024);
 	uc_column_init(&column, &workspace, params_case(0));
 	uc_column_extend(&column, 3);
 	for (uint32_t i = 0; i < 5000; i++)

@@ -13,24 +13,11 @@
 
 /* For fewer coupons than this, sorting is cheaper than setting up seen_in. */
 #define MIN_COUPONS_FOR_TURNS 4096
-#define SEEN_IN_BYTES (sizeof(uint16_t) << 16)
-
-void
-uc_workspace_free(UcWorkspace *workspace)
-{
-	UcHost *host = &workspace->budget->host;
-
-	uc_buffer_free(host, &workspace->scratch);
-	uc_buffer_free(host, &workspace->registers);
-	uc_free(host, workspace->seen_in, SEEN_IN_BYTES);
-	workspace->seen_in = NULL;
-}
 
 void
 uc_column_init(UcColumn *column, UcWorkspace *workspace, UcParams params)
 {
-	*column =
-		(UcColumn){.workspace = workspace, .host = &workspace->budget->host, .params = params};
+	*column = (UcColumn){.workspace = workspace, .host = &workspace->host, .params = params};
 	uc_pool_init(&column->pool, column->host, params, 0);
 }
 
@@ -157,20 +144,7 @@ add_to_pool_of_width(UcColumn *column, UcHandle *handle, UcSpan coupons, unsigne
 		add_to_registers(column->params, registers, (UcSpan){coupons.data + at, coupons.size - at});
 }
 
-/* Sketches that grow in step leave behind forms that no other will use. */
-static void
-defragment_pool(UcColumn *column)
-{
-	uc_pool_start_defragmenting(&column->pool);
-	for (uint32_t group = 0; group < count_groups(column); group++)
-	{
-		uc_poll_at(column->host, group);
-		uc_pool_relocate(&column->pool, handle_of(column, group));
-	}
-	uc_pool_end_defragmenting(&column->pool);
-}
-
-/* Adds coupons to a group's form in the pool. */
+/* Adds coupons to a group's form in the pool, and then defragments that if it is due. */
 static void
 add_to_pool(UcColumn *column, uint32_t group, UcSpan coupons)
 {
@@ -178,8 +152,16 @@ add_to_pool(UcColumn *column, uint32_t group, UcSpan coupons)
 		add_to_pool_of_width(column, handle_of(column, group), coupons, 2);
 	else
 		add_to_pool_of_width(column, handle_of(column, group), coupons, column->params.width);
-	if (uc_unlikely(uc_pool_is_fragmented(&column->pool, count_groups(column))))
-		defragment_pool(column);
+	if (uc_likely(!uc_pool_is_fragmented(&column->pool, count_groups(column))))
+		return;
+
+	uc_pool_start_defragmenting(&column->pool);
+	for (uint32_t each = 0; each < count_groups(column); each++)
+	{
+		uc_poll_at(column->host, each);
+		uc_pool_relocate(&column->pool, handle_of(column, each));
+	}
+	uc_pool_end_defragmenting(&column->pool);
 }
 
 /* Appends coupons of one group to the list. */
@@ -208,13 +190,6 @@ list_is_full(const UcColumn *column)
 	return (count_waiting(column) + UC_BATCH_ROWS) * bytes_each > allowed;
 }
 
-/* With fewer than this on one side, a branch is mispredicted too often. */
-static bool
-is_nearly_all(size_t part, size_t all)
-{
-	return part > all - all / 8;
-}
-
 /* Moves the coupons of a full list to the pool. Those that it has no room for go on waiting. */
 static void
 limit_waiting(UcColumn *column)
@@ -227,7 +202,7 @@ limit_waiting(UcColumn *column)
 	if (!list_is_full(column))
 		return;
 	sort_waiting(column);
-	for (; group < count_groups(column) && uc_budget_used(workspace->budget) <= workspace->ceiling;
+	for (; group < count_groups(column) && uc_workspace_used(workspace) <= workspace->ceiling;
 		 group++)
 	{
 		uc_poll_at(column->host, group);
@@ -237,7 +212,9 @@ limit_waiting(UcColumn *column)
 	}
 	for (; group < count_groups(column); group++)
 		add_waiting(column, group, sorted_coupons(column, group));
-	column->is_mostly_dense |= is_nearly_all(dense_bytes, all_bytes);
+
+	/* With less than seven eighths on one side, a branch is mispredicted too often. */
+	column->is_mostly_dense |= dense_bytes > all_bytes - all_bytes / 8;
 }
 
 /* A coupon of 0 is written too, and then overwritten, which saves a branch. */
@@ -317,12 +294,12 @@ void
 uc_column_finish(UcColumn *column)
 {
 	UcWorkspace *workspace = column->workspace;
-	size_t limit = workspace->budget->limit;
+	size_t limit = workspace->limit;
 
 	if (column->params.width == 2 && workspace->seen_in == NULL &&
-		count_waiting(column) >= MIN_COUPONS_FOR_TURNS && SEEN_IN_BYTES <= limit / 8 &&
-		uc_budget_used(workspace->budget) + SEEN_IN_BYTES <= limit + limit / 64)
-		workspace->seen_in = uc_alloc_zero(column->host, SEEN_IN_BYTES);
+		count_waiting(column) >= MIN_COUPONS_FOR_TURNS && UC_SEEN_IN_BYTES <= limit / 8 &&
+		uc_workspace_used(workspace) + UC_SEEN_IN_BYTES <= limit + limit / 64)
+		workspace->seen_in = uc_alloc_zero(column->host, UC_SEEN_IN_BYTES);
 	sort_waiting(column);
 }
 
@@ -343,54 +320,43 @@ view_as_dense(UcColumn *column, UcView sparse, UcSpan list)
 	return uc_view_dense(params, registers);
 }
 
-/* Unites a sparse view, which is at the start of the scratch buffer, with a piece of a list. */
+/*
+ * Unites a group's sketch in the pool, if any, with its list. A dense form takes the list in place,
+ * and doing that twice does no harm. Otherwise coupons are united by sorting. A long list is taken
+ * in pieces, and only until the sketch turns out to be dense.
+ */
 static UcView
-unite_by_sorting(UcColumn *column, UcView view, UcSpan piece)
-{
-	unsigned width = column->params.width;
-	size_t count = view.count + piece.size / width;
-	UcCoupon *coupons =
-		uc_buffer_reserve(column->host, &column->workspace->scratch, 2 * count * sizeof(UcCoupon));
-	UcCoupon *sorted;
-
-	for (size_t i = view.count; i < count; i++)
-		coupons[i] = uc_load(piece.data + (i - view.count) * width, width);
-	sorted = uc_sort(column->host, coupons, coupons + count, count, 0);
-	count = uc_unique(sorted, count);
-	return uc_view_sparse(column->params, memmove(coupons, sorted, count * sizeof(UcCoupon)),
-						  (uint32_t) count);
-}
-
-/* A long list is taken in pieces, and only until the sketch turns out to be dense. */
-static UcView
-view_by_sorting(UcColumn *column, uint32_t group, UcSpan list)
+view_from_pool(UcColumn *column, uint32_t group, UcSpan list)
 {
 	UcParams params = column->params;
 	UcBuffer *scratch = &column->workspace->scratch;
-	UcView view = uc_pool_view(&column->pool, *handle_of(column, group), scratch);
+	uint8_t *registers = uc_pool_registers(&column->pool, *handle_of(column, group));
+	UcView view;
 
+	if (registers != NULL)
+	{
+		add_to_registers(params, registers, list);
+		return uc_view_dense(params, registers);
+	}
+
+	/* The coupons so far are kept at the start of the scratch buffer, which may move. */
+	view = uc_pool_view(&column->pool, *handle_of(column, group), scratch);
 	if (list.size > 0)
 		memmove(scratch->data, view.coupons, view.count * sizeof(UcCoupon));
 	while (list.size > 0 && view.count <= params.sparse_max)
 	{
-		size_t size = uc_min(list.size, (size_t) params.sparse_max * params.width);
+		size_t count = view.count + uc_min(list.size / params.width, params.sparse_max);
+		UcCoupon *coupons = uc_buffer_reserve(column->host, scratch, 2 * count * sizeof(UcCoupon));
+		UcCoupon *sorted;
 
-		view = unite_by_sorting(column, view, (UcSpan){list.data, size});
-		list = (UcSpan){list.data + size, list.size - size};
+		for (size_t i = view.count; i < count; i++, list.data += params.width)
+			coupons[i] = uc_load(list.data, params.width);
+		list.size -= (count - view.count) * params.width;
+		sorted = uc_sort(column->host, coupons, coupons + count, count, 0);
+		view = uc_view_sparse(params, coupons, (uint32_t) uc_unique(sorted, count));
+		memmove(coupons, sorted, view.count * sizeof(UcCoupon));
 	}
 	return view.count <= params.sparse_max ? view : view_as_dense(column, view, list);
-}
-
-/* This adds the list to a dense form in place. Doing so twice does no harm. */
-static UcView
-view_from_pool(UcColumn *column, uint32_t group, UcSpan list)
-{
-	uint8_t *registers = uc_pool_registers(&column->pool, *handle_of(column, group));
-
-	if (registers == NULL)
-		return view_by_sorting(column, group, list);
-	add_to_registers(column->params, registers, list);
-	return uc_view_dense(column->params, registers);
 }
 
 /*
@@ -407,7 +373,7 @@ find_distinct(UcColumn *column, UcSpan list, UcCoupon *out)
 
 	if (uc_unlikely(turn == 0))
 	{
-		memset(seen_in, 0, SEEN_IN_BYTES);
+		memset(seen_in, 0, UC_SEEN_IN_BYTES);
 		turn = column->workspace->turn = 1;
 	}
 	for (size_t at = 0; at < list.size && distinct <= most; at += 2)

@@ -10,33 +10,9 @@
 #ifndef UC_COLUMN_H
 #define UC_COLUMN_H
 
-#include "core/group/budget.h"
 #include "core/group/records.h"
+#include "core/group/workspace.h"
 #include "core/memory/pool.h"
-
-/* What all columns of a grouper share. */
-typedef struct UcWorkspace
-{
-	UcBudget *budget;
-
-	/* Bounds on the memory allowed for a column's waiting coupons, which grows with its groups. */
-	size_t least_waiting_bytes;
-	size_t most_waiting_bytes;
-
-	/* When more than this is used, pools stop growing for a while: the grouper must make room. */
-	size_t ceiling;
-
-	/*
-	 * For counting distinct 16-bit coupons. Each group that is read takes a new turn, and seen_in
-	 * has the turn in which each coupon was last seen. So it need not be cleared between groups.
-	 */
-	uint16_t *seen_in;
-	uint16_t turn;
-
-	/* For the latest view. */
-	UcBuffer scratch;
-	UcBuffer registers;
-} UcWorkspace;
 
 typedef struct UcColumn
 {
@@ -56,9 +32,6 @@ typedef struct UcColumn
 	UcBuffer handles;	  /* of UcHandle, for each group */
 	bool is_mostly_dense; /* most coupons have lately been for dense sketches */
 } UcColumn;
-
-/* A workspace starts as zeros, but for its budget. */
-void uc_workspace_free(UcWorkspace *workspace);
 
 void uc_column_init(UcColumn *column, UcWorkspace *workspace, UcParams params);
 void uc_column_free(UcColumn *column);

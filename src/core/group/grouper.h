@@ -1,8 +1,8 @@
 /*
  * GROUP BY in a fixed amount of memory, for any number of groups and of grouping sets.
  *
- * The input is taken in one pass (pass.h), which leaves some groups finished and scatters the
- * rest into partitions by hash. Each partition then gets a pass of its own, in the processor's
+ * The input is taken in one pass (see grouper.c), which leaves some groups finished and scatters
+ * the rest into partitions by hash. Each partition then gets a pass of its own, in the processor's
  * cache, and is partitioned again if it is still too large.
  *
  * Rows reach their group in order of arrival, so an aggregate sees what it would see in a plain
@@ -12,15 +12,74 @@
 #ifndef UC_GROUPER_H
 #define UC_GROUPER_H
 
-#include "core/group/pass.h"
+#include "core/group/groups.h"
+#include "core/group/level.h"
+
+typedef struct UcGrouperSetup
+{
+	const UcGrouping *sets; /* they must outlast the grouper */
+	uint32_t set_count;
+
+	/* If this is set, all keys that one call of uc_grouper_next returns are below later ones. */
+	UcKeyOrder order;
+
+	/* For all sets and their riders together. One group's state is kept whole, however large. */
+	size_t memory_bytes;
+
+	/* Partition only for want of memory, so that the groups can be read twice if they fit. */
+	bool may_rewind;
+
+	/* If this is NULL, what would be spilled stays in memory, beyond the limit. */
+	UcSpillFile *(*open_spill_file)(void *context);
+
+	/*
+	 * These two are for groupers that share their work, and otherwise NULL. The first opens
+	 * the file for an export, of "size" bytes, or 0 if that is not known yet. The second
+	 * returns 0, 1, 2 and so on, each to only one of the groupers.
+	 */
+	UcSpillFile *(*open_export)(void *context, size_t size);
+	uint32_t (*claim_partition)(void *context);
+
+	void *context;
+} UcGrouperSetup;
+
+/* Where a set's records go. */
+typedef enum UcIntake
+{
+	UC_IN_MEMORY,
+	UC_SPILL_MODE,
+	UC_PARTITIONED
+} UcIntake;
+
+typedef struct UcGroupingSet
+{
+	UcGroups groups;
+	UcIntake intake;
+	size_t bytes_after_eviction;
+} UcGroupingSet;
 
 typedef struct UcGrouper
 {
-	UcPass pass;
+	UcGrouperSetup setup;
+	UcWorkspace workspace;
+	UcHost *host; /* the workspace's */
+	UcGroupingSet *sets;
+	UcBuffer others; /* records that found no group in spill mode */
+	UcBuffer record; /* a partial group */
 	bool input_ended;
 	bool was_partitioned;
-	uint32_t next_set; /* of the pass, to be returned */
-	bool is_streaming; /* the pass has not ended, and its one group is being returned */
+
+	/* The current pass. */
+	uint32_t first_set;
+	uint32_t end_set;
+	uint32_t next_set; /* to be returned */
+	bool is_export;	   /* its partitions will go to other groupers */
+	bool is_streaming; /* it has not ended, and its one group is being returned */
+	bool may_preaggregate;
+	UcLevel *parent;		/* whose partition is being read, or NULL */
+	UcLevel *level;			/* NULL until it needs one */
+	size_t inherited_bytes; /* in use when it began, as by the levels above */
+	size_t room;			/* what that left of the limit */
 } UcGrouper;
 
 /* Finished groups of one set: those from number "first" up to "end". */
@@ -40,35 +99,31 @@ void uc_grouper_free(UcGrouper *grouper);
 static inline UcHost *
 uc_grouper_host(UcGrouper *grouper)
 {
-	return &grouper->pass.budget.host;
+	return grouper->host;
 }
 
 /* The memory that it holds, with its riders. */
 static inline size_t
 uc_grouper_bytes(const UcGrouper *grouper)
 {
-	return uc_budget_used(&grouper->pass.budget);
+	return uc_workspace_used(&grouper->workspace);
 }
 
 /* The most that it has held. */
 static inline size_t
 uc_grouper_peak_bytes(const UcGrouper *grouper)
 {
-	return grouper->pass.budget.peak;
+	return grouper->workspace.peak;
 }
 
 /* Adds whole rows of one set, which UC_ROW_SLACK readable bytes must follow. */
-static inline void
-uc_grouper_add(UcGrouper *grouper, uint32_t set, UcSpan rows)
-{
-	uc_pass_add(&grouper->pass, set, UC_ROWS, rows);
-}
+void uc_grouper_add(UcGrouper *grouper, uint32_t set, UcSpan rows);
 
 /* Whether rows that are added to a set now may have to wait, and not be aggregated at once. */
 static inline bool
 uc_grouper_holds_rows(const UcGrouper *grouper, uint32_t set)
 {
-	return grouper->pass.setup.sets->keeps_rows || grouper->pass.sets[set].intake != UC_IN_MEMORY;
+	return grouper->setup.sets->keeps_rows || grouper->sets[set].intake != UC_IN_MEMORY;
 }
 
 /* Gives a set one group without rows. It is for a grouper that has had no input at all. */

@@ -7,6 +7,15 @@
 /* While a group streams, its rows come a chunk of a tape at a time, and this holds two of those. */
 #define STREAMING_BYTES 65536
 
+/*
+ * Unlike the key table, the index is meant to fit in the processor's cache, so it is kept three
+ * quarters empty: nearly every key is then settled by its first probe.
+ */
+#define SLOTS_PER_KEY 4
+
+/* From this length on, memcmp is faster than a loop over words. */
+#define LONG_KEY_BYTES 64
+
 typedef struct RowList
 {
 	size_t first;
@@ -16,49 +25,78 @@ typedef struct RowList
 void
 uc_groups_init(UcGroups *groups, UcWorkspace *workspace, const UcGrouping *grouping)
 {
-	UcHost *host = &workspace->budget->host;
+	UcHost *host = &workspace->host;
 
-	*groups = (UcGroups){.host = host, .grouping = grouping, .only_group = UC_NO_GROUP};
+	*groups = (UcGroups){
+		.workspace = workspace, .host = host, .grouping = grouping, .only_group = UC_NO_GROUP};
 	assert(grouping->riders.open_memory == NULL || grouping->riders.save != NULL);
 	assert(!grouping->keeps_rows || grouping->riders.state_bytes == 0);
-	uc_index_init(&groups->index, host, grouping);
 	if (grouping->sketch_count > 0)
 		groups->columns = uc_alloc(host, grouping->sketch_count * sizeof(UcColumn));
 	for (uint32_t i = 0; i < grouping->sketch_count; i++)
 		uc_column_init(&groups->columns[i], workspace, grouping->params[i]);
 }
 
-/* The part that clearing and releasing have in common. */
+/* Measures the groups' memory, and brings the workspace's totals up to date. */
 static void
-forget_states(UcGroups *groups)
+recount(UcGroups *groups)
 {
-	if (groups->memory != NULL)
-		groups->grouping->riders.close_memory(groups->memory);
-	groups->memory = NULL;
-	groups->states.size = groups->kept_rows.size = groups->lists.size = 0;
-	groups->only_group = UC_NO_GROUP;
-	groups->finished = false;
+	UcWorkspace *workspace = groups->workspace;
+	size_t riders = groups->memory != NULL ? groups->grouping->riders.measure(groups->memory) : 0;
+	size_t waiting = 0;
+	size_t rest = groups->slot_count * sizeof(uint32_t) + groups->keys.capacity +
+				  groups->offsets.capacity + groups->states.capacity + groups->kept_rows.capacity +
+				  groups->lists.capacity;
+
+	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
+	{
+		waiting += uc_column_waiting_bytes(&groups->columns[i]);
+		rest += uc_column_bytes(&groups->columns[i]);
+	}
+	workspace->waiting_bytes += waiting - groups->waiting_bytes;
+	if (riders != groups->rider_bytes)
+		uc_workspace_set_rider_bytes(workspace,
+									 workspace->rider_bytes - groups->rider_bytes + riders);
+	groups->bytes = riders + waiting + rest;
+	groups->waiting_bytes = waiting;
+	groups->rider_bytes = riders;
 }
 
 void
 uc_groups_clear(UcGroups *groups)
 {
-	forget_states(groups);
-	uc_index_clear(&groups->index);
+	if (groups->memory != NULL)
+		groups->grouping->riders.close_memory(groups->memory);
+	if (groups->count > 0 && groups->slots != NULL)
+		memset(groups->slots, 0, groups->slot_count * sizeof(uint32_t));
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
 		uc_column_clear(&groups->columns[i]);
+
+	groups->workspace->group_count -= groups->count;
+	groups->count = 0;
+	groups->memory = NULL;
+	groups->keys.size = groups->offsets.size = 0;
+	groups->states.size = groups->kept_rows.size = groups->lists.size = 0;
+	groups->only_group = UC_NO_GROUP;
+	groups->finished = false;
+	recount(groups);
 }
 
 void
 uc_groups_release(UcGroups *groups)
 {
-	forget_states(groups);
-	uc_index_free(&groups->index);
+	uc_free(groups->host, groups->slots, groups->slot_count * sizeof(uint32_t));
+	groups->slots = NULL;
+	groups->slot_count = 0;
+	groups->is_settled = false;
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
 		uc_column_free(&groups->columns[i]);
+	uc_buffer_free(groups->host, &groups->keys);
+	uc_buffer_free(groups->host, &groups->offsets);
 	uc_buffer_free(groups->host, &groups->states);
 	uc_buffer_free(groups->host, &groups->kept_rows);
 	uc_buffer_free(groups->host, &groups->lists);
+	uc_groups_clear(groups);
 }
 
 void
@@ -68,18 +106,206 @@ uc_groups_free(UcGroups *groups)
 	uc_free(groups->host, groups->columns, groups->grouping->sketch_count * sizeof(UcColumn));
 }
 
+/* Finding groups by their keys, with linear probing. */
+
+/* All keys of a partition agree in the top bits of their hashes, so the bits are mixed again. */
+static inline uint32_t
+home_slot(uint32_t hash, uint32_t slot_count)
+{
+	return uc_scale(hash * UINT32_C(0x9E3779B1), slot_count);
+}
+
+/* Makes a new table for so many keys, and enters the present ones. */
+static void
+grow_index(UcGroups *groups, uint32_t keys)
+{
+	uint32_t slot_count = UINT32_C(1) << uc_bit_length((uint64_t) keys * SLOTS_PER_KEY);
+
+	uc_free(groups->host, groups->slots, groups->slot_count * sizeof(uint32_t));
+	groups->slots = uc_alloc_zero(groups->host, slot_count * sizeof(uint32_t));
+	groups->slot_count = slot_count;
+
+	for (uint32_t number = 0; number < groups->count; number++)
+	{
+		uint32_t slot = home_slot(
+			uc_record_hash(groups->grouping, uc_groups_record_key(groups, number)), slot_count);
+
+		uc_poll_at(groups->host, number);
+		while (groups->slots[slot] != 0)
+			slot = (slot + 1) & (slot_count - 1);
+		groups->slots[slot] = number + 1;
+	}
+}
+
+/*
+ * Whether a key is new cannot be predicted, so there is no branch on it. Each key is
+ * written where a new one would go, and an empty slot is read as referring to that.
+ */
+UC_ALWAYS_INLINE uint32_t
+probe_fixed(UcGroups *groups, const uint8_t *const *records, uint32_t count, uint32_t end,
+			uint32_t *numbers, unsigned words, bool adds)
+{
+	size_t key_bytes = words * sizeof(uint64_t);
+	uint64_t last_mask = uc_last_word_mask(groups->grouping);
+	uint64_t seed = groups->grouping->seed;
+	uint32_t *slots = groups->slots;
+	uint32_t slot_count = groups->slot_count;
+	uint32_t next = groups->count;
+	uint32_t i = 0;
+	uint8_t *keys;
+
+	uc_buffer_reserve(groups->host, &groups->keys, count * key_bytes);
+	keys = groups->keys.data;
+	for (; i < count && next < end; i++)
+	{
+		uint64_t key[UC_MAX_KEY_WORDS];
+		uint32_t slot =
+			home_slot(uc_read_fixed_key(records[i], words, last_mask, seed, key), slot_count);
+		uint32_t number;
+		bool is_new;
+
+		for (size_t word = 0; word < words; word++)
+			uc_store(keys + next * key_bytes + 8 * word, key[word], 8);
+		for (;; slot = (slot + 1) & (slot_count - 1))
+		{
+			uint64_t differences = 0;
+
+			is_new = slots[slot] == 0;
+			number = uc_choose(is_new, next, slots[slot] - 1);
+			for (size_t word = 0; word < words; word++)
+				differences |= uc_load(keys + number * key_bytes + 8 * word, 8) ^ key[word];
+			if (uc_likely(differences == 0))
+				break;
+		}
+		numbers[i] = number;
+		if (adds)
+		{
+			slots[slot] = number + 1;
+			next += is_new;
+		}
+	}
+	groups->count = next;
+	groups->keys.size = next * key_bytes;
+	return i;
+}
+
+/* Finds the keys of records up to the first that is new, and returns how many those are. */
+UC_ALWAYS_INLINE uint32_t
+find_known_fixed(const UcGroups *groups, const uint8_t *const *records, uint32_t count,
+				 uint32_t *numbers, unsigned words)
+{
+	uint64_t last_mask = uc_last_word_mask(groups->grouping);
+	uint64_t seed = groups->grouping->seed;
+	const uint32_t *slots = groups->slots;
+	const uint8_t *keys = groups->keys.data;
+	uint32_t slot_count = groups->slot_count;
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		uint64_t key[UC_MAX_KEY_WORDS];
+		uint32_t slot =
+			home_slot(uc_read_fixed_key(records[i], words, last_mask, seed, key), slot_count);
+
+		for (;; slot = (slot + 1) & (slot_count - 1))
+		{
+			if (uc_unlikely(slots[slot] == 0))
+				return i;
+			if (uc_likely(memcmp(keys + (size_t) (slots[slot] - 1) * 8 * words, key,
+								 8 * (size_t) words) == 0))
+				break;
+		}
+		numbers[i] = slots[slot] - 1;
+	}
+	return count;
+}
+
+/* A key has at least its header, so a short one can be compared in overlapping words. */
+static inline bool
+same_bytes(const uint8_t *a, const uint8_t *b, size_t size)
+{
+	uint64_t differences = uc_load(a + size - 8, 8) ^ uc_load(b + size - 8, 8);
+
+	if (size > LONG_KEY_BYTES)
+		return memcmp(a, b, size) == 0;
+	for (size_t at = UC_VARYING_KEY_HEADER; at + 8 < size; at += 8)
+		differences |= uc_load(a + at, 8) ^ uc_load(b + at, 8);
+	return differences == 0;
+}
+
+/* Compares hashes, then bytes, and only then asks the caller's function. */
+static inline bool
+varying_keys_equal(const UcGroups *groups, const uint8_t *a, const uint8_t *b, size_t b_bytes)
+{
+	if (uc_load(a, 4) != uc_load(b, 4))
+		return false;
+	if (uc_likely(uc_load(a + 4, 4) == uc_load(b + 4, 4) && same_bytes(a, b, b_bytes)))
+		return true;
+	uc_poll(groups->host);
+	return groups->grouping->keys_equal != NULL &&
+		   groups->grouping->keys_equal(groups->grouping->context, a + UC_VARYING_KEY_HEADER,
+										b + UC_VARYING_KEY_HEADER);
+}
+
+/* Returns a key's number. A new key gets the next, and is added if asked. */
+UC_ALWAYS_INLINE uint32_t
+probe_varying(UcGroups *groups, const uint8_t *record, bool adds)
+{
+	size_t bytes = UC_VARYING_KEY_HEADER + uc_varying_key(record).size;
+	uint32_t slot = home_slot((uint32_t) uc_load(record, 4), groups->slot_count);
+
+	for (; groups->slots[slot] != 0; slot = (slot + 1) & (groups->slot_count - 1))
+		if (varying_keys_equal(groups, uc_groups_record_key(groups, groups->slots[slot] - 1),
+							   record, bytes))
+			return groups->slots[slot] - 1;
+	if (!adds)
+		return groups->count;
+
+	uc_buffer_append(groups->host, &groups->offsets, &groups->keys.size, sizeof(size_t));
+	uc_buffer_append(groups->host, &groups->keys, record, bytes);
+	groups->slots[slot] = ++groups->count;
+	return groups->count - 1;
+}
+
+/* Picks the loop for the kind of key. Stops when there are "end" groups. */
+UC_ALWAYS_INLINE uint32_t
+probe(UcGroups *groups, const uint8_t *const *records, uint32_t count, uint32_t end,
+	  uint32_t *numbers, bool adds)
+{
+	uint32_t done = 0;
+
+	if (groups->grouping->key_bytes == UC_VARYING)
+	{
+		/* A key is two look-ups from its slot. In this loop they wait for no branch. */
+		for (uint32_t i = 0; i < count; i++)
+		{
+			uint32_t first =
+				groups->slots[home_slot((uint32_t) uc_load(records[i], 4), groups->slot_count)];
+
+			if (groups->is_settled && first != 0)
+				uc_prefetch(uc_groups_record_key(groups, first - 1));
+		}
+		for (; done < count && groups->count < end; done++)
+			numbers[done] = probe_varying(groups, records[done], adds);
+		return done;
+	}
+	if (uc_key_words(groups->grouping) == 1)
+		return probe_fixed(groups, records, count, end, numbers, 1, adds);
+	if (uc_key_words(groups->grouping) == 2)
+		return probe_fixed(groups, records, count, end, numbers, 2, adds);
+	return probe_fixed(groups, records, count, end, numbers, UC_MAX_KEY_WORDS, adds);
+}
+
 /* Gives empty sketches to the keys that have just been added, and states if asked. */
 static void
 begin_groups(UcGroups *groups, uint32_t first, bool starts_riders)
 {
 	const UcRiders *riders = &groups->grouping->riders;
-	uint32_t count = uc_groups_count(groups) - first;
+	uint32_t count = groups->count - first;
 	uint8_t *states;
 
-	if (count == 0)
-		return;
+	groups->workspace->group_count += count;
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
-		uc_column_extend(&groups->columns[i], uc_groups_count(groups));
+		uc_column_extend(&groups->columns[i], groups->count);
 	for (uint32_t i = 0; groups->grouping->keeps_rows && i < count; i++)
 		*(RowList *) uc_buffer_extend(groups->host, &groups->lists, sizeof(RowList)) =
 			(RowList){UC_NO_ROW, UC_NO_ROW};
@@ -94,15 +320,45 @@ begin_groups(UcGroups *groups, uint32_t first, bool starts_riders)
 	riders->start(riders->context, groups->memory, states, count);
 }
 
+/*
+ * Writes the number of the group whose key each record starts with. Stops once "most_new" groups
+ * have begun, and returns how many records it has done. If "most_new" is 0 it does them all, and a
+ * key without a group gets the number that the next would.
+ */
+static uint32_t
+find_groups(UcGroups *groups, const uint8_t *const *records, uint32_t count, uint32_t most_new,
+			uint32_t *numbers, bool starts_riders)
+{
+	uint32_t first_new = groups->count;
+	uint32_t end = first_new + (uint32_t) uc_min(count, most_new);
+	uint32_t done = 0;
+
+	if (end > groups->slot_count / SLOTS_PER_KEY || groups->slots == NULL)
+		grow_index(groups, (uint32_t) uc_max(end, 1));
+	if (most_new == 0)
+		return probe(groups, records, count, UINT32_MAX, numbers, false);
+
+	if (groups->is_settled && groups->grouping->key_bytes <= 8)
+		done = find_known_fixed(groups, records, count, numbers, 1);
+	else if (groups->is_settled && groups->grouping->key_bytes <= 16)
+		done = find_known_fixed(groups, records, count, numbers, 2);
+	if (done < count)
+		done += probe(groups, records + done, count - done, end, numbers + done, true);
+	groups->is_settled = groups->count == first_new;
+	if (!groups->is_settled)
+		begin_groups(groups, first_new, starts_riders);
+	return done;
+}
+
 void
 uc_groups_add_key(UcGroups *groups, const uint8_t *key)
 {
-	uint32_t first = uc_groups_count(groups);
 	uint32_t group;
 
-	uc_index_add(&groups->index, &key, 1, 1, &group);
-	begin_groups(groups, first, true);
+	find_groups(groups, &key, 1, 1, &group, true);
 }
+
+/* Taking records. */
 
 /* Rows on their way to their groups. */
 typedef struct Batch
@@ -138,7 +394,7 @@ cut_batch(const UcGrouping *original, UcSpan rows, Batch *batch)
 static inline bool
 takes_rows(const UcGroups *groups, uint32_t number)
 {
-	return groups->only_group == UC_NO_GROUP ? number < uc_groups_count(groups)
+	return groups->only_group == UC_NO_GROUP ? number < groups->count
 											 : number == groups->only_group;
 }
 
@@ -198,19 +454,13 @@ add_rows(UcGroups *groups, UcSpan rows, uint32_t most_new, UcBuffer *others)
 {
 	const UcGrouping *grouping = groups->grouping;
 	const UcRiders *riders = &grouping->riders;
-	uint32_t first_new = uc_groups_count(groups);
 	const uint8_t *end;
 	size_t offset = 0;
 	Batch batch;
 
 	cut_batch(grouping, rows, &batch);
-	if (most_new > 0)
-		batch.count =
-			uc_index_add(&groups->index, batch.starts, batch.count, most_new, batch.groups);
-	else
-		uc_index_find(&groups->index, batch.starts, batch.count, batch.groups);
+	batch.count = find_groups(groups, batch.starts, batch.count, most_new, batch.groups, true);
 	end = batch.starts[batch.count];
-	begin_groups(groups, first_new, true);
 	if (grouping->keeps_rows)
 		keep_rows(groups, &batch);
 	if (most_new == 0)
@@ -265,16 +515,10 @@ add_partial_groups(UcGroups *groups, UcSpan records, uint32_t most_new, UcBuffer
 	for (; left > 0 && record < records.data + records.size; left--)
 	{
 		size_t size = uc_partial_group_bytes(groups->grouping, record);
-		uint32_t first_new = uc_groups_count(groups);
 		uint32_t group;
 
-		if (most_new > 0)
-			uc_index_add(&groups->index, &record, 1, 1, &group);
-		else
-			uc_index_find(&groups->index, &record, 1, &group);
-		begin_groups(groups, first_new, groups->grouping->riders.save != NULL);
-
-		if (group < uc_groups_count(groups))
+		find_groups(groups, &record, 1, most_new, &group, groups->grouping->riders.save != NULL);
+		if (group < groups->count)
 			load_partial_group(groups, group, record);
 		else
 			uc_buffer_append(groups->host, others, record, size);
@@ -293,35 +537,11 @@ uc_groups_add(UcGroups *groups, UcRecordKind kind, UcSpan records, uint32_t most
 	uc_poll(groups->host);
 	rest = kind == UC_ROWS ? add_rows(groups, records, most_new, others)
 						   : add_partial_groups(groups, records, most_new, others);
+	recount(groups);
 	return (UcSpan){rest, records.size - (size_t) (rest - records.data)};
 }
 
-size_t
-uc_groups_waiting_bytes(const UcGroups *groups)
-{
-	size_t bytes = 0;
-
-	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
-		bytes += uc_column_waiting_bytes(&groups->columns[i]);
-	return bytes;
-}
-
-size_t
-uc_groups_rider_bytes(const UcGroups *groups)
-{
-	return groups->memory != NULL ? groups->grouping->riders.measure(groups->memory) : 0;
-}
-
-size_t
-uc_groups_bytes(const UcGroups *groups)
-{
-	size_t bytes = uc_index_bytes(&groups->index) + groups->states.capacity +
-				   groups->kept_rows.capacity + groups->lists.capacity;
-
-	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
-		bytes += uc_column_bytes(&groups->columns[i]);
-	return bytes;
-}
+/* Reading groups. */
 
 void
 uc_groups_finish(UcGroups *groups)
@@ -331,34 +551,26 @@ uc_groups_finish(UcGroups *groups)
 	groups->finished = true;
 }
 
-/* Appends the riders' part of a partial group. */
-static void
-save_state(UcGroups *groups, uint32_t group, UcBuffer *out)
-{
-	const UcRiders *riders = &groups->grouping->riders;
-	size_t header = out->size;
-
-	if (riders->save == NULL)
-	{
-		uc_buffer_append(groups->host, out, uc_groups_state(groups, group), riders->state_bytes);
-		return;
-	}
-	uc_buffer_extend(groups->host, out, UC_SAVED_STATE_HEADER);
-	riders->save(riders->context, groups->memory, uc_groups_state(groups, group), groups->host,
-				 out);
-	uc_store(out->data + header, out->size - header - UC_SAVED_STATE_HEADER, 8);
-}
-
 void
 uc_groups_save(UcGroups *groups, uint32_t group, UcBuffer *out)
 {
 	const UcGrouping *grouping = groups->grouping;
-	const uint8_t *key = uc_index_key(&groups->index, group);
+	const UcRiders *riders = &grouping->riders;
+	const uint8_t *key = uc_groups_record_key(groups, group);
 
 	assert(groups->finished && !grouping->keeps_rows);
 	uc_buffer_append(groups->host, out, key, uc_record_key_bytes(grouping, key));
-	if (grouping->riders.state_bytes > 0)
-		save_state(groups, group, out);
+	if (riders->state_bytes > 0 && riders->save == NULL)
+		uc_buffer_append(groups->host, out, uc_groups_state(groups, group), riders->state_bytes);
+	else if (riders->state_bytes > 0)
+	{
+		size_t header = out->size;
+
+		uc_buffer_extend(groups->host, out, UC_SAVED_STATE_HEADER);
+		riders->save(riders->context, groups->memory, uc_groups_state(groups, group), groups->host,
+					 out);
+		uc_store(out->data + header, out->size - header - UC_SAVED_STATE_HEADER, 8);
+	}
 	for (uint32_t i = 0; i < grouping->sketch_count; i++)
 		uc_column_save(&groups->columns[i], group, out);
 }

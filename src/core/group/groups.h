@@ -1,12 +1,12 @@
 /*
  * Groups in memory: their keys, their sketches, and either their riders' states or their rows.
- * Nothing here limits their number; that is the grouper's job.
+ * They are numbered from 0 in order of arrival. Nothing here limits their number; that is the
+ * grouper's job.
  */
 #ifndef UC_GROUPS_H
 #define UC_GROUPS_H
 
 #include "core/group/column.h"
-#include "core/group/index.h"
 
 /* Stands for no group, and for no kept row. */
 #define UC_NO_GROUP UINT32_MAX
@@ -14,9 +14,24 @@
 
 typedef struct UcGroups
 {
+	UcWorkspace *workspace;
 	UcHost *host;
 	const UcGrouping *grouping;
-	UcIndex index;
+	uint32_t count;
+	bool finished;
+
+	/* Their memory when they last took records or were cleared: all of it, and two parts. */
+	size_t bytes;
+	size_t waiting_bytes; /* for waiting coupons */
+	size_t rider_bytes;	  /* in rider memory */
+
+	/* The index: a hash table from keys to numbers. */
+	uint32_t slot_count; /* a power of two, or 0 */
+	uint32_t *slots;	 /* a key's number plus one, or 0 */
+	UcBuffer keys;		 /* fixed keys as whole words, or varying ones end to end */
+	UcBuffer offsets;	 /* of size_t: where each varying key starts */
+	bool is_settled;	 /* the last batch added no key, so the next probably will not */
+
 	UcColumn *columns; /* one for each sketch of a group */
 	UcBuffer states;
 	UcRiderMemory *memory; /* NULL until a state needs it */
@@ -24,9 +39,7 @@ typedef struct UcGroups
 	/* With keeps_rows, each group has a linked list: [ offset of the next : size_t | row ]... */
 	UcBuffer kept_rows;
 	UcBuffer lists;		 /* for each group, the offsets of its first and its last row */
-	uint32_t only_group; /* the others take no more rows; or UC_NO_GROUP */
-
-	bool finished;
+	uint32_t only_group; /* the grouper sets this to treat all others as absent; or UC_NO_GROUP */
 } UcGroups;
 
 void uc_groups_init(UcGroups *groups, UcWorkspace *workspace, const UcGrouping *grouping);
@@ -49,35 +62,24 @@ UcSpan uc_groups_add(UcGroups *groups, UcRecordKind kind, UcSpan records, uint32
 /* Begins a group without any rows, unless the key has one. */
 void uc_groups_add_key(UcGroups *groups, const uint8_t *key);
 
-/* Their memory, in three parts: for waiting coupons, in rider memory, and all the rest. */
-size_t uc_groups_waiting_bytes(const UcGroups *groups);
-size_t uc_groups_rider_bytes(const UcGroups *groups);
-size_t uc_groups_bytes(const UcGroups *groups);
-
 /* Ends the adding. Groups can then be read, by their numbers from 0, as often as you like. */
 void uc_groups_finish(UcGroups *groups);
 
-static inline uint32_t
-uc_groups_count(const UcGroups *groups)
+/* The key as it was in the group's first record, with a varying key's header. */
+static inline const uint8_t *
+uc_groups_record_key(const UcGroups *groups, uint32_t group)
 {
-	return uc_index_count(&groups->index);
+	if (groups->grouping->key_bytes == UC_VARYING)
+		return groups->keys.data + ((const size_t *) groups->offsets.data)[group];
+	return groups->keys.data + (size_t) group * uc_key_words(groups->grouping) * 8;
 }
 
-/* The bytes of the key in the group's first row, without a varying key's header. */
-static inline UcSpan
-uc_groups_key_span(const UcGroups *groups, uint32_t group)
-{
-	const uint8_t *key = uc_index_key(&groups->index, group);
-	uint32_t key_bytes = groups->grouping->key_bytes;
-
-	return key_bytes == UC_VARYING ? uc_varying_key(key) : (UcSpan){key, key_bytes};
-}
-
-/* The same without the size. */
+/* The same without that header. */
 static inline const uint8_t *
 uc_groups_key(const UcGroups *groups, uint32_t group)
 {
-	return uc_groups_key_span(groups, group).data;
+	return uc_groups_record_key(groups, group) +
+		   (groups->grouping->key_bytes == UC_VARYING ? UC_VARYING_KEY_HEADER : 0);
 }
 
 /* One of the sketches of all the groups. */
@@ -119,14 +121,7 @@ uc_groups_read_row(const UcGroups *groups, size_t *offset)
 	return link + sizeof(size_t);
 }
 
-/* From now on, the rows of all other groups are treated as those of keys without a group. */
-static inline void
-uc_groups_keep_only(UcGroups *groups, uint32_t group)
-{
-	groups->only_group = group;
-}
-
-/* Forgets the rows of that group, once they have been read. Their memory is freed if it is much. */
+/* Forgets the rows of only_group, once they have been read. Their memory is freed if it is much. */
 void uc_groups_drop_rows(UcGroups *groups);
 
 #endif

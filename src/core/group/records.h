@@ -84,7 +84,7 @@ typedef struct UcGrouping
 	uint32_t key_bytes; /* 1 to UC_MAX_FIXED_KEY_BYTES, or UC_VARYING */
 	uint64_t seed;		/* for hashing fixed keys */
 
-	/* Whether two varying keys with the same hash but different bytes are equal. */
+	/* Whether two varying keys with the same hash but different bytes are equal; NULL if never. */
 	bool (*keys_equal)(void *context, const uint8_t *a, const uint8_t *b);
 	void *context;
 

@@ -273,67 +273,17 @@ choose_order(UcHost *host, UcSpool *spool, unsigned width)
 	return order;
 }
 
-/* The grouper asks only about keys whose bytes differ, and such canonical keys are not equal. */
-static bool
-never_equal(void *context, const uint8_t *a, const uint8_t *b)
-{
-	return false;
-}
-
-/* A spill file in memory. The grouper is given room for all the rows, so it rarely wants one. */
-typedef struct BufferFile
-{
-	UcSpillFile base;
-	UcHost *host;
-	UcBuffer bytes;
-} BufferFile;
-
-static void
-append_to_file(UcSpillFile *base, const void *bytes, size_t size)
-{
-	BufferFile *file = (BufferFile *) base;
-
-	uc_buffer_append(file->host, &file->bytes, bytes, size);
-}
-
-static void
-read_from_file(UcSpillFile *base, uint64_t offset, void *bytes, size_t size)
-{
-	memcpy(bytes, ((BufferFile *) base)->bytes.data + offset, size);
-}
-
-static void
-close_file(UcSpillFile *base)
-{
-	BufferFile *file = (BufferFile *) base;
-
-	uc_buffer_free(file->host, &file->bytes);
-	uc_free(file->host, file, sizeof(BufferFile));
-}
-
-static UcSpillFile *
-open_spill_file(void *host)
-{
-	BufferFile *file = uc_alloc(host, sizeof(BufferFile));
-
-	*file = (BufferFile){.base = {append_to_file, read_from_file, close_file}, .host = host};
-	return &file->base;
-}
-
 UcBuffer
 uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 {
 	UcGrouping grouping = {.key_bytes = spool->layout.bytes,
 						   .seed = uc_secret,
-						   .keys_equal = never_equal,
 						   .sketch_count = 1,
 						   .params = &value_type.params};
 	UcGrouperSetup setup = {.sets = &grouping,
 							.set_count = 1,
 							.order = choose_order(host, spool, value_type.params.width),
-							.memory_bytes = uc_max(2 * spool_bytes(spool), MIN_GROUPER_BYTES),
-							.open_spill_file = open_spill_file,
-							.context = host};
+							.memory_bytes = uc_max(2 * spool_bytes(spool), MIN_GROUPER_BYTES)};
 	size_t expected_bytes = spool_bytes(spool) / 4;
 	UcGrouper grouper;
 	UcEntries entries;
@@ -350,7 +300,9 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 			UcView view = uc_column_view(uc_groups_column(done.groups, 0), group);
 
 			uc_poll_at(host, group);
-			uc_entries_add(&entries, uc_groups_key_span(done.groups, group), &view);
+			uc_entries_add(
+				&entries, uc_layout_bytes(&spool->layout, uc_groups_record_key(done.groups, group)),
+				&view);
 		}
 		if (uc_key_order_is_set(setup.order))
 			uc_entries_flush(&entries);

@@ -47,7 +47,7 @@
  *
  * The node keeps to HashAggregate's limit. Partitions that fill the memory are pre-aggregated, and
  * if that frees too little they are written to a temporary file. A partition that is still too
- * large is partitioned again by further bits of the hash. core/group/pass.h has the rules.
+ * large is partitioned again by further bits of the hash. core/group/grouper.c has the rules.
  *
  * Grouping sets
  *

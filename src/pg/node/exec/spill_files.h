@@ -1,5 +1,5 @@
 /*
- * Where partitions go when they leave a process's memory (core/group/tapes.h). These are
+ * Where partitions go when they leave a process's memory (core/group/level.h). These are
  * allocated in the current memory context.
  */
 #ifndef UCMAP_SPILL_FILES_H
@@ -9,7 +9,7 @@
 
 #include "storage/buffile.h"
 
-#include "core/group/tapes.h"
+#include "core/group/level.h"
 
 /* Counts the bytes in several temporary files. */
 typedef struct DiskUse
