@@ -14,7 +14,7 @@
  * Maps with different parameters or families are never united: that would fold them, or fail.
  * So a group is first sorted into bundles, each of rows that can be united.
  */
-#include "pg/live/compact.h"
+#include "pg/host/compat.h"
 
 #include "executor/spi.h"
 #include "miscadmin.h"
@@ -72,7 +72,6 @@ typedef struct Merge
 	UcValueType value_type;
 	UcSpan *maps;
 	int count;
-	size_t bytes; /* of those maps */
 	Datum united;
 } Merge;
 
@@ -86,35 +85,20 @@ RunMerge(UcHost *host, void *argument)
 		ValueGetDatum(uc_merge(host, merge->value_type, merge->maps, merge->count, NULL));
 }
 
-/* Merges the maps that have been fetched. A damaged one is an error, unlike a limit. */
-static Outcome
-TryMerge(Merge *merge)
-{
-	PgHost host = CallHost(UC_KIND_MAP);
-	SoftError error;
-
-	host.base.used = merge->bytes; /* the inputs count against the limit too */
-	if (RunWithSoftErrors(host, RunMerge, merge, &error))
-		return UNITED;
-	if (error.over_memory_limit)
-		return OVER_MEMORY_LIMIT;
-	if (error.error != UC_ERROR_VALUE_SIZE)
-		ReportEngineError(UC_KIND_MAP, error.error, error.detail, ERRCODE_DATA_CORRUPTED, NULL);
-	return OVER_SIZE_LIMIT;
-}
-
 /*
  * Unites the maps of locked rows. The union is NULL if all of them are. It is made in the current
- * memory context, which the caller must reset whatever the outcome.
+ * memory context, which the caller must reset whatever the outcome. A damaged map is an error.
  */
 static Outcome
 TryUnite(LogScan *scan, const LogRow *inputs, int count, NullableDatum *united)
 {
+	PgHost host = CallHost(UC_KIND_MAP);
 	MemoryContext maps_context =
 		AllocSetContextCreate(CurrentMemoryContext, "ucmap log maps", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(maps_context);
 	Merge merge = {.maps = palloc(count * sizeof(UcSpan))};
-	Outcome outcome;
+	SoftError error;
+	bool done;
 
 	for (int i = 0; i < count; i++)
 	{
@@ -125,14 +109,21 @@ TryUnite(LogScan *scan, const LogRow *inputs, int count, NullableDatum *united)
 							   : UniteValueTypes(UC_KIND_MAP, merge.value_type,
 												 inputs[i].value_type, MISMATCH_REFUSE);
 		merge.maps[merge.count++] = FetchMap(scan, &inputs[i]);
-		merge.bytes += inputs[i].size;
+		host.base.used += inputs[i].size; /* the inputs count against the limit too */
 	}
 	MemoryContextSwitchTo(caller);
 
-	outcome = merge.count > 0 ? TryMerge(&merge) : UNITED;
+	done = merge.count == 0 || RunWithSoftErrors(host, RunMerge, &merge, &error);
 	*united = (NullableDatum){.value = merge.united, .isnull = merge.count == 0};
 	MemoryContextDelete(maps_context);
-	return outcome;
+
+	if (done)
+		return UNITED;
+	if (error.over_memory_limit)
+		return OVER_MEMORY_LIMIT;
+	if (error.error != UC_ERROR_VALUE_SIZE)
+		ReportEngineError(UC_KIND_MAP, error.error, error.detail, ERRCODE_DATA_CORRUPTED, NULL);
+	return OVER_SIZE_LIMIT;
 }
 
 /* Choosing the rows to unite. */
@@ -300,44 +291,30 @@ UniteLargeRows(Compactor *compactor, Bundle *bundle)
 	}
 }
 
-/* Whether a row's map unites with those of the bundle, without folding. */
-static bool
-CanJoin(const Bundle *bundle, const LogRow *row)
-{
-	UcValueType a = bundle->value_type;
-	UcValueType b = row->value_type;
-
-	return ValueTypeIsEmpty(a) || ValueTypeIsEmpty(b) ||
-		   (uc_params_equal(a.params, b.params) && uc_families_equal(&a, &b));
-}
-
-/* The first of a group's bundles that a row can join, or else a new one. */
+/* The first of a group's bundles that a map unites with, without folding, or else a new one. */
 static Bundle *
-FindBundle(List **bundles, const LogRow *row)
+FindBundle(List **bundles, UcValueType value_type)
 {
-	ListCell *cell;
-	Bundle *bundle;
+	Bundle *added;
 
-	foreach (cell, *bundles)
-		if (CanJoin(lfirst(cell), row))
-			return lfirst(cell);
+	foreach_ptr(Bundle, bundle, *bundles)
+	{
+		if (ValueTypeIsEmpty(bundle->value_type))
+			bundle->value_type = value_type;
+		if (ValueTypeIsEmpty(value_type) ||
+			(uc_params_equal(bundle->value_type.params, value_type.params) &&
+			 uc_families_equal(&bundle->value_type, &value_type)))
+			return bundle;
+	}
 
-	bundle = palloc(sizeof(Bundle));
-	bundle->value_type = row->value_type;
-	bundle->count = 0;
+	added = palloc(sizeof(Bundle));
+	added->value_type = value_type;
+	added->count = 0;
 
 	/* The union may be as large as its inputs, and the merge needs a little beside them. */
-	bundle->memory_budget = MemoryLimitBytes() / 5 * 2;
-	*bundles = lappend(*bundles, bundle);
-	return bundle;
-}
-
-/* If the limits keep a bundle from shrinking, its largest rows are left as they are. */
-static void
-MakeRoom(Compactor *compactor, Bundle *bundle)
-{
-	UniteSmallRows(compactor, bundle, false);
-	bundle->count = Min(bundle->count, BUNDLE_ROWS / 2);
+	added->memory_budget = MemoryLimitBytes() / 5 * 2;
+	*bundles = lappend(*bundles, added);
+	return added;
 }
 
 /* Reads the current group's rows into bundles, and unites what is due in each. */
@@ -345,40 +322,50 @@ static void
 CompactGroup(Compactor *compactor, bool fully)
 {
 	List *bundles = NIL;
-	ListCell *cell;
 	LogRow row;
 
 	while (NextRow(compactor->scan, &row))
 	{
-		Bundle *bundle = FindBundle(&bundles, &row);
+		Bundle *bundle = FindBundle(&bundles, row.value_type);
 
+		/* If the limits keep a full bundle from shrinking, its largest rows are left as they are. */
 		if (bundle->count == BUNDLE_ROWS)
-			MakeRoom(compactor, bundle);
-		if (ValueTypeIsEmpty(bundle->value_type))
-			bundle->value_type = row.value_type;
+		{
+			UniteSmallRows(compactor, bundle, false);
+			bundle->count = Min(bundle->count, BUNDLE_ROWS / 2);
+		}
 		bundle->rows[bundle->count++] = row;
 	}
 
-	foreach (cell, bundles)
+	foreach_ptr(Bundle, bundle, bundles)
 	{
-		UniteSmallRows(compactor, lfirst(cell), fully);
+		UniteSmallRows(compactor, bundle, fully);
 		if (fully)
-			UniteLargeRows(compactor, lfirst(cell));
+			UniteLargeRows(compactor, bundle);
 	}
 	list_free_deep(bundles);
 }
 
-/* Returns by how many rows the log shrank. The caller must be connected to SPI. */
+/* Compacts one log among the locked tables, and returns by how many rows it shrank. */
 static int64
-CompactLog(const Log *log)
+CompactLog(const Request *request, Oid table, List *tables)
 {
 	Compactor compactor = {0};
+	Log *log;
 
+	/* A trigger on an earlier log may have dropped this one. */
+	CHECK_FOR_INTERRUPTS();
+	if (!SearchSysCacheExists1(RELOID, ObjectIdGetDatum(table)))
+		return 0;
+
+	if (SPI_connect() != SPI_OK_CONNECT)
+		elog(ERROR, "could not connect to SPI");
+	log = OpenLog(request, table, tables);
 	compactor.union_context =
 		AllocSetContextCreate(CurrentMemoryContext, "ucmap log union", ALLOCSET_DEFAULT_SIZES);
 	compactor.scan = BeginLogScan(log);
 	while (NextGroup(compactor.scan))
-		CompactGroup(&compactor, log->request->fully);
+		CompactGroup(&compactor, request->fully);
 	EndLogScan(compactor.scan);
 
 	if (compactor.short_of_memory)
@@ -387,19 +374,61 @@ CompactLog(const Log *log)
 			errmsg("some maps of \"%s\" are too large to unite within ucmap.memory_limit (%dkB)",
 				   RelationGetRelationName(log->table), ucmap_memory_limit),
 			errhint("Raise ucmap.memory_limit to leave fewer rows."));
+	CloseLog(log);
+	SPI_finish();
 	return compactor.removed;
 }
 
 /* A call, which may cover several logs. */
 
-/* The calls that this backend is running, the innermost first. */
-typedef struct Running
-{
-	List *tables; /* from LockTables */
-	const struct Running *outer;
-} Running;
+/* For each call that this backend is running, the list that it got from LockTables. */
+static List *running = NIL;
 
-static const Running *running = NULL;
+/* Whether a call further up this backend's stack has locked the table. */
+static bool
+IsBeingCompacted(Oid table)
+{
+	foreach_ptr(List, tables, running)
+		if (HasTable(tables, table))
+			return true;
+	return false;
+}
+
+/*
+ * A trigger may compact its log, or a partition, child or parent of it. Compaction fires that
+ * trigger too, and the inner call must then leave the rows to the outer one.
+ */
+int64
+CompactTable(const Request *request)
+{
+	List *outer = running;
+	volatile int64 removed = 0;
+	List *tables;
+
+	PreventCommandIfReadOnly("ucmap_compact()");
+	PreventCommandIfParallelMode("ucmap_compact()");
+
+	/* Such a trigger fires for every union, so test its table before listing the partitions. */
+	if (IsBeingCompacted(request->table))
+		return 0;
+	tables = LockTables(request->table);
+	foreach_oid(table, tables)
+		if (IsBeingCompacted(table))
+			return 0;
+
+	running = lappend(list_copy(outer), tables);
+	PG_TRY();
+	{
+		foreach_oid(log, ListLogs(request, tables))
+			removed += CompactLog(request, log, tables);
+	}
+	PG_FINALLY();
+	{
+		running = outer;
+	}
+	PG_END_TRY();
+	return removed;
+}
 
 /* The argument "ignoring" as a list of String nodes. */
 static List *
@@ -420,77 +449,6 @@ ReadNames(ArrayType *array)
 	}
 	array_free_iterator(iterator);
 	return names;
-}
-
-/* Whether a call further up this backend's stack has locked the table. */
-static bool
-IsBeingCompacted(Oid table)
-{
-	for (const Running *call = running; call != NULL; call = call->outer)
-		if (HasTable(call->tables, table))
-			return true;
-	return false;
-}
-
-/* Compacts each log among the locked tables, and returns by how many rows they shrank. */
-static int64
-CompactLogs(const Request *request, List *tables)
-{
-	int64 removed = 0;
-	ListCell *cell;
-
-	foreach (cell, ListLogs(request, tables))
-	{
-		Log *log;
-
-		CHECK_FOR_INTERRUPTS();
-
-		/* A trigger on an earlier log may have dropped this one. */
-		if (!SearchSysCacheExists1(RELOID, ObjectIdGetDatum(lfirst_oid(cell))))
-			continue;
-		if (SPI_connect() != SPI_OK_CONNECT)
-			elog(ERROR, "could not connect to SPI");
-		log = OpenLog(request, lfirst_oid(cell), tables);
-		removed += CompactLog(log);
-		CloseLog(log);
-		SPI_finish();
-	}
-	return removed;
-}
-
-/*
- * A trigger may compact its log, or a partition, child or parent of it. Compaction fires that
- * trigger too, and the inner call must then leave the rows to the outer one.
- */
-int64
-CompactTable(const Request *request)
-{
-	Running call = {.outer = running};
-	volatile int64 removed = 0;
-	ListCell *cell;
-
-	PreventCommandIfReadOnly("ucmap_compact()");
-	PreventCommandIfParallelMode("ucmap_compact()");
-
-	/* Such a trigger fires for every union, so test its table before listing the partitions. */
-	if (IsBeingCompacted(request->table))
-		return 0;
-	call.tables = LockTables(request->table);
-	foreach (cell, call.tables)
-		if (IsBeingCompacted(lfirst_oid(cell)))
-			return 0;
-
-	running = &call;
-	PG_TRY();
-	{
-		removed = CompactLogs(request, call.tables);
-	}
-	PG_FINALLY();
-	{
-		running = call.outer;
-	}
-	PG_END_TRY();
-	return removed;
 }
 
 /* ucmap_compact(log [, fully [, ignoring]]) */

@@ -5,12 +5,9 @@
 #include "pg/live/log.h"
 
 #include "access/genam.h"
-#include "access/htup_details.h"
 #include "access/relation.h"
-#include "access/table.h"
+#include "catalog/dependency.h"
 #include "catalog/namespace.h"
-#include "catalog/pg_constraint.h"
-#include "catalog/pg_depend.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
@@ -21,7 +18,6 @@
 #include "rewrite/rewriteHandler.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
-#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 #include "utils/typcache.h"
@@ -109,33 +105,15 @@ CheckTriggers(Relation table)
 static void
 CheckNotReferenced(Relation table, Oid index)
 {
-	Relation dependencies = table_open(DependRelationId, AccessShareLock);
-	ScanKeyData keys[2];
-	SysScanDesc scan;
-	HeapTuple tuple;
-
-	ScanKeyInit(&keys[0], Anum_pg_depend_refclassid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(RelationRelationId));
-	ScanKeyInit(&keys[1], Anum_pg_depend_refobjid, BTEqualStrategyNumber, F_OIDEQ,
-				ObjectIdGetDatum(index));
-	scan =
-		systable_beginscan(dependencies, DependReferenceIndexId, true, NULL, lengthof(keys), keys);
-	while ((tuple = systable_getnext(scan)) != NULL)
+	foreach_oid(constraint, get_index_ref_constraints(index))
 	{
-		Form_pg_depend dependency = (Form_pg_depend) GETSTRUCT(tuple);
-		const char *name;
+		const char *name = get_constraint_name(constraint);
 
-		/* The index of a primary key depends on its constraint, and not the other way round. */
-		if (dependency->classid != ConstraintRelationId)
-			continue;
-		name = get_constraint_name(dependency->objid);
 		if (name != NULL)
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE), CannotCompact(table),
 					errdetail("Foreign key \"%s\" refers to its rows.", name),
 					errhint("Keep the maps in a table that nothing refers to."));
 	}
-	systable_endscan(scan);
-	table_close(dependencies, AccessShareLock);
 }
 
 /* A unique key or an exclusion constraint lets no two rows agree, unless columns are ignored. */
@@ -143,16 +121,15 @@ static void
 CheckIndexes(const Log *log, Relation table)
 {
 	List *indexes = RelationGetIndexList(table);
-	ListCell *cell;
 
-	foreach (cell, indexes)
-		CheckNotReferenced(table, lfirst_oid(cell));
+	foreach_oid(oid, indexes)
+		CheckNotReferenced(table, oid);
 	if (log->request->ignoring != NIL)
 		return;
 
-	foreach (cell, indexes)
+	foreach_oid(oid, indexes)
 	{
-		Relation index = index_open(lfirst_oid(cell), AccessShareLock);
+		Relation index = index_open(oid, AccessShareLock);
 
 		if (index->rd_index->indisunique || index->rd_index->indisexclusion)
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE), CannotCompact(table),
@@ -195,16 +172,15 @@ FindMap(const Log *log)
 	return map;
 }
 
-/* The columns that the request names, each once. */
+/* The numbers of the columns that the request names, each once. */
 static List *
 FindIgnored(const Log *log)
 {
 	List *columns = NIL;
-	ListCell *cell;
 
-	foreach (cell, log->request->ignoring)
+	foreach_ptr(String, ignored, log->request->ignoring)
 	{
-		const char *name = strVal(lfirst(cell));
+		const char *name = strVal(ignored);
 		int number = SPI_fnumber(log->descriptor, name); /* negative for a system column */
 
 		CHECK_FOR_INTERRUPTS();
@@ -215,23 +191,9 @@ FindIgnored(const Log *log)
 		if (number == log->map->attnum)
 			ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), CannotCompact(log->table),
 					errdetail("Its ucmap column \"%s\" cannot be ignored.", name));
-		columns = list_append_unique_ptr(columns, TupleDescAttr(log->descriptor, number - 1));
+		columns = list_append_unique_int(columns, number);
 	}
 	return columns;
-}
-
-/* The columns that a generated one is computed from. */
-static List *
-ListSources(const Log *log, Form_pg_attribute column)
-{
-	List *sources = NIL;
-	ListCell *cell;
-
-	foreach (cell, pull_var_clause(build_column_default(log->table, column->attnum), 0))
-		if (lfirst_node(Var, cell)->varattno > 0)
-			sources = lappend(sources,
-							  TupleDescAttr(log->descriptor, lfirst_node(Var, cell)->varattno - 1));
-	return sources;
 }
 
 /*
@@ -241,10 +203,15 @@ ListSources(const Log *log, Form_pg_attribute column)
 static bool
 IsGeneratedLabel(const Log *log, Form_pg_attribute column, List *ignored)
 {
-	List *sources = ignored != NIL ? ListSources(log, column) : NIL;
+	bool uses_ignored = false;
 
-	return !list_member_ptr(sources, log->map) &&
-		   list_length(list_difference_ptr(sources, ignored)) < list_length(sources);
+	foreach_ptr(Var, source, pull_var_clause(build_column_default(log->table, column->attnum), 0))
+	{
+		if (source->varattno == log->map->attnum)
+			return false;
+		uses_ignored |= list_member_int(ignored, source->varattno);
+	}
+	return uses_ignored;
 }
 
 /* Labels are compared by their bytes, but users need equality to unite the maps by GROUP BY. */
@@ -272,7 +239,7 @@ ListColumns(Log *log)
 			continue;
 		if (!column->attgenerated)
 			log->carried = lappend(log->carried, column);
-		if (list_member_ptr(ignored, column) ||
+		if (list_member_int(ignored, column->attnum) ||
 			(column->attgenerated && !IsGeneratedLabel(log, column, ignored)))
 			continue;
 		CheckEquality(log, column);
@@ -314,16 +281,14 @@ List *
 ListLogs(const Request *request, List *tables)
 {
 	List *logs = list_make1_oid(request->table);
-	ListCell *cell;
 
 	if (get_rel_relkind(request->table) == RELKIND_PARTITIONED_TABLE)
 		return logs;
 
 	/* Queries pass over the children that are other sessions' temporary tables. */
-	foreach (cell, tables)
-		if (lfirst_oid(cell) != request->table &&
-			!isOtherTempNamespace(get_rel_namespace(lfirst_oid(cell))))
-			logs = lappend_oid(logs, lfirst_oid(cell));
+	foreach_oid(child, tables)
+		if (child != request->table && !isOtherTempNamespace(get_rel_namespace(child)))
+			logs = lappend_oid(logs, child);
 	return logs;
 }
 
@@ -331,7 +296,6 @@ Log *
 OpenLog(const Request *request, Oid table, List *tables)
 {
 	Log *log = palloc0(sizeof(Log));
-	ListCell *cell;
 
 	log->request = request;
 	log->table = relation_open(table, NoLock);
@@ -345,9 +309,9 @@ OpenLog(const Request *request, Oid table, List *tables)
 
 	log->tables =
 		log->table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE ? tables : list_make1_oid(table);
-	foreach (cell, log->tables)
+	foreach_oid(member, log->tables)
 	{
-		Relation relation = relation_open(lfirst_oid(cell), NoLock);
+		Relation relation = relation_open(member, NoLock);
 
 		CHECK_FOR_INTERRUPTS();
 		CheckKind(relation);

@@ -3,7 +3,7 @@
  * are its labels, such as a day or a tenant, unless the caller ignores them or they are
  * generated from the rest.
  *
- * This module finds the logs under a table's name, and refuses those whose rows could not
+ * log.c finds the logs under a table's name, and refuses those whose rows could not
  * safely be replaced.
  */
 #ifndef UCMAP_LIVE_LOG_H
@@ -36,6 +36,12 @@ typedef struct Log
 	List *labels;  /* the columns in which rows must agree */
 	List *carried; /* those copied to a united row: all but the map and the generated ones */
 } Log;
+
+/*
+ * Does all that ucmap_compact does, as the current user, and returns by how many rows the table
+ * shrank. There must be an active snapshot.
+ */
+int64 CompactTable(const Request *request);
 
 /* The OIDs of a table and of all that inherit from it, sorted, and locked for writing. */
 List *LockTables(Oid table);

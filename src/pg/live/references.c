@@ -1,11 +1,15 @@
 /*
- * The query with which PostgreSQL checks a foreign key, but with SKIP LOCKED.
+ * Locking the rows that a log's foreign keys refer to, without waiting.
  *
- * Like that check it runs as the owner of the referenced table, so the caller needs no rights
- * there. The caller must therefore have no say in what it runs, and it has no name in it at all:
- * the table, the columns and the operators come from the constraint, by OID (see statements.h).
+ * Inserting a united row locks them too, but waits. The transaction that it waits for may be
+ * deleting one of them, and so be waiting for the log's rows that refer to it: a deadlock.
+ *
+ * The query is that with which PostgreSQL checks a foreign key, but with SKIP LOCKED. Like that
+ * check it runs as the owner of the referenced table, so the caller needs no rights there. The
+ * caller must therefore have no say in what it runs, and it has no name in it at all: the table,
+ * the columns and the operators come from the constraint, by OID (see statements.h).
  */
-#include "pg/live/references.h"
+#include "pg/live/statements.h"
 
 #include "access/table.h"
 #include "catalog/pg_type.h"
@@ -18,8 +22,6 @@
 #include "utils/hsearch.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
-
-#include "pg/live/statements.h"
 
 /*
  * All that the queries for a foreign key depend on. So the partitions of a log share them, and
@@ -45,12 +47,12 @@ typedef struct Plans
 /* They are kept for the life of the process, as those of PostgreSQL's own checks are. */
 static HTAB *kept_plans = NULL;
 
-typedef struct Reference
+struct Reference
 {
 	const ForeignKeyCacheInfo *key;
 	Oid owner;
 	Plans *plans;
-} Reference;
+};
 
 /* The parser's hook for $1, which stands for the condition that AddReferencedTable has made. */
 static Node *
@@ -118,29 +120,22 @@ FindPlans(const ForeignKeyCacheInfo *foreign_key)
 	return plans;
 }
 
-/* Whether a trigger fires under the current session_replication_role, as in TriggerEnabled. */
-static bool
-IsEnabled(const Trigger *trigger)
-{
-	bool as_replica = SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA;
-
-	return trigger->tgenabled == TRIGGER_FIRES_ALWAYS ||
-		   trigger->tgenabled == (as_replica ? TRIGGER_FIRES_ON_REPLICA : TRIGGER_FIRES_ON_ORIGIN);
-}
-
 /*
- * Whether an INSERT checks a foreign key. A key to a partitioned table has a constraint for each
- * partition, but only one of them has a trigger.
+ * Whether an INSERT checks a foreign key, under the current session_replication_role. A key to a
+ * partitioned table has a constraint for each partition, but only one of them has a trigger.
  */
 static bool
 IsChecked(Relation leaf, const ForeignKeyCacheInfo *key)
 {
+	bool as_replica = SessionReplicationRole == SESSION_REPLICATION_ROLE_REPLICA;
+	char fires_now = as_replica ? TRIGGER_FIRES_ON_REPLICA : TRIGGER_FIRES_ON_ORIGIN;
+
 	for (int i = 0; leaf->trigdesc != NULL && i < leaf->trigdesc->numtriggers; i++)
 	{
 		const Trigger *trigger = &leaf->trigdesc->triggers[i];
 
 		if (trigger->tgconstraint == key->conoid && trigger->tgfoid == F_RI_FKEY_CHECK_INS)
-			return IsEnabled(trigger);
+			return trigger->tgenabled == TRIGGER_FIRES_ALWAYS || trigger->tgenabled == fires_now;
 	}
 	return false;
 }
@@ -164,11 +159,10 @@ ListReferences(Relation leaf)
 {
 	List *keys = copyObject(RelationGetFKeyList(leaf));
 	List *references = NIL;
-	ListCell *cell;
 
-	foreach (cell, keys)
-		if (IsChecked(leaf, lfirst(cell)))
-			references = lappend(references, MakeReference(lfirst(cell)));
+	foreach_ptr(ForeignKeyCacheInfo, key, keys)
+		if (IsChecked(leaf, key))
+			references = lappend(references, MakeReference(key));
 	return references;
 }
 
@@ -219,7 +213,7 @@ TryLockAsOwner(const Reference *reference, ParamListInfo values)
 }
 
 /* A key with a NULL in it refers to no row, so there is nothing to lock. */
-static bool
+bool
 TryLockReference(const Reference *reference, TupleTableSlot *row)
 {
 	ParamListInfo values = MakeArguments(reference->key->nkeys);
@@ -237,15 +231,4 @@ TryLockReference(const Reference *reference, TupleTableSlot *row)
 	locked = has_null || TryLockAsOwner(reference, values);
 	pfree(values);
 	return locked;
-}
-
-bool
-TryLockReferences(List *references, TupleTableSlot *row)
-{
-	ListCell *cell;
-
-	foreach (cell, references)
-		if (!TryLockReference(lfirst(cell), row))
-			return false;
-	return true;
 }

@@ -1,19 +1,28 @@
 /*
  * Running the statements of statements.h, and checking what they did.
+ *
+ * A leaf table is one that stores rows of a log: a leaf partition, or else the log itself. Its rows
+ * are locked and read by TID, without SQL.
  */
 #include "pg/live/rows.h"
 
+#include "access/stratnum.h"
+#include "access/table.h"
+#include "access/tableam.h"
 #include "access/xact.h"
+#include "catalog/partition.h"
 #include "catalog/pg_type.h"
+#include "executor/executor.h"
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
-#include "utils/array.h"
+#include "nodes/nodeFuncs.h"
 #include "utils/datum.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/partcache.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
-#include "pg/live/leaf_table.h"
 #include "pg/live/statements.h"
 #include "pg/values/datum.h"
 
@@ -27,6 +36,26 @@ enum
 
 /* The checksum query returns the leaf table, and then this. */
 #define FIELD_HASHES 2
+
+/* One column or expression of a partition key. */
+typedef struct KeyColumn
+{
+	Expr *in_log;
+	ExprState *in_leaf;
+	Oid equality;
+	Oid collation;
+} KeyColumn;
+
+/* All of it lies in the memory of its "estate". */
+typedef struct LeafTable
+{
+	EState *estate;
+	Relation table;
+	TupleTableSlot *slot; /* the row that was fetched or locked last */
+	AttrNumber *numbers;  /* of the log's columns here, where their order may differ */
+	List *references;
+	List *keys; /* the KeyColumns of all levels between the log and this table */
+} LeafTable;
 
 struct LogScan
 {
@@ -112,7 +141,7 @@ CopyField(Form_pg_attribute column, NullableDatum field)
 
 /* Reads only the header of the map, so a row that is never united is never fetched. */
 static LogRow
-DescribeRow(ItemPointerData tid, NullableDatum map)
+MakeLogRow(ItemPointerData tid, NullableDatum map)
 {
 	LogRow row = {.tid = tid};
 
@@ -139,15 +168,9 @@ HaveSameBytes(Form_pg_attribute column, NullableDatum a, NullableDatum b)
 static bool
 HasGroupLabels(const LogScan *scan, ResultRow row)
 {
-	ListCell *cell;
-
-	foreach (cell, scan->log->labels)
-	{
-		int i = foreach_current_index(cell);
-
-		if (!HaveSameBytes(lfirst(cell), scan->labels[i], GetField(row, FIELD_LABELS + i)))
+	for (int i = 0; i < list_length(scan->log->labels); i++)
+		if (!HaveSameBytes(list_nth(scan->log->labels, i), scan->labels[i], GetField(row, FIELD_LABELS + i)))
 			return false;
-	}
 	return true;
 }
 
@@ -156,6 +179,118 @@ static void
 ToggleTid(LogScan *scan, const ItemPointerData *tid)
 {
 	scan->checksum ^= HashTid(scan->leaf_oid, tid);
+}
+
+/* The leaf table. */
+
+/*
+ * The tables of a partition tree have the same columns, but may number them differently. The
+ * expression is copied first, or its constants would still point into the relation cache.
+ */
+static Expr *
+Renumber(Expr *expression, Relation from, Relation to)
+{
+	return linitial(map_partition_varattnos(list_make1(copyObject(expression)), 1, to, from));
+}
+
+/*
+ * Adds the key of one partitioned table above the leaf. Its columns become expressions and not
+ * text, because to name their functions, operators or collations would take rights on those
+ * schemas.
+ */
+static void
+AddPartitionKey(LeafTable *leaf, Relation level, Relation log)
+{
+	/* PostgreSQL keeps this for as long as the table is open. */
+	PartitionKey key = RelationGetPartitionKey(level);
+	int16 strategy =
+		key->strategy == PARTITION_STRATEGY_HASH ? HTEqualStrategyNumber : BTEqualStrategyNumber;
+	int expressions = 0;
+
+	for (int i = 0; i < key->partnatts; i++)
+	{
+		KeyColumn *column = palloc(sizeof(KeyColumn));
+		Expr *expression = key->partattrs[i] == InvalidAttrNumber
+							   ? list_nth(key->partexprs, expressions++)
+							   : (Expr *) makeVar(1, key->partattrs[i], key->parttypid[i],
+												  key->parttypmod[i], key->parttypcoll[i], 0);
+
+		column->in_log = Renumber(expression, level, log);
+		column->in_leaf = ExecPrepareExpr(Renumber(expression, level, leaf->table), leaf->estate);
+		column->collation = key->partcollation[i];
+		column->equality = get_opfamily_member(key->partopfamily[i], key->partopcintype[i],
+											   key->partopcintype[i], strategy);
+		if (OidIsValid(column->equality))
+			leaf->keys = lappend(leaf->keys, column);
+	}
+}
+
+/* Opens the current group's leaf table, which is locked already. */
+static void
+OpenLeaf(LogScan *scan)
+{
+	const Log *log = scan->log;
+	Oid top = RelationGetRelid(log->table);
+	Oid table = scan->leaf_oid;
+	MemoryContext caller = MemoryContextSwitchTo(scan->context);
+	EState *estate = CreateExecutorState();
+	LeafTable *leaf;
+
+	MemoryContextSwitchTo(estate->es_query_cxt);
+	leaf = palloc0(sizeof(LeafTable));
+	leaf->estate = estate;
+	leaf->table = table_open(table, NoLock);
+	leaf->slot = table_slot_create(leaf->table, NULL);
+	leaf->references = ListReferences(leaf->table);
+
+	/* The names in the log's descriptor will not do, since a trigger may have renamed a column. */
+	leaf->numbers = palloc(log->descriptor->natts * sizeof(AttrNumber));
+	for (int i = 0; i < log->descriptor->natts; i++)
+		leaf->numbers[i] = get_attnum(table, get_attname(top, (AttrNumber) (i + 1), false));
+
+	while (table != top)
+	{
+		Relation level;
+
+		table = get_partition_parent(table, true);
+		level = table_open(table, NoLock);
+		AddPartitionKey(leaf, level, log->table);
+		table_close(level, NoLock);
+	}
+	MemoryContextSwitchTo(caller);
+	scan->leaf = leaf;
+}
+
+/* Closes it, if it was opened, and keeps the locks. */
+static void
+CloseLeaf(LogScan *scan)
+{
+	if (scan->leaf == NULL)
+		return;
+	ExecDropSingleTupleTableSlot(scan->leaf->slot);
+	table_close(scan->leaf->table, NoLock);
+	FreeExecutorState(scan->leaf->estate);
+	scan->leaf = NULL;
+}
+
+/* Fetches a row that this transaction has locked or inserted. */
+static void
+FetchTid(LeafTable *leaf, ItemPointerData tid)
+{
+	if (!table_tuple_fetch_row_version(leaf->table, &tid, SnapshotAny, leaf->slot))
+		elog(ERROR, "could not fetch a locked row of a log");
+}
+
+/* "column" is the log's. The value lasts until another row is fetched or locked. */
+static NullableDatum
+GetFetchedColumn(const LeafTable *leaf, Form_pg_attribute column)
+{
+	AttrNumber number = leaf->numbers[column->attnum - 1];
+	NullableDatum field;
+
+	Assert(number > 0 && !TTS_EMPTY(leaf->slot));
+	field.value = slot_getattr(leaf->slot, number, &field.isnull);
+	return field;
 }
 
 /* Listing. */
@@ -210,35 +345,21 @@ BeginLogScan(const Log *log)
 	return scan;
 }
 
-/* Closes the current leaf table, if it was opened. */
-static void
-LeaveLeaf(LogScan *scan)
-{
-	if (scan->leaf != NULL)
-		CloseLeafTable(scan->leaf);
-	scan->leaf = NULL;
-}
-
 bool
 NextGroup(LogScan *scan)
 {
 	MemoryContext caller;
-	ListCell *cell;
 
 	if (scan->listed == NULL)
 		return false;
 	if (GetLeaf(CurrentRow(scan)) != scan->leaf_oid)
-		LeaveLeaf(scan);
+		CloseLeaf(scan);
 	scan->leaf_oid = GetLeaf(CurrentRow(scan));
 
 	MemoryContextReset(scan->group_context);
 	caller = MemoryContextSwitchTo(scan->group_context);
-	foreach (cell, scan->log->labels)
-	{
-		int i = foreach_current_index(cell);
-
-		scan->labels[i] = CopyField(lfirst(cell), GetField(CurrentRow(scan), FIELD_LABELS + i));
-	}
+	for (int i = 0; i < list_length(scan->log->labels); i++)
+		scan->labels[i] = CopyField(list_nth(scan->log->labels, i), GetField(CurrentRow(scan), FIELD_LABELS + i));
 	MemoryContextSwitchTo(caller);
 	return true;
 }
@@ -255,7 +376,7 @@ NextRow(LogScan *scan, LogRow *row)
 
 	/* What is fetched of the map is freed with the listed rows. */
 	caller = MemoryContextSwitchTo(scan->listed->tuptabcxt);
-	*row = DescribeRow(GetTid(CurrentRow(scan)), GetField(CurrentRow(scan), map_field));
+	*row = MakeLogRow(GetTid(CurrentRow(scan)), GetField(CurrentRow(scan), map_field));
 	MemoryContextSwitchTo(caller);
 
 	ToggleTid(scan, &row->tid);
@@ -299,23 +420,32 @@ EndLogScan(LogScan *scan)
 	UnpinPortal(scan->listing);
 	SPI_cursor_close(scan->listing);
 	UnregisterSnapshot(scan->snapshot);
-	LeaveLeaf(scan);
+	CloseLeaf(scan);
 }
 
 /* Replacing. */
 
+/*
+ * FOR UPDATE SKIP LOCKED would need the right to update. Under REPEATABLE READ it would
+ * also fail at a row that another call has replaced, where passing it over does no harm.
+ */
 bool
 TryLockRow(LogScan *scan, const LogRow *row)
 {
+	ItemPointerData tid = row->tid;
+	TM_FailureData failure;
+
 	CHECK_FOR_INTERRUPTS();
 	if (scan->leaf == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(scan->context);
-
-		scan->leaf = OpenLeafTable(scan->log, scan->leaf_oid);
-		MemoryContextSwitchTo(caller);
-	}
-	return TryLockTid(scan->leaf, row->tid, scan->snapshot);
+		OpenLeaf(scan);
+	if (table_tuple_lock(scan->leaf->table, &tid, scan->snapshot, scan->leaf->slot,
+						 GetCurrentCommandId(true), LockTupleExclusive, LockWaitSkip, 0,
+						 &failure) != TM_Ok)
+		return false;
+	foreach_ptr(Reference, reference, scan->leaf->references)
+		if (!TryLockReference(reference, scan->leaf->slot))
+			return false;
+	return true;
 }
 
 UcSpan
@@ -328,83 +458,95 @@ FetchMap(LogScan *scan, const LogRow *row)
 	return DatumGetValue(CopyField(column, GetFetchedColumn(scan->leaf, column)).value);
 }
 
+/* The condition "column IS NULL". */
+static Expr *
+MatchNull(const KeyColumn *column)
+{
+	NullTest *test = makeNode(NullTest);
+
+	test->arg = column->in_log;
+	test->nulltesttype = IS_NULL;
+	test->location = -1;
+	return (Expr *) test;
+}
+
+/* The condition "column = value", with the key's own operator and collation, so that it prunes. */
+static Expr *
+MatchValue(const KeyColumn *column, Datum value)
+{
+	Oid type = exprType((Node *) column->in_log);
+	Const *constant;
+	int16 length;
+	bool by_value;
+
+	get_typlenbyval(type, &length, &by_value);
+	constant = makeConst(type, -1, column->collation, length, datumCopy(value, by_value, length),
+						 false, by_value);
+	return make_opclause(column->equality, BOOLOID, false, column->in_log, (Expr *) constant,
+						 InvalidOid, column->collation);
+}
+
 /*
  * A condition on the partition keys that all these rows meet. One row's would not do, since a
  * key that is made of ignored columns can differ within a group.
+ *
+ * Rows are deleted through the log, for the sake of its rights, policies and statement triggers.
+ * But "tableoid = ..." prunes no partitions, so without this each DELETE would visit them all.
  */
 static Expr *
-MatchRows(LogScan *scan, const LogRow *old, int count)
+MatchRows(LeafTable *leaf, const LogRow *old, int count)
 {
+	ExprContext *context = GetPerTupleExprContext(leaf->estate);
 	List *matches = NIL;
 
+	context->ecxt_scantuple = leaf->slot;
 	for (int i = 0; i < count; i++)
 	{
+		List *columns = NIL;
 		Expr *match;
 
 		CHECK_FOR_INTERRUPTS();
-		FetchTid(scan->leaf, old[i].tid);
-		match = MatchFetchedRow(scan->leaf);
+		FetchTid(leaf, old[i].tid);
+		foreach_ptr(KeyColumn, column, leaf->keys)
+		{
+			bool isnull;
+			Datum value = ExecEvalExprSwitchContext(column->in_leaf, context, &isnull);
+
+			columns = lappend(columns, isnull ? MatchNull(column) : MatchValue(column, value));
+		}
+		ResetExprContext(context);
+
+		match = make_ands_explicit(columns);
 		if (matches == NIL || !equal(match, llast(matches)))
 			matches = lappend(matches, match);
 	}
 	return list_length(matches) == 1 ? linitial(matches) : make_orclause(matches);
 }
 
-/* Plans the DELETE anew, unless the last plan had the same condition. */
-static void
-SetCondition(LogScan *scan, Expr *condition)
-{
-	MemoryContext caller;
-
-	if (equal(condition, scan->condition))
-		return;
-	MemoryContextReset(scan->delete_context);
-	caller = MemoryContextSwitchTo(scan->delete_context);
-	scan->condition = copyObject(condition);
-	scan->delete = PlanDelete(scan->log, condition, scan->snapshot);
-	MemoryContextSwitchTo(caller);
-}
-
 /* Fails unless all the rows go. */
 static void
 DeleteRows(LogScan *scan, const LogRow *old, int count)
 {
+	Expr *condition = MatchRows(scan->leaf, old, count);
 	Datum *tids = palloc(count * sizeof(Datum));
-	ParamListInfo arguments = MakeArguments(2);
-	ResultRow unused;
-	ArrayType *array;
+
+	if (!equal(condition, scan->condition))
+	{
+		MemoryContext caller = MemoryContextSwitchTo(scan->delete_context);
+
+		MemoryContextReset(scan->delete_context);
+		scan->condition = copyObject(condition);
+		scan->delete = PlanDelete(scan->log, condition, scan->snapshot);
+		MemoryContextSwitchTo(caller);
+	}
 
 	for (int i = 0; i < count; i++)
 	{
 		tids[i] = PointerGetDatum(&old[i].tid);
 		ToggleTid(scan, &old[i].tid);
 	}
-	array = construct_array(tids, count, TIDOID, sizeof(ItemPointerData), false, TYPALIGN_SHORT);
-	AddArgument(arguments, OIDOID, (NullableDatum){.value = ObjectIdGetDatum(scan->leaf_oid)});
-	AddArgument(arguments, TIDARRAYOID, (NullableDatum){.value = PointerGetDatum(array)});
-
-	SetCondition(scan, MatchRows(scan, old, count));
-	if (RunModification(scan->delete, arguments, scan->snapshot, &unused) != (uint64) count)
+	if (!RunDelete(scan->delete, scan->leaf_oid, tids, count, scan->snapshot))
 		ReportInterference(scan, "Some of the rows to be united were not deleted.");
-}
-
-/* The arguments of the INSERT: copies of a locked row's carried columns, and then the map. */
-static ParamListInfo
-MakeUnitedRow(LogScan *scan, const LogRow *model, NullableDatum map)
-{
-	ParamListInfo arguments = MakeArguments(list_length(scan->log->carried) + 1);
-	ListCell *cell;
-
-	FetchTid(scan->leaf, model->tid);
-	foreach (cell, scan->log->carried)
-	{
-		Form_pg_attribute column = lfirst(cell);
-
-		AddArgument(arguments, column->atttypid,
-					CopyField(column, GetFetchedColumn(scan->leaf, column)));
-	}
-	AddArgument(arguments, scan->log->request->map_type, map);
-	return arguments;
 }
 
 /*
@@ -445,8 +587,14 @@ InsertRow(LogScan *scan, ParamListInfo united, NullableDatum map)
 LogRow
 ReplaceRows(LogScan *scan, const LogRow *old, int count, NullableDatum map)
 {
-	ParamListInfo united = MakeUnitedRow(scan, &old[count - 1], map);
+	ParamListInfo united = MakeArguments(list_length(scan->log->carried) + 1);
+
+	FetchTid(scan->leaf, old[count - 1].tid);
+	foreach_ptr(FormData_pg_attribute, column, scan->log->carried)
+		AddArgument(united, column->atttypid,
+					CopyField(column, GetFetchedColumn(scan->leaf, column)));
+	AddArgument(united, scan->log->request->map_type, map);
 
 	DeleteRows(scan, old, count);
-	return DescribeRow(InsertRow(scan, united, map), map);
+	return MakeLogRow(InsertRow(scan, united, map), map);
 }

@@ -14,6 +14,7 @@
 #include "parser/parse_relation.h"
 #include "parser/parser.h"
 #include "tcop/tcopprot.h"
+#include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
@@ -94,16 +95,11 @@ MakeTargets(ParseState *parser, List *columns)
 	List *identity = list_make2((void *) SystemAttributeDefinition(TableOidAttributeNumber),
 								(void *) SystemAttributeDefinition(SelfItemPointerAttributeNumber));
 	List *targets = NIL;
-	ListCell *cell;
 
-	foreach (cell, list_concat(identity, columns))
-	{
-		Form_pg_attribute column = lfirst(cell);
-
+	foreach_ptr(FormData_pg_attribute, column, list_concat(identity, columns))
 		targets = lappend(targets, makeTargetEntry((Expr *) MakeColumn(parser, column),
 												   (AttrNumber) (list_length(targets) + 1),
 												   pstrdup(NameStr(column->attname)), false));
-	}
 	return targets;
 }
 
@@ -169,16 +165,13 @@ SelectFromLog(ParseState *outer, void *argument)
 SPIPlanPtr
 PrepareListing(const Log *log)
 {
-	StringInfoData sql;
-	ListCell *cell;
+	StringInfo sql = makeStringInfo();
 
-	initStringInfo(&sql);
-	appendStringInfoString(&sql, "SELECT * ORDER BY ROW(tableoid");
-	foreach (cell, log->labels)
-		appendStringInfo(&sql, ", %s",
-						 quote_identifier(NameStr(((Form_pg_attribute) lfirst(cell))->attname)));
-	appendStringInfoString(&sql, ") USING OPERATOR(pg_catalog.*<)");
-	return PrepareSelect(sql.data, SelectFromLog, log, CURSOR_OPT_NO_SCROLL);
+	appendStringInfoString(sql, "SELECT * ORDER BY ROW(tableoid");
+	foreach_ptr(FormData_pg_attribute, label, log->labels)
+		appendStringInfo(sql, ", %s", quote_identifier(NameStr(label->attname)));
+	appendStringInfoString(sql, ") USING OPERATOR(pg_catalog.*<)");
+	return PrepareSelect(sql->data, SelectFromLog, log, CURSOR_OPT_NO_SCROLL);
 }
 
 SPIPlanPtr
@@ -277,17 +270,12 @@ PlanInsert(const Log *log)
 	Query *query = MakeQuery(parser, CMD_INSERT, NULL);
 	Oid map_type = log->request->map_type;
 	int number = 1;
-	ListCell *cell;
 
 	table->p_rte->inh = false; /* an INSERT finds its partition by routing, not by a scan */
 	RightsOf(table)->requiredPerms |= ACL_INSERT;
 	query->override = OVERRIDING_SYSTEM_VALUE;
-	foreach (cell, log->carried)
-	{
-		Form_pg_attribute column = lfirst(cell);
-
+	foreach_ptr(FormData_pg_attribute, column, log->carried)
 		Assign(query, table, column, MakeParameter(number++, column->atttypid, column->atttypmod));
-	}
 	Assign(query, table, log->map,
 		   coerce_to_target_type(parser, MakeParameter(number, map_type, -1), map_type,
 								 log->map->atttypid, log->map->atttypmod, COERCION_ASSIGNMENT,
@@ -343,4 +331,17 @@ RunModification(PlannedStmt *plan, ParamListInfo arguments, Snapshot snapshot, R
 	PopActiveSnapshot();
 	*returned = receiver.row;
 	return count;
+}
+
+bool
+RunDelete(PlannedStmt *plan, Oid leaf, Datum *tids, int count, Snapshot snapshot)
+{
+	ArrayType *array =
+		construct_array(tids, count, TIDOID, sizeof(ItemPointerData), false, TYPALIGN_SHORT);
+	ParamListInfo arguments = MakeArguments(2);
+	ResultRow none;
+
+	AddArgument(arguments, OIDOID, (NullableDatum){.value = ObjectIdGetDatum(leaf)});
+	AddArgument(arguments, TIDARRAYOID, (NullableDatum){.value = PointerGetDatum(array)});
+	return RunModification(plan, arguments, snapshot, &none) == (uint64) count;
 }

@@ -50,8 +50,7 @@ uint64 HashTid(Oid leaf, const ItemPointerData *tid);
  */
 PlannedStmt *PlanDelete(const Log *log, Expr *condition, Snapshot snapshot);
 
-/* An INSERT that takes the carried columns and then a map. It returns leaf table, TID and labels.
- */
+/* An INSERT of the carried columns and then a map. It returns leaf table, TID and labels. */
 PlannedStmt *PlanInsert(const Log *log);
 
 /* A row of a statement's result. */
@@ -62,17 +61,27 @@ typedef struct ResultRow
 } ResultRow;
 
 /*
- * Runs one of those two plans, and returns how many rows it deleted or inserted. It sees the
- * snapshot, and what this transaction has done since. If it returns a row, that is copied into
- * the current memory context and put in "returned".
+ * Runs such an INSERT, and returns how many rows it inserted. It sees the snapshot, and what this
+ * transaction has done since. If it returns a row, that is copied into the current memory context
+ * and put in "returned".
  */
 uint64 RunModification(PlannedStmt *plan, ParamListInfo arguments, Snapshot snapshot,
 					   ResultRow *returned);
+
+/* Runs such a DELETE in the same way, and returns whether all the rows went. */
+bool RunDelete(PlannedStmt *plan, Oid leaf, Datum *tids, int count, Snapshot snapshot);
 
 /* An empty list with room for the values of so many parameters. */
 ParamListInfo MakeArguments(int capacity);
 
 /* Appends the value of the next parameter. It is not copied. */
 void AddArgument(ParamListInfo arguments, Oid type, NullableDatum value);
+
+/* references.c: a foreign key that an INSERT would check. The caller must be connected to SPI. */
+typedef struct Reference Reference;
+List *ListReferences(Relation leaf);
+
+/* Never waits. False if another transaction is deleting, or has locked, what the row refers to. */
+bool TryLockReference(const Reference *reference, TupleTableSlot *row);
 
 #endif

@@ -13,7 +13,6 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "storage/lmgr.h"
-#include "utils/array.h"
 #include "utils/datum.h"
 #include "utils/guc.h"
 #include "utils/hsearch.h"
@@ -23,7 +22,6 @@
 #include "core/map/builder.h"
 #include "core/map/merge.h"
 #include "pg/host/host.h"
-#include "pg/live/compact.h"
 #include "pg/live/statements.h"
 #include "pg/values/datum.h"
 
@@ -171,17 +169,10 @@ DeleteRow(Target *target, const Contents *contents)
 {
 	Snapshot snapshot = contents->scan->rs_snapshot;
 	Datum tid = PointerGetDatum(&contents->row->tts_tid);
-	ArrayType *tids =
-		construct_array(&tid, 1, TIDOID, sizeof(ItemPointerData), false, TYPALIGN_SHORT);
-	ParamListInfo arguments = MakeArguments(2);
-	ResultRow none;
 
-	AddArgument(arguments, OIDOID,
-				(NullableDatum){.value = ObjectIdGetDatum(target->tracker.table)});
-	AddArgument(arguments, TIDARRAYOID, (NullableDatum){.value = PointerGetDatum(tids)});
 	if (target->delete == NULL)
 		target->delete = PlanDelete(target->log, (Expr *) makeBoolConst(true, false), snapshot);
-	return RunModification(target->delete, arguments, snapshot, &none) == 1;
+	return RunDelete(target->delete, target->tracker.table, &tid, 1, snapshot);
 }
 
 /* Saving. */
