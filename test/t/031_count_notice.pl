@@ -11,7 +11,7 @@ my $tables = q{
 	CREATE DOMAIN visitors AS ucsketch;
 	CREATE TABLE stored AS
 	SELECT n, n % 500 AS page, ucsketch_add(NULL, n % 3) AS sketch FROM generate_series(1, 5000) AS n;
-	CREATE FUNCTION of_page(int) RETURNS bigint LANGUAGE plpgsql
+	CREATE FUNCTION of_page(int) RETURNS bigint LANGUAGE plpgsql STABLE PARALLEL SAFE
 		AS 'BEGIN RETURN (SELECT ucsketch_count(sketch) FROM stored WHERE page = $1); END';
 	ANALYZE stored};
 my $plain = 'SELECT ucsketch_count(sketch) FROM stored';
@@ -36,6 +36,7 @@ my @cases = (
 	[ 'workers and the leader', 1, "$no_node $parallel", $plain, qr/Gather.*Partial/s ],
 	[ 'workers alone', 1, "$no_node $workers_only", $plain, qr/Gather.*Partial/s ],
 	[ 'the node in workers alone', 1, $workers_only, $grouped, qr/Gather.*UcmapAggregate/s ],
+	[ 'a function in workers', 0, $workers_only, 'SELECT of_page(page) FROM stored WHERE n < 5', qr/Gather/ ],
 	[ 'a domain', 1, q{}, 'SELECT ucsketch_count(sketch::visitors) FROM stored' ],
 	[ 'maps', 1, q{}, 'SELECT ucsketch_count(ucmap_add(NULL, 1, n)) FROM stored' ],
 	[ 'a cursor', 1, q{}, "BEGIN; DECLARE c CURSOR FOR $grouped; FETCH c; FETCH c; COMMIT" ],

@@ -13,30 +13,15 @@
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
-/* Those of ucmap_info. */
-#define MAX_INFO_COLUMNS 8
-
-/* A result row that is filled column by column. */
-typedef struct InfoRow
+/* Forms the function's result, which must have just these columns. */
+static Datum
+ReturnRow(FunctionCallInfo fcinfo, Datum *values, bool *nulls, int count)
 {
-	int count;
-	Datum values[MAX_INFO_COLUMNS];
-	bool nulls[MAX_INFO_COLUMNS];
-} InfoRow;
+	TupleDesc desc;
 
-static void
-AddColumn(InfoRow *row, Datum value, bool isnull)
-{
-	Assert(row->count < MAX_INFO_COLUMNS);
-	row->values[row->count] = value;
-	row->nulls[row->count++] = isnull;
-}
-
-/* Adds the name of a family, which is NULL for an empty value. */
-static void
-AddFamily(InfoRow *row, const UcHeader *header, const char *name)
-{
-	AddColumn(row, CStringGetTextDatum(name), header->count == 0);
+	if (get_call_result_type(fcinfo, NULL, &desc) != TYPEFUNC_COMPOSITE || desc->natts != count)
+		elog(ERROR, "incorrect number of output arguments");
+	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(desc), values, nulls));
 }
 
 /* The key family as users see it, as in "integer" or "row(text, date)". */
@@ -44,27 +29,6 @@ static const char *
 KeyName(const UcHeader *header)
 {
 	return KeyTypeName(header->value_type.key_family, &header->value_type.key_shape);
-}
-
-/* Adds the three columns that ucmap_info and ucsketch_info have in common. */
-static void
-AddIdFamilyAndParams(InfoRow *row, const UcHeader *header)
-{
-	AddFamily(row, header, uc_family_name(header->value_type.id_family));
-	AddColumn(row, Int32GetDatum(header->value_type.params.index_bits), false);
-	AddColumn(row, Int32GetDatum(header->value_type.params.minhash_bits), false);
-}
-
-/* Forms the function's result, which must have just the columns that were added. */
-static Datum
-FinishRow(FunctionCallInfo fcinfo, InfoRow *row)
-{
-	TupleDesc desc;
-
-	if (get_call_result_type(fcinfo, NULL, &desc) != TYPEFUNC_COMPOSITE ||
-		desc->natts != row->count)
-		elog(ERROR, "incorrect number of output arguments");
-	return HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(desc), row->values, row->nulls));
 }
 
 /* The keys, their counts and the directory: all but the header and the sketches. */
@@ -104,15 +68,20 @@ Datum
 ucmap_info(PG_FUNCTION_ARGS)
 {
 	UcHeader header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_MAP);
-	InfoRow row = {0};
+	Datum values[] = {
+		CStringGetTextDatum(KeyName(&header)),
+		CStringGetTextDatum(uc_family_name(header.value_type.id_family)),
+		Int32GetDatum(header.value_type.params.index_bits),
+		Int32GetDatum(header.value_type.params.minhash_bits),
+		Int64GetDatum(header.count),
+		Int64GetDatum(header.size),
+		Int64GetDatum(KeyBytes(&header)),
+		Float8GetDatum(PerKey(header.payload_bytes, &header)),
+	};
+	bool empty = header.count == 0; /* it then has no families, and no bytes for each key */
+	bool nulls[lengthof(values)] = {empty, empty, [lengthof(values) - 1] = empty};
 
-	AddFamily(&row, &header, KeyName(&header));
-	AddIdFamilyAndParams(&row, &header);
-	AddColumn(&row, Int64GetDatum(header.count), false);
-	AddColumn(&row, Int64GetDatum(header.size), false);
-	AddColumn(&row, Int64GetDatum(KeyBytes(&header)), false);
-	AddColumn(&row, Float8GetDatum(PerKey(header.payload_bytes, &header)), header.count == 0);
-	return FinishRow(fcinfo, &row);
+	return ReturnRow(fcinfo, values, nulls, lengthof(values));
 }
 
 /* ucsketch_info(sketch): a row of its family, its parameters, its form and its size. */
@@ -121,12 +90,16 @@ Datum
 ucsketch_info(PG_FUNCTION_ARGS)
 {
 	UcHeader header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_SKETCH);
-	InfoRow row = {0};
+	Datum values[] = {
+		CStringGetTextDatum(uc_family_name(header.value_type.id_family)),
+		Int32GetDatum(header.value_type.params.index_bits),
+		Int32GetDatum(header.value_type.params.minhash_bits),
+		CStringGetTextDatum(FormName(&header)),
+		Int64GetDatum(header.size),
+	};
+	bool nulls[lengthof(values)] = {header.count == 0}; /* an empty sketch has no family */
 
-	AddIdFamilyAndParams(&row, &header);
-	AddColumn(&row, CStringGetTextDatum(FormName(&header)), false);
-	AddColumn(&row, Int64GetDatum(header.size), false);
-	return FinishRow(fcinfo, &row);
+	return ReturnRow(fcinfo, values, nulls, lengthof(values));
 }
 
 /* Appends the lines that both summaries have. */

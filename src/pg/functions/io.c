@@ -33,7 +33,7 @@ ParamsGetTypmod(UcParams params)
 static UcParams
 TypmodGetParams(int32 typmod)
 {
-	return CheckValueParams(typmod & 0xFF, typmod >> 8);
+	return CheckParams(typmod & 0xFF, typmod >> 8, false);
 }
 
 /* The errhint for a value whose parameters are not those of its column. */
@@ -93,7 +93,7 @@ ucvalue_typmod_in(PG_FUNCTION_ARGS)
 	if (count < 1 || count > 2)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("invalid type modifier"),
 				errhint("Write (index_bits) or (index_bits, minhash_bits)."));
-	PG_RETURN_INT32(ParamsGetTypmod(CheckValueParams(bits[0], count == 2 ? bits[1] : 0)));
+	PG_RETURN_INT32(ParamsGetTypmod(CheckParams(bits[0], count == 2 ? bits[1] : 0, false)));
 }
 
 /* Prints them, without minhash_bits if those are 0. */
@@ -237,7 +237,7 @@ FromBytea(Datum bytes, UcKind kind)
 	Datum value;
 
 	if (DatumGetValueSize(bytes) > UC_MAX_VALUE_BYTES)
-		ReportValueTooLarge(NULL);
+		ReportEngineError(kind, UC_ERROR_VALUE_SIZE, NULL, 0, NULL);
 	value = PointerGetDatum(PG_DETOAST_DATUM(bytes));
 	ValidateInput(kind, DatumGetValue(value), ERRCODE_INVALID_BINARY_REPRESENTATION, NULL);
 	return value;

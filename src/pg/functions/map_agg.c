@@ -8,8 +8,8 @@
 
 #include "core/map/builder.h"
 #include "pg/functions/functions.h"
+#include "pg/functions/states.h"
 #include "pg/types/encode.h"
-#include "pg/values/aggstate.h"
 
 typedef struct MapState
 {
@@ -120,21 +120,6 @@ ForgetStates(void *argument)
 	queue->free_states = queue->end_of_states = NULL;
 }
 
-/* A queue that lasts as long as the call site, or NULL unless a hash aggregation is calling. */
-static MapQueue *
-CreateMapQueue(FunctionCallInfo fcinfo)
-{
-	MapQueue *queue;
-
-	/* Only with this strategy are the states of all grouping sets in one memory context. */
-	if (AggCheckCallContext(fcinfo, NULL) != AGG_CONTEXT_AGGREGATE ||
-		castNode(AggState, fcinfo->context)->aggstrategy != AGG_HASHED)
-		return NULL;
-	queue = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(MapQueue));
-	queue->on_reset = (MemoryContextCallback){.func = ForgetStates, .arg = queue};
-	return queue;
-}
-
 /*
  * Creates a state whose rows can be queued. States are allocated in arrays: one by one they would
  * lie between the entries of PostgreSQL's hash table, and spread those over many more pages.
@@ -212,7 +197,7 @@ typedef struct CallSite
 {
 	Encoder key;
 	Encoder id;
-	MapQueue *queue; /* or NULL */
+	MapQueue *queue; /* or NULL, unless a hash aggregation is calling */
 } CallSite;
 
 /* Unites a stored map with a state, which is created if it is NULL. */
@@ -241,11 +226,18 @@ GetResult(MapState *state)
 static pg_noinline CallSite *
 CreateCallSite(FunctionCallInfo fcinfo)
 {
-	CallSite *site = MemoryContextAlloc(fcinfo->flinfo->fn_mcxt, sizeof(CallSite));
+	CallSite *site = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(CallSite));
 
 	site->key = EncoderForArg(fcinfo, 1, ROLE_KEY);
 	site->id = EncoderForArg(fcinfo, 2, ROLE_ID);
-	site->queue = CreateMapQueue(fcinfo);
+
+	/* Only with this strategy are the states of all grouping sets in one memory context. */
+	if (AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_AGGREGATE &&
+		castNode(AggState, fcinfo->context)->aggstrategy == AGG_HASHED)
+	{
+		site->queue = MemoryContextAllocZero(fcinfo->flinfo->fn_mcxt, sizeof(MapQueue));
+		site->queue->on_reset = (MemoryContextCallback){.func = ForgetStates, .arg = site->queue};
+	}
 	fcinfo->flinfo->fn_extra = site;
 	return site;
 }

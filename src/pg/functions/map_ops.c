@@ -31,7 +31,7 @@ ucmap_union(PG_FUNCTION_ARGS)
 	UcSpan maps[2];
 
 	if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
-		return OtherOperand(fcinfo, UC_KIND_MAP);
+		return GetArgOrEmpty(fcinfo, PG_ARGISNULL(0) ? 1 : 0, UC_KIND_MAP);
 
 	maps[0] = DatumGetValue(PG_GETARG_DATUM(0));
 	maps[1] = DatumGetValue(PG_GETARG_DATUM(1));

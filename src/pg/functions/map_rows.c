@@ -25,7 +25,7 @@
 typedef struct Listing
 {
 	PgHost host;
-	Decoder decoder;
+	Decoder *decoder;
 	TupleDesc desc;
 
 	UcScan scan;
@@ -56,7 +56,7 @@ StartListing(FunctionCallInfo fcinfo, OpenListing open)
 	listing->desc = BlessTupleDesc(listing->desc);
 
 	value_type = open(fcinfo, listing);
-	InitDecoder(&listing->decoder, &value_type, TupleDescAttr(listing->desc, 0)->atttypid);
+	listing->decoder = CreateDecoder(&value_type, TupleDescAttr(listing->desc, 0)->atttypid);
 	MemoryContextSwitchTo(caller);
 
 	call->user_fctx = listing;
@@ -141,7 +141,7 @@ FillCounts(Listing *listing, const UcEntry *entry, Datum *values)
 						entry->coupon_count, entry->payload, &listing->scratch);
 	UcCount count = uc_estimate_with_bounds(&view, UC_DEFAULT_STD_DEVS);
 
-	values[0] = DecodeKey(&listing->decoder, &entry->key);
+	values[0] = DecodeKey(listing->decoder, &entry->key);
 	values[1] = Int64GetDatum(count.estimate);
 	values[2] = Int64GetDatum(count.lower);
 	values[3] = Int64GetDatum(count.upper);
@@ -176,7 +176,7 @@ NextSketch(Listing *listing, Datum *values)
 	if (entry == NULL)
 		return false;
 	view = uc_scan_view(&listing->scan, &listing->scratch);
-	values[0] = DecodeKey(&listing->decoder, &entry->key);
+	values[0] = DecodeKey(listing->decoder, &entry->key);
 	values[1] = ViewGetDatum(uc_scan_header(&listing->scan)->value_type.id_family, &view);
 	return true;
 }
@@ -242,7 +242,7 @@ NextCompared(Listing *listing, Datum *values)
 
 	if (!uc_comparison_next(&listing->comparison, &row))
 		return false;
-	values[0] = DecodeKey(&listing->decoder, &row.key);
+	values[0] = DecodeKey(listing->decoder, &row.key);
 	values[1] = Int64GetDatum(row.estimates[0]);
 	values[2] = Int64GetDatum(row.estimates[1]);
 	values[3] = Int64GetDatum(row.shared);

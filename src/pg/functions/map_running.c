@@ -44,7 +44,7 @@ GetWindowParams(FunctionCallInfo fcinfo)
 		index_bits = DatumGetInt32(WinGetFuncArgCurrent(PG_WINDOW_OBJECT(), 2, &isnull));
 		CheckNotNull(isnull, "index_bits");
 	}
-	return CheckParams(index_bits, 0);
+	return CheckParams(index_bits, 0, true);
 }
 
 /* What a key points into is gone once another row is read. */

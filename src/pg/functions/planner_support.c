@@ -14,26 +14,19 @@
 #include "pg/values/datum.h"
 
 /*
- * The value of an argument, if it is a constant and not NULL. Estimating any other
- * would run its stable functions, which may take as long as the query itself.
+ * An argument of the call whose rows the planner asks for, if it does ask that, and the argument is
+ * a constant and not NULL. Estimating any other would run its stable functions, which may take as
+ * long as the query itself.
  */
 static const Const *
 KnownArg(const SupportRequestRows *request, int argno)
 {
-	Node *arg = list_nth(castNode(FuncExpr, request->node)->args, argno);
-
-	return IsA(arg, Const) && !((Const *) arg)->constisnull ? (const Const *) arg : NULL;
-}
-
-/* NULL if the planner is asking for something else. */
-static SupportRequestRows *
-GetRequest(FunctionCallInfo fcinfo)
-{
-	SupportRequestRows *request = (SupportRequestRows *) PG_GETARG_POINTER(0);
+	Node *arg;
 
 	if (!IsA(request, SupportRequestRows) || request->node == NULL || !IsA(request->node, FuncExpr))
 		return NULL;
-	return request;
+	arg = list_nth(((FuncExpr *) request->node)->args, argno);
+	return IsA(arg, Const) && !((Const *) arg)->constisnull ? (const Const *) arg : NULL;
 }
 
 /* The keys of a constant map, from its header. */
@@ -43,42 +36,36 @@ CountKeys(const Const *map)
 	return DatumGetHeader(map->constvalue, UC_KIND_MAP).count;
 }
 
-/* Estimates a row for each key of the first argument, and with "has_limit" at most the second. */
-static Datum
-EstimateRows(FunctionCallInfo fcinfo, bool has_limit)
-{
-	SupportRequestRows *request = GetRequest(fcinfo);
-	const Const *map;
-	const Const *limit;
-
-	if (request == NULL)
-		PG_RETURN_POINTER(NULL);
-	map = KnownArg(request, 0);
-	limit = has_limit ? KnownArg(request, 1) : NULL;
-	if (map == NULL && limit == NULL)
-		PG_RETURN_POINTER(NULL);
-
-	/* Every key takes at least two bytes. */
-	request->rows = map != NULL ? CountKeys(map) : (double) UC_MAX_VALUE_BYTES / 2;
-	if (limit != NULL)
-		request->rows = Max(Min(request->rows, (double) DatumGetInt64(limit->constvalue)), 0);
-	PG_RETURN_POINTER(request);
-}
-
-/* The support function of ucmap_each and ucmap_sketches. */
+/* The support function of ucmap_each and ucmap_sketches: a row for each key. */
 SQL_FUNCTION(ucmap_rows_support);
 Datum
 ucmap_rows_support(PG_FUNCTION_ARGS)
 {
-	return EstimateRows(fcinfo, false);
+	SupportRequestRows *request = (SupportRequestRows *) PG_GETARG_POINTER(0);
+	const Const *map = KnownArg(request, 0);
+
+	if (map == NULL)
+		PG_RETURN_POINTER(NULL);
+	request->rows = CountKeys(map);
+	PG_RETURN_POINTER(request);
 }
 
-/* That of ucmap_top. */
+/* That of ucmap_top, which returns no more than n. */
 SQL_FUNCTION(ucmap_top_support);
 Datum
 ucmap_top_support(PG_FUNCTION_ARGS)
 {
-	return EstimateRows(fcinfo, true);
+	SupportRequestRows *request = (SupportRequestRows *) PG_GETARG_POINTER(0);
+	const Const *map = KnownArg(request, 0);
+	const Const *n = KnownArg(request, 1);
+
+	if (n == NULL)
+		return ucmap_rows_support(fcinfo);
+
+	/* Every key takes at least two bytes. */
+	request->rows = map != NULL ? CountKeys(map) : (double) UC_MAX_VALUE_BYTES / 2;
+	request->rows = Max(Min(request->rows, (double) DatumGetInt64(n->constvalue)), 0);
+	PG_RETURN_POINTER(request);
 }
 
 /* Maps that are worth comparing have most of their keys in common. */
@@ -86,9 +73,9 @@ SQL_FUNCTION(ucmap_compare_support);
 Datum
 ucmap_compare_support(PG_FUNCTION_ARGS)
 {
-	SupportRequestRows *request = GetRequest(fcinfo);
-	const Const *a = request != NULL ? KnownArg(request, 0) : NULL;
-	const Const *b = request != NULL ? KnownArg(request, 1) : NULL;
+	SupportRequestRows *request = (SupportRequestRows *) PG_GETARG_POINTER(0);
+	const Const *a = KnownArg(request, 0);
+	const Const *b = KnownArg(request, 1);
 
 	if (a == NULL || b == NULL)
 		PG_RETURN_POINTER(NULL);
@@ -161,10 +148,9 @@ DependsOnComputedMap(const SupportRequestCost *request)
 	Oid map_type = GetMapType(request->funcid);
 	List *inputs = pull_var_clause(request->node, PVC_INCLUDE_AGGREGATES | PVC_INCLUDE_WINDOWFUNCS |
 													  PVC_INCLUDE_PLACEHOLDERS);
-	ListCell *cell;
 
-	foreach (cell, inputs)
-		if (!IsStored(request->root, lfirst(cell)) && HoldsMaps(exprType(lfirst(cell)), map_type))
+	foreach_ptr (Node, input, inputs)
+		if (!IsStored(request->root, input) && HoldsMaps(exprType(input), map_type))
 			return true;
 	return false;
 }

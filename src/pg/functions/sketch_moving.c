@@ -16,9 +16,8 @@
 #include "pg/host/compat.h"
 
 #include "core/frame/frame.h"
+#include "pg/functions/states.h"
 #include "pg/types/encode.h"
-#include "pg/values/aggstate.h"
-#include "pg/values/sketch_union.h"
 
 typedef struct MovingState
 {

@@ -13,16 +13,19 @@
 
 #include "core/format/reader.h"
 #include "core/sketch/estimate.h"
+#include "pg/functions/states.h"
 #include "pg/types/encode.h"
-#include "pg/values/sketch_union.h"
 
-/* Adds a stored sketch to a union, or to a new one if that is NULL. */
+/* The standard error of large counts, times the root of the registers: see docs/accuracy.md. */
+#define DENSE_ERROR 0.76
+
+/* A new union that holds a stored sketch. */
 static SketchUnion *
-AddDatum(SketchUnion *united, Datum datum, Mismatch mismatch)
+DatumGetUnion(Datum datum)
 {
 	Sketch sketch = DatumGetSketch(datum);
 
-	return AddToUnion(united, CallHost(UC_KIND_SKETCH), &sketch, mismatch);
+	return AddToUnion(NULL, CallHost(UC_KIND_SKETCH), &sketch, MISMATCH_REFUSE);
 }
 
 /* Two sparse sketches are merged as sorted lists. Any others go through a growing sketch. */
@@ -40,13 +43,6 @@ UniteTwo(const Sketch *a, const Sketch *b, Mismatch mismatch)
 	return UnionGetDatum(AddToUnion(AddToUnion(NULL, host, a, mismatch), host, b, mismatch));
 }
 
-/* That of large counts, as docs/accuracy.md has it. Indexes may hold what follows from it. */
-static double
-StandardError(int index_bits)
-{
-	return 0.76 / sqrt(1 << index_bits);
-}
-
 /* ucsketch_index_bits(error): the fewest whose standard error is at most that. */
 SQL_FUNCTION(ucsketch_index_bits);
 Datum
@@ -59,7 +55,7 @@ ucsketch_index_bits(PG_FUNCTION_ARGS)
 				errmsg("error must be above 0 and below 1, not %s", float8out_internal(error)),
 				errhint("Write 0.01 for a standard error of 1%%."));
 	for (int index_bits = UC_MIN_INDEX_BITS; index_bits <= UC_MAX_INDEX_BITS; index_bits++)
-		if (StandardError(index_bits) <= error)
+		if (DENSE_ERROR / sqrt(1 << index_bits) <= error)
 			PG_RETURN_INT32(index_bits);
 	ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 			errmsg("no sketch has a standard error as small as %s", float8out_internal(error)),
@@ -117,7 +113,7 @@ ucsketch_add_all(PG_FUNCTION_ARGS)
 
 	if (PG_ARGISNULL(1))
 		return sketch;
-	united = AddDatum(NULL, sketch, MISMATCH_REFUSE);
+	united = DatumGetUnion(sketch);
 	ids = array_create_iterator(PG_GETARG_ARRAYTYPE_P(1), 0, NULL);
 
 	per_id = AllocSetContextCreate(CurrentMemoryContext, "ucsketch id", ALLOCSET_SMALL_SIZES);
@@ -147,7 +143,7 @@ ucsketch_union(PG_FUNCTION_ARGS)
 	Sketch b;
 
 	if (PG_ARGISNULL(0) || PG_ARGISNULL(1))
-		return OtherOperand(fcinfo, UC_KIND_SKETCH);
+		return GetArgOrEmpty(fcinfo, PG_ARGISNULL(0) ? 1 : 0, UC_KIND_SKETCH);
 	a = DatumGetSketch(PG_GETARG_DATUM(0));
 	b = DatumGetSketch(PG_GETARG_DATUM(1));
 	return UniteTwo(&a, &b, mismatch);
@@ -166,7 +162,7 @@ ucsketch_fold(PG_FUNCTION_ARGS)
 		PG_RETURN_NULL();
 	header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_SKETCH);
 	params = GetFoldArgs(fcinfo, &header);
-	united = AddDatum(NULL, PG_GETARG_DATUM(0), MISMATCH_FOLD);
+	united = DatumGetUnion(PG_GETARG_DATUM(0));
 	uc_sketch_fold(&united->sketch, params);
 	return UnionGetDatum(united);
 }

@@ -17,15 +17,6 @@
 int ucmap_memory_limit = DEFAULT_MEMORY_LIMIT;
 
 void
-ReportValueTooLarge(struct Node *escontext)
-{
-	errsave(escontext, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-			errmsg("ucmap value would be larger than %zu MB", UC_MAX_VALUE_BYTES >> 20),
-			errdetail("A larger value could not be dumped and restored."),
-			errhint("Split the keys over several maps with GROUP BY ucmap_shard(key, shards)."));
-}
-
-void
 ReportEngineError(UcKind kind, UcError error, const char *detail, int malformed_sqlstate,
 				  struct Node *escontext)
 {
@@ -42,7 +33,12 @@ ReportEngineError(UcKind kind, UcError error, const char *detail, int malformed_
 					errhint("Install the release of ucmap that wrote the value, or a later one."));
 			break;
 		case UC_ERROR_VALUE_SIZE:
-			ReportValueTooLarge(escontext);
+			errsave(
+				escontext, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+				errmsg("ucmap value would be larger than %zu MB", UC_MAX_VALUE_BYTES >> 20),
+				errdetail("A larger value could not be dumped and restored."),
+				errhint(
+					"Split the keys over several maps with GROUP BY ucmap_shard(key, shards)."));
 			break;
 		case UC_ERROR_STATE_SIZE:
 			errsave(escontext, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
@@ -218,16 +214,6 @@ Stop(UcHost *host, UcError error, const char *detail)
 	longjmp(soft->stopped, 1);
 }
 
-/* This is a function of its own, since longjmp leaves the locals of setjmp's caller undefined. */
-static pg_noinline bool
-Attempt(SoftHost *soft, EngineWork work, void *argument)
-{
-	if (setjmp(soft->stopped) != 0)
-		return false;
-	work(&soft->host.base, argument);
-	return true;
-}
-
 bool
 RunWithSoftErrors(PgHost host, EngineWork work, void *argument, SoftError *error)
 {
@@ -237,5 +223,10 @@ RunWithSoftErrors(PgHost host, EngineWork work, void *argument, SoftError *error
 	soft_methods.resize = ResizeOrStop;
 	soft_methods.fail = Stop;
 	soft.host.base.methods = &soft_methods;
-	return Attempt(&soft, work, argument);
+
+	/* After a longjmp the locals are undefined, so none is read. */
+	if (setjmp(soft.stopped) != 0)
+		return false;
+	work(&soft.host.base, argument);
+	return true;
 }

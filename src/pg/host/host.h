@@ -34,10 +34,9 @@ PgHost UnlimitedHost(MemoryContext context, UcKind kind);
 /* A host for an aggregate's state. Fails unless called as an aggregate. */
 PgHost AggregateHost(FunctionCallInfo fcinfo, UcKind kind);
 
-/* These two report softly if "escontext" asks for that. */
+/* Raises the error of SQL for one of the engine's, softly if "escontext" asks for that. */
 void ReportEngineError(UcKind kind, UcError error, const char *detail, int malformed_sqlstate,
 					   struct Node *escontext);
-void ReportValueTooLarge(struct Node *escontext);
 
 /* Why the engine stopped, when the caller wants to know that and not to get an ERROR. */
 typedef struct SoftError

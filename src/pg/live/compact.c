@@ -297,7 +297,7 @@ FindBundle(List **bundles, UcValueType value_type)
 {
 	Bundle *added;
 
-	foreach_ptr(Bundle, bundle, *bundles)
+	foreach_ptr (Bundle, bundle, *bundles)
 	{
 		if (ValueTypeIsEmpty(bundle->value_type))
 			bundle->value_type = value_type;
@@ -328,7 +328,8 @@ CompactGroup(Compactor *compactor, bool fully)
 	{
 		Bundle *bundle = FindBundle(&bundles, row.value_type);
 
-		/* If the limits keep a full bundle from shrinking, its largest rows are left as they are. */
+		/* If the limits keep a full bundle from shrinking, its largest rows are left as they are.
+		 */
 		if (bundle->count == BUNDLE_ROWS)
 		{
 			UniteSmallRows(compactor, bundle, false);
@@ -337,7 +338,7 @@ CompactGroup(Compactor *compactor, bool fully)
 		bundle->rows[bundle->count++] = row;
 	}
 
-	foreach_ptr(Bundle, bundle, bundles)
+	foreach_ptr (Bundle, bundle, bundles)
 	{
 		UniteSmallRows(compactor, bundle, fully);
 		if (fully)
@@ -388,7 +389,7 @@ static List *running = NIL;
 static bool
 IsBeingCompacted(Oid table)
 {
-	foreach_ptr(List, tables, running)
+	foreach_ptr (List, tables, running)
 		if (HasTable(tables, table))
 			return true;
 	return false;
@@ -412,14 +413,14 @@ CompactTable(const Request *request)
 	if (IsBeingCompacted(request->table))
 		return 0;
 	tables = LockTables(request->table);
-	foreach_oid(table, tables)
+	foreach_oid (table, tables)
 		if (IsBeingCompacted(table))
 			return 0;
 
 	running = lappend(list_copy(outer), tables);
 	PG_TRY();
 	{
-		foreach_oid(log, ListLogs(request, tables))
+		foreach_oid (log, ListLogs(request, tables))
 			removed += CompactLog(request, log, tables);
 	}
 	PG_FINALLY();

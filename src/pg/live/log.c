@@ -105,7 +105,7 @@ CheckTriggers(Relation table)
 static void
 CheckNotReferenced(Relation table, Oid index)
 {
-	foreach_oid(constraint, get_index_ref_constraints(index))
+	foreach_oid (constraint, get_index_ref_constraints(index))
 	{
 		const char *name = get_constraint_name(constraint);
 
@@ -122,12 +122,12 @@ CheckIndexes(const Log *log, Relation table)
 {
 	List *indexes = RelationGetIndexList(table);
 
-	foreach_oid(oid, indexes)
+	foreach_oid (oid, indexes)
 		CheckNotReferenced(table, oid);
 	if (log->request->ignoring != NIL)
 		return;
 
-	foreach_oid(oid, indexes)
+	foreach_oid (oid, indexes)
 	{
 		Relation index = index_open(oid, AccessShareLock);
 
@@ -178,7 +178,7 @@ FindIgnored(const Log *log)
 {
 	List *columns = NIL;
 
-	foreach_ptr(String, ignored, log->request->ignoring)
+	foreach_ptr (String, ignored, log->request->ignoring)
 	{
 		const char *name = strVal(ignored);
 		int number = SPI_fnumber(log->descriptor, name); /* negative for a system column */
@@ -205,7 +205,7 @@ IsGeneratedLabel(const Log *log, Form_pg_attribute column, List *ignored)
 {
 	bool uses_ignored = false;
 
-	foreach_ptr(Var, source, pull_var_clause(build_column_default(log->table, column->attnum), 0))
+	foreach_ptr (Var, source, pull_var_clause(build_column_default(log->table, column->attnum), 0))
 	{
 		if (source->varattno == log->map->attnum)
 			return false;
@@ -286,7 +286,7 @@ ListLogs(const Request *request, List *tables)
 		return logs;
 
 	/* Queries pass over the children that are other sessions' temporary tables. */
-	foreach_oid(child, tables)
+	foreach_oid (child, tables)
 		if (child != request->table && !isOtherTempNamespace(get_rel_namespace(child)))
 			logs = lappend_oid(logs, child);
 	return logs;
@@ -309,7 +309,7 @@ OpenLog(const Request *request, Oid table, List *tables)
 
 	log->tables =
 		log->table->rd_rel->relkind == RELKIND_PARTITIONED_TABLE ? tables : list_make1_oid(table);
-	foreach_oid(member, log->tables)
+	foreach_oid (member, log->tables)
 	{
 		Relation relation = relation_open(member, NoLock);
 

@@ -160,7 +160,7 @@ ListReferences(Relation leaf)
 	List *keys = copyObject(RelationGetFKeyList(leaf));
 	List *references = NIL;
 
-	foreach_ptr(ForeignKeyCacheInfo, key, keys)
+	foreach_ptr (ForeignKeyCacheInfo, key, keys)
 		if (IsChecked(leaf, key))
 			references = lappend(references, MakeReference(key));
 	return references;

@@ -169,7 +169,8 @@ static bool
 HasGroupLabels(const LogScan *scan, ResultRow row)
 {
 	for (int i = 0; i < list_length(scan->log->labels); i++)
-		if (!HaveSameBytes(list_nth(scan->log->labels, i), scan->labels[i], GetField(row, FIELD_LABELS + i)))
+		if (!HaveSameBytes(list_nth(scan->log->labels, i), scan->labels[i],
+						   GetField(row, FIELD_LABELS + i)))
 			return false;
 	return true;
 }
@@ -359,7 +360,8 @@ NextGroup(LogScan *scan)
 	MemoryContextReset(scan->group_context);
 	caller = MemoryContextSwitchTo(scan->group_context);
 	for (int i = 0; i < list_length(scan->log->labels); i++)
-		scan->labels[i] = CopyField(list_nth(scan->log->labels, i), GetField(CurrentRow(scan), FIELD_LABELS + i));
+		scan->labels[i] =
+			CopyField(list_nth(scan->log->labels, i), GetField(CurrentRow(scan), FIELD_LABELS + i));
 	MemoryContextSwitchTo(caller);
 	return true;
 }
@@ -442,7 +444,7 @@ TryLockRow(LogScan *scan, const LogRow *row)
 						 GetCurrentCommandId(true), LockTupleExclusive, LockWaitSkip, 0,
 						 &failure) != TM_Ok)
 		return false;
-	foreach_ptr(Reference, reference, scan->leaf->references)
+	foreach_ptr (Reference, reference, scan->leaf->references)
 		if (!TryLockReference(reference, scan->leaf->slot))
 			return false;
 	return true;
@@ -507,7 +509,7 @@ MatchRows(LeafTable *leaf, const LogRow *old, int count)
 
 		CHECK_FOR_INTERRUPTS();
 		FetchTid(leaf, old[i].tid);
-		foreach_ptr(KeyColumn, column, leaf->keys)
+		foreach_ptr (KeyColumn, column, leaf->keys)
 		{
 			bool isnull;
 			Datum value = ExecEvalExprSwitchContext(column->in_leaf, context, &isnull);
@@ -590,7 +592,7 @@ ReplaceRows(LogScan *scan, const LogRow *old, int count, NullableDatum map)
 	ParamListInfo united = MakeArguments(list_length(scan->log->carried) + 1);
 
 	FetchTid(scan->leaf, old[count - 1].tid);
-	foreach_ptr(FormData_pg_attribute, column, scan->log->carried)
+	foreach_ptr (FormData_pg_attribute, column, scan->log->carried)
 		AddArgument(united, column->atttypid,
 					CopyField(column, GetFetchedColumn(scan->leaf, column)));
 	AddArgument(united, scan->log->request->map_type, map);

@@ -96,7 +96,7 @@ MakeTargets(ParseState *parser, List *columns)
 								(void *) SystemAttributeDefinition(SelfItemPointerAttributeNumber));
 	List *targets = NIL;
 
-	foreach_ptr(FormData_pg_attribute, column, list_concat(identity, columns))
+	foreach_ptr (FormData_pg_attribute, column, list_concat(identity, columns))
 		targets = lappend(targets, makeTargetEntry((Expr *) MakeColumn(parser, column),
 												   (AttrNumber) (list_length(targets) + 1),
 												   pstrdup(NameStr(column->attname)), false));
@@ -168,7 +168,7 @@ PrepareListing(const Log *log)
 	StringInfo sql = makeStringInfo();
 
 	appendStringInfoString(sql, "SELECT * ORDER BY ROW(tableoid");
-	foreach_ptr(FormData_pg_attribute, label, log->labels)
+	foreach_ptr (FormData_pg_attribute, label, log->labels)
 		appendStringInfo(sql, ", %s", quote_identifier(NameStr(label->attname)));
 	appendStringInfoString(sql, ") USING OPERATOR(pg_catalog.*<)");
 	return PrepareSelect(sql->data, SelectFromLog, log, CURSOR_OPT_NO_SCROLL);
@@ -274,7 +274,7 @@ PlanInsert(const Log *log)
 	table->p_rte->inh = false; /* an INSERT finds its partition by routing, not by a scan */
 	RightsOf(table)->requiredPerms |= ACL_INSERT;
 	query->override = OVERRIDING_SYSTEM_VALUE;
-	foreach_ptr(FormData_pg_attribute, column, log->carried)
+	foreach_ptr (FormData_pg_attribute, column, log->carried)
 		Assign(query, table, column, MakeParameter(number++, column->atttypid, column->atttypmod));
 	Assign(query, table, log->map,
 		   coerce_to_target_type(parser, MakeParameter(number, map_type, -1), map_type,

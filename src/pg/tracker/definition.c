@@ -33,7 +33,7 @@
 #include "utils/timestamp.h"
 #include "utils/varlena.h"
 
-#include "pg/types/parts.h"
+#include "pg/types/encode.h"
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
 
@@ -362,7 +362,7 @@ GetTypeArg(FunctionCallInfo fcinfo, int argno, Role role, UcShape *shape)
 				errhint("For rows, name a composite type."));
 	encoder = EncoderForType(type, get_typcollation(type), role, CurrentMemoryContext);
 	if (encoder.method == METHOD_ROW)
-		*shape = ResolveRowParts(&encoder, encoder.type, -1)->shape;
+		*shape = KeyShapeOfType(&encoder);
 	return encoder.family;
 }
 
@@ -466,7 +466,7 @@ ucmap_create_tracker(PG_FUNCTION_ARGS)
 	CheckNotNull(PG_ARGISNULL(6), "index_bits");
 	type->key_family = GetTypeArg(fcinfo, 1, ROLE_KEY, &type->key_shape);
 	type->id_family = GetTypeArg(fcinfo, 2, ROLE_ID, &id_shape);
-	type->params = CheckValueParams(PG_GETARG_INT32(6), 0);
+	type->params = CheckParams(PG_GETARG_INT32(6), 0, false);
 	GetWindowArgs(fcinfo, 3, &definition);
 
 	name = makeRangeVarFromNameList(textToQualifiedNameList(PG_GETARG_TEXT_PP(0)));

@@ -1,11 +1,10 @@
 /*
  * The encoders for the arguments of a call, from the expressions that the user wrote.
  */
-#include "pg/types/call_sites.h"
+#include "pg/types/encode.h"
 
 #include "access/htup_details.h"
 #include "catalog/pg_aggregate.h"
-#include "catalog/pg_type_d.h"
 #include "nodes/execnodes.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
@@ -45,74 +44,42 @@ HasTransitionFunction(Oid aggregate, Oid function)
 	return found;
 }
 
-/* One argument as the user wrote it, in each aggregate of the query that may be the caller. */
-typedef struct Written
+/*
+ * Lists a transition function's argument as the user wrote it, in each aggregate of the query that
+ * may be the caller, and lists those aggregates. Aggregates with the same arguments and transition
+ * function share one state. A window does not tell which is calling, so it could be any like it.
+ */
+static List *
+ListWrittenArgs(FunctionCallInfo fcinfo, int argno, List **aggregates)
 {
-	List *args;
-	bool only_counted; /* every one of those is an aggregate that returns a number */
-} Written;
+	const Aggref *caller = AggGetAggref(fcinfo);
+	List *args = NIL;
 
-/* Notes one call's argument. Of our aggregates, only those that count return a bigint. */
-static void
-AddCall(Written *written, Oid aggregate, Node *arg)
-{
-	written->args = lappend(written->args, arg);
-	written->only_counted &= get_func_rettype(aggregate) == INT8OID;
-}
-
-/* Aggregates with the same arguments and transition function share one state. */
-static void
-AddSharingAggregates(Written *written, FunctionCallInfo fcinfo, int argno)
-{
-	int state = AggGetAggref(fcinfo)->aggtransno;
-	ListCell *cell;
-
-	foreach (cell, castNode(AggState, fcinfo->context)->aggs)
+	if (caller != NULL)
 	{
-		const Aggref *call = lfirst_node(Aggref, cell);
-
-		if (call->aggtransno == state)
-			AddCall(written, call->aggfnoid,
-					(Node *) list_nth_node(TargetEntry, call->args, argno - 1)->expr);
+		foreach_ptr (Aggref, call, castNode(AggState, fcinfo->context)->aggs)
+		{
+			if (call->aggtransno != caller->aggtransno)
+				continue;
+			args = lappend(args, list_nth_node(TargetEntry, call->args, argno - 1)->expr);
+			*aggregates = lappend_oid(*aggregates, call->aggfnoid);
+		}
+		return args;
 	}
-}
-
-/* A window does not tell which aggregate is calling, so this adds all that it could be. */
-static void
-AddSimilarWindowCalls(Written *written, FunctionCallInfo fcinfo, int argno)
-{
-	Oid type = exprType(ArgExpression(fcinfo, argno));
-	ListCell *cell;
 
 	RequireAggregate(fcinfo);
-	foreach (cell, castNode(WindowAggState, fcinfo->context)->funcs)
+	foreach_ptr (WindowFuncExprState, state, castNode(WindowAggState, fcinfo->context)->funcs)
 	{
-		const WindowFunc *call = ((WindowFuncExprState *) lfirst(cell))->wfunc;
+		const WindowFunc *call = state->wfunc;
 
-		if (call->winagg && HasTransitionFunction(call->winfnoid, fcinfo->flinfo->fn_oid) &&
-			call->inputcollid == PG_GET_COLLATION() &&
-			exprType(list_nth(call->args, argno - 1)) == type)
-			AddCall(written, call->winfnoid, list_nth(call->args, argno - 1));
+		if (!call->winagg || !HasTransitionFunction(call->winfnoid, fcinfo->flinfo->fn_oid) ||
+			call->inputcollid != PG_GET_COLLATION() ||
+			exprType(list_nth(call->args, argno - 1)) != exprType(ArgExpression(fcinfo, argno)))
+			continue;
+		args = lappend(args, list_nth(call->args, argno - 1));
+		*aggregates = lappend_oid(*aggregates, call->winfnoid);
 	}
-}
-
-/*
- * Finds an argument's own expression, to check its collation. A transition function is told only
- * one collation for its whole call, although the key and the id may have different ones.
- */
-static Written
-GetWritten(FunctionCallInfo fcinfo, int argno)
-{
-	Written written = {.only_counted = true};
-
-	/* Only our transition functions take a state of type internal, before the arguments. */
-	if (exprType(ArgExpression(fcinfo, 0)) != INTERNALOID)
-		return (Written){.args = list_make1(ArgExpression(fcinfo, argno))};
-	if (AggGetAggref(fcinfo) != NULL)
-		AddSharingAggregates(&written, fcinfo, argno);
-	else
-		AddSimilarWindowCalls(&written, fcinfo, argno);
-	return written;
+	return args;
 }
 
 /*
@@ -135,18 +102,27 @@ EncoderForExpr(Node *arg, Role role, MemoryContext context)
 Encoder
 EncoderForArg(FunctionCallInfo fcinfo, int argno, Role role)
 {
-	Written written = GetWritten(fcinfo, argno);
-	ListCell *cell;
+	Node *arg = ArgExpression(fcinfo, argno);
+	List *aggregates = NIL;
+	List *written;
 
-	if (role == ROLE_COUNTED && !written.only_counted)
-		role = ROLE_ID;
-	foreach (cell, written.args)
-		EncoderForExpr(lfirst(cell), role, NULL);
+	/* Only our transition functions take a state of type internal, before the arguments. */
+	if (exprType(ArgExpression(fcinfo, 0)) != INTERNALOID)
+		return EncoderForExpr(arg, role, fcinfo->flinfo->fn_mcxt);
+
+	/* Of our aggregates, only those that count return a bigint. */
+	written = ListWrittenArgs(fcinfo, argno, &aggregates);
+	foreach_oid (aggregate, aggregates)
+		if (role == ROLE_COUNTED && get_func_rettype(aggregate) != INT8OID)
+			role = ROLE_ID;
+
+	/* The call is told only one collation, although the key and the id may have different ones. */
+	foreach_ptr (Node, expression, written)
+		EncoderForExpr(expression, role, NULL);
 
 	/* Only a counted id uses its collation, and then no other argument has one. */
-	return EncoderForType(exprType(ArgExpression(fcinfo, argno)),
-						  role == ROLE_COUNTED ? PG_GET_COLLATION() : InvalidOid, role,
-						  fcinfo->flinfo->fn_mcxt);
+	return EncoderForType(exprType(arg), role == ROLE_COUNTED ? PG_GET_COLLATION() : InvalidOid,
+						  role, fcinfo->flinfo->fn_mcxt);
 }
 
 Encoder

@@ -4,10 +4,8 @@
  * Each part is written as its kind (1 byte), its length (4 bytes) and its bytes, so different parts
  * can never run together into the same id.
  */
-#include "pg/types/compound.h"
+#include "pg/types/internal.h"
 
-#include "access/tupmacs.h"
-#include "catalog/pg_type_d.h"
 #include "mb/pg_wchar.h"
 #include "miscadmin.h"
 #include "utils/array.h"
@@ -16,9 +14,6 @@
 #include "utils/memutils.h"
 #include "utils/multirangetypes.h"
 #include "utils/rangetypes.h"
-
-#include "pg/types/encode_scalar.h"
-#include "pg/types/parts.h"
 
 /* Like all of this framing it is hashed, and so can never change. */
 #define LENGTH_BYTES 4
@@ -409,7 +404,6 @@ WriteId(IdWriter *writer, Encoder *encoder, Datum value)
 
 /* NOLINTEND(misc-no-recursion) */
 
-/* The bytes are in the current memory context. */
 UcKey
 EncodeCompoundId(Encoder *encoder, Datum value)
 {

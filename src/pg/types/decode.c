@@ -10,22 +10,48 @@
 
 #include <sys/socket.h>
 
-#include "access/htup_details.h"
-#include "catalog/pg_type_d.h"
+#include "catalog/pg_type.h"
 #include "funcapi.h"
 #include "mb/pg_wchar.h"
+#include "parser/parse_coerce.h"
 #include "utils/builtins.h"
 #include "utils/date.h"
 #include "utils/fmgroids.h"
 #include "utils/inet.h"
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
-#include "utils/typcache.h"
 
-#include "core/key/family.h"
-#include "pg/types/encode_scalar.h"
-#include "pg/types/textform.h"
+#include "pg/types/internal.h"
 #include "pg/values/params.h"
+
+/* For a scalar key, or for one field of a row key. */
+typedef struct ScalarDecoder
+{
+	UcFamily family;
+	Oid type;
+	Oid base_type;
+	int32 typmod;	/* of the base type, from a domain or a column */
+	FmgrInfo input; /* of the base type, if that is reached through text */
+	Oid input_param;
+	Encoder encoder; /* for checking that a result is still the key */
+	void *domain_cache;
+	MemoryContext context;
+} ScalarDecoder;
+
+struct Decoder
+{
+	PgHost host;
+	UcValueType value_type;
+	ScalarDecoder scalar; /* for a scalar key, or for the text of a row key */
+
+	/* For a row key. */
+	Oid type;
+	bool as_text;
+	TupleDesc desc;		   /* of the type; for text, of a row of text */
+	ScalarDecoder *fields; /* one for each column that is not dropped */
+	FmgrInfo output;	   /* record_out */
+	void *domain_cache;
+};
 
 /* Fails unless the type is of the family, or a string type. It keeps the current context. */
 static void
@@ -99,7 +125,7 @@ DecodeIntervalKey(const UcKey *key)
 	return IntervalPGetDatum(interval);
 }
 
-/* A key as a value of its family's natural type (textform.h), which can hold any. */
+/* A key as a value of its family's natural type, which can hold any. */
 static Datum
 DecodeNatural(UcFamily family, const UcKey *key)
 {
@@ -169,12 +195,15 @@ Convert(ScalarDecoder *decoder, Datum value)
 static int
 MisfitCode(const ScalarDecoder *decoder)
 {
+	TYPCATEGORY category = TypeCategory(decoder->base_type);
+
 	if (decoder->base_type == NAMEOID)
 		return ERRCODE_NAME_TOO_LONG;
 	if (decoder->encoder.family == UC_FAMILY_TEXT)
 		return ERRCODE_STRING_DATA_RIGHT_TRUNCATION;
-	return IsDateTimeFamily(decoder->family) ? ERRCODE_DATETIME_VALUE_OUT_OF_RANGE
-											 : ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE;
+	if (category == TYPCATEGORY_DATETIME || category == TYPCATEGORY_TIMESPAN)
+		return ERRCODE_DATETIME_VALUE_OUT_OF_RANGE;
+	return ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE;
 }
 
 /* Whether a value's canonical bytes are this key. */
@@ -273,7 +302,7 @@ InitFields(Decoder *decoder)
 
 		if (column->attisdropped)
 			continue;
-		family = EncoderForPart(column->atttypid, InvalidOid, ROLE_KEY, NULL).family;
+		family = ResolveType(column->atttypid, InvalidOid, ROLE_KEY, true, NULL).family;
 		if (field == shape->count || (family != shape->families[field] && family != UC_FAMILY_TEXT))
 			RefuseRowType(decoder);
 		InitScalarDecoder(&decoder->fields[field], shape->families[field], column->atttypid,
@@ -284,16 +313,17 @@ InitFields(Decoder *decoder)
 		RefuseRowType(decoder);
 }
 
-void
-InitDecoder(Decoder *decoder, const UcValueType *value_type, Oid type)
+Decoder *
+CreateDecoder(const UcValueType *value_type, Oid type)
 {
+	Decoder *decoder = palloc(sizeof(Decoder));
 	Encoder target;
 
 	*decoder = (Decoder){.host = CallHost(UC_KIND_MAP), .value_type = *value_type, .type = type};
 	if (value_type->key_family != UC_FAMILY_ROW)
 	{
 		InitScalarDecoder(&decoder->scalar, value_type->key_family, type, -1);
-		return;
+		return decoder;
 	}
 
 	target = EncoderForType(type, InvalidOid, ROLE_KEY, NULL);
@@ -310,6 +340,7 @@ InitDecoder(Decoder *decoder, const UcValueType *value_type, Oid type)
 						? DescribeRow(&value_type->key_shape, decoder->as_text)
 						: lookup_rowtype_tupdesc_copy(target.type, -1);
 	InitFields(decoder);
+	return decoder;
 }
 
 /* A row key as a value of the decoder's descriptor, in which dropped columns are NULL. */

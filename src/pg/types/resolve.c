@@ -1,17 +1,17 @@
 /*
- * Which family a type belongs to, and the errors when it has none.
+ * Choosing how the values of a type and their parts are encoded, and the errors when they cannot
+ * be.
  */
-#include "pg/types/resolve.h"
+#include "pg/types/internal.h"
 
-#include "access/htup_details.h"
 #include "access/nbtree.h"
 #include "catalog/pg_type.h"
 #include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/syscache.h"
-#include "utils/typcache.h"
 
 /* The family of a base type, or UC_FAMILY_NONE if it has none. */
 static UcFamily
@@ -21,48 +21,21 @@ FamilyOfType(Oid type)
 	{
 		case INT2OID:
 		case INT4OID:
-		case INT8OID:
 			return UC_FAMILY_INTEGER;
-		case TEXTOID:
 		case VARCHAROID:
 		case BPCHAROID:
 		case NAMEOID:
 		case UNKNOWNOID:
 		case ANYENUMOID:
 			return UC_FAMILY_TEXT;
-		case INETOID:
 		case CIDROID:
 			return UC_FAMILY_INET;
 		case FLOAT4OID:
-		case FLOAT8OID:
 			return UC_FAMILY_FLOAT;
-		case UUIDOID:
-			return UC_FAMILY_UUID;
-		case BYTEAOID:
-			return UC_FAMILY_BYTEA;
-		case BOOLOID:
-			return UC_FAMILY_BOOLEAN;
-		case NUMERICOID:
-			return UC_FAMILY_NUMERIC;
-		case DATEOID:
-			return UC_FAMILY_DATE;
-		case TIMESTAMPOID:
-			return UC_FAMILY_TIMESTAMP;
-		case TIMESTAMPTZOID:
-			return UC_FAMILY_TIMESTAMPTZ;
-		case MACADDROID:
-			return UC_FAMILY_MACADDR;
-		case MACADDR8OID:
-			return UC_FAMILY_MACADDR8;
-		case TIMEOID:
-			return UC_FAMILY_TIME;
-		case INTERVALOID:
-			return UC_FAMILY_INTERVAL;
-		case OIDOID:
-			return UC_FAMILY_OID;
-		case JSONBOID:
-			return UC_FAMILY_JSONB;
 		default:
+			for (UcFamily family = 0; family < UC_FAMILIES; family++)
+				if (NaturalType(family) == type)
+					return family;
 			if (type_is_rowtype(type))
 				return UC_FAMILY_ROW;
 			return type_is_array(type) ? UC_FAMILY_ARRAY : UC_FAMILY_NONE;
@@ -155,8 +128,8 @@ DetailCountable(Role role, bool countable)
 }
 
 /* NOLINTBEGIN(misc-no-recursion): it checks the stack */
-static Encoder
-Resolve(Oid type, Oid collation, Role role, bool is_part, MemoryContext context)
+Encoder
+ResolveType(Oid type, Oid collation, Role role, bool is_part, MemoryContext context)
 {
 	const char *name = is_part ? "part" : role == ROLE_KEY ? "key" : "id";
 	Encoder encoder = {
@@ -182,7 +155,7 @@ Resolve(Oid type, Oid collation, Role role, bool is_part, MemoryContext context)
 	{
 		/* This is only a check, so that it does not wait for an array that is not NULL. */
 		check_stack_depth();
-		Resolve(get_element_type(encoder.type), collation, role, true, NULL);
+		ResolveType(get_element_type(encoder.type), collation, role, true, NULL);
 	}
 	else if (type_is_collatable(encoder.type) && OidIsValid(collation) &&
 			 !get_collation_isdeterministic(collation))
@@ -206,11 +179,122 @@ Resolve(Oid type, Oid collation, Role role, bool is_part, MemoryContext context)
 Encoder
 EncoderForType(Oid type, Oid collation, Role role, MemoryContext context)
 {
-	return Resolve(type, collation, role, false, context);
+	return ResolveType(type, collation, role, false, context);
 }
 
-Encoder
-EncoderForPart(Oid type, Oid collation, Role role, MemoryContext context)
+/* The parts of a value. */
+
+/* Allocates so many encoders, all zeros, in a memory context below that of the whole's encoder. */
+static PartEncoders *
+CreateParts(const Encoder *encoder, Oid type, int count)
 {
-	return Resolve(type, collation, role, true, context);
+	MemoryContext context =
+		AllocSetContextCreate(encoder->context, "ucmap parts", ALLOCSET_SMALL_SIZES);
+	PartEncoders *parts =
+		MemoryContextAllocZero(context, offsetof(PartEncoders, encoders) + count * sizeof(Encoder));
+
+	parts->context = context;
+	parts->type = type;
+	parts->count = count;
+	return parts;
+}
+
+/* Works out the shape of a row key. Fails if it has no fields, or too many. */
+static void
+SetShape(PartEncoders *parts)
+{
+	int count = 0;
+
+	for (int i = 0; i < parts->count; i++)
+		count += !IsDropped(&parts->encoders[i]);
+	if (count < 1 || count > UC_MAX_KEY_FIELDS)
+		ereport(ERROR,
+				errcode(count < 1 ? ERRCODE_FEATURE_NOT_SUPPORTED : ERRCODE_TOO_MANY_COLUMNS),
+				errmsg("a row key must have between 1 and %d fields, not %d", UC_MAX_KEY_FIELDS,
+					   count));
+	for (int i = 0; i < parts->count; i++)
+		if (!IsDropped(&parts->encoders[i]))
+			parts->shape.families[parts->shape.count++] = (uint8) parts->encoders[i].family;
+}
+
+/* Notes where the columns lie if all are ints and bigints, for the shortcut in encode.c. */
+static void
+SetOffsets(PartEncoders *parts)
+{
+	uintptr_t offset = 0;
+
+	for (int i = 0; i < parts->count; i++)
+	{
+		Form_pg_attribute column = TupleDescAttr(parts->desc, i);
+
+		if (parts->encoders[i].type != INT4OID && parts->encoders[i].type != INT8OID)
+			return;
+		offset = att_align_nominal(offset, column->attalign);
+		parts->offsets[i] = (uint16) offset;
+		offset += column->attlen;
+	}
+	parts->only_integers = true;
+}
+
+/* Gives an encoder new parts. This comes last, so an error on the way leaves nothing half kept. */
+static void
+ReplaceParts(Encoder *encoder, PartEncoders *parts)
+{
+	if (encoder->parts != NULL)
+		MemoryContextDelete(encoder->parts->context);
+	encoder->parts = parts;
+}
+
+/* The identifier is read first, so if the type changes meanwhile, the parts are resolved again. */
+PartEncoders *
+ResolveRowParts(Encoder *encoder, Oid type, int32 typmod)
+{
+	uint64 identifier = assign_record_type_identifier(type, typmod);
+	TupleDesc desc = lookup_rowtype_tupdesc(type, typmod);
+	PartEncoders *parts = CreateParts(encoder, type, desc->natts);
+	MemoryContext caller = MemoryContextSwitchTo(parts->context);
+
+	parts->typmod = typmod;
+	parts->identifier = identifier;
+	parts->desc = CreateTupleDescCopyConstr(desc);
+	parts->values = palloc(parts->count * sizeof(Datum));
+	parts->nulls = palloc(parts->count * sizeof(bool));
+	parts->host = UnlimitedHost(parts->context, UC_KIND_MAP);
+	MemoryContextSwitchTo(caller);
+	ReleaseTupleDesc(desc);
+
+	for (int i = 0; i < parts->count; i++)
+	{
+		Form_pg_attribute column = TupleDescAttr(parts->desc, i);
+
+		if (!column->attisdropped)
+			parts->encoders[i] = ResolveType(column->atttypid, column->attcollation, encoder->role,
+											 true, parts->context);
+	}
+	if (encoder->role == ROLE_KEY)
+	{
+		SetShape(parts);
+		SetOffsets(parts);
+	}
+	ReplaceParts(encoder, parts);
+	return parts;
+}
+
+UcShape
+KeyShapeOfType(Encoder *encoder)
+{
+	return ResolveRowParts(encoder, encoder->type, -1)->shape;
+}
+
+Encoder *
+GetPartEncoder(Encoder *encoder, Oid type, Oid collation)
+{
+	if (encoder->parts == NULL || encoder->parts->type != type)
+	{
+		PartEncoders *parts = CreateParts(encoder, type, 1);
+
+		parts->encoders[0] = ResolveType(type, collation, encoder->role, true, parts->context);
+		ReplaceParts(encoder, parts);
+	}
+	return &encoder->parts->encoders[0];
 }

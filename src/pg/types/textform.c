@@ -1,9 +1,10 @@
 /*
- * PostgreSQL's own input and output functions, except where those look at a setting.
+ * Keys and ids as text, in ways that no setting changes. That is what lets the functions that take
+ * or return them be IMMUTABLE. PostgreSQL's own input and output functions serve, except where
+ * those look at a setting. A row key's text depends on its shape: see encode.c and decode.c.
  */
-#include "pg/types/textform.h"
+#include "pg/types/internal.h"
 
-#include "catalog/pg_type_d.h"
 #include "common/shortest_dec.h"
 #include "funcapi.h"
 #include "miscadmin.h"
@@ -30,7 +31,7 @@ static const struct
 	[UC_FAMILY_TIMESTAMPTZ] = {TIMESTAMPTZOID, NULL, NULL},
 	[UC_FAMILY_MACADDR] = {MACADDROID, macaddr_in, macaddr_out},
 	[UC_FAMILY_MACADDR8] = {MACADDR8OID, macaddr8_in, macaddr8_out},
-	[UC_FAMILY_TIME] = {TIMEOID, NULL, NULL},
+	[UC_FAMILY_TIME] = {TIMEOID, NULL, time_out},
 	[UC_FAMILY_INTERVAL] = {INTERVALOID, NULL, NULL},
 	[UC_FAMILY_OID] = {OIDOID, oidin, oidout},
 	[UC_FAMILY_JSONB] = {JSONBOID, jsonb_in, jsonb_out},
@@ -40,15 +41,6 @@ Oid
 NaturalType(UcFamily family)
 {
 	return forms[family].type;
-}
-
-/* The encoder for a family's natural type. It takes no look-up in the catalogs. */
-Encoder
-NaturalEncoder(UcFamily family)
-{
-	return (Encoder){.type = NaturalType(family),
-					 .family = family,
-					 .method = family == UC_FAMILY_JSONB ? METHOD_JSONB : METHOD_SCALAR};
 }
 
 TupleDesc
@@ -142,7 +134,7 @@ ReadOffset(const char **cursor)
 	return TakeToken(cursor, 1 + strspn(*cursor + 1, DIGITS ":"));
 }
 
-/* Whether the string has the form that ParseDateTimeText reads. Ranges are checked later. */
+/* Whether the string has the form that ParseDated reads. Ranges are checked later. */
 static bool
 ReadFields(const char *cursor, Fields *fields)
 {
@@ -222,7 +214,7 @@ Assemble(UcFamily family, const Fields *fields, Datum *value)
 	return IS_VALID_TIMESTAMP(stamp);
 }
 
-/* Reads a value of the family time. An offset is allowed, and ignored. */
+/* Reads a time, which is what follows the day in ParseDated. An offset is ignored. */
 static Datum
 ParseTime(const char *string)
 {
@@ -239,7 +231,7 @@ ParseTime(const char *string)
 	return TimeADTGetDatum(ParseClock(&fields)->time);
 }
 
-/* Calls interval_in or interval_out. Neither has a way to be told the style. */
+/* Calls interval_in or interval_out under the default style, which neither can be told. */
 static Datum
 InDefaultStyle(PGFunction convert, Datum argument)
 {
@@ -260,7 +252,14 @@ InDefaultStyle(PGFunction convert, Datum argument)
 	return result;
 }
 
-/* Reads a date, a timestamp or a timestamptz. */
+/*
+ * Reads a date, a timestamp or a timestamptz: "infinity", "-infinity", or
+ *
+ *     YYYY-MM-DD [[T]time] [Z | UTC | +offset | -offset] [BC]
+ *
+ * where BC may also come before the offset, as JDBC writes a date. A timestamptz needs
+ * the offset. As in PostgreSQL, a timestamp ignores it, and a date ignores the time too.
+ */
 static Datum
 ParseDated(UcFamily family, const char *string)
 {
@@ -285,27 +284,6 @@ ParseDated(UcFamily family, const char *string)
 		ereport(ERROR, errcode(ERRCODE_DATETIME_VALUE_OUT_OF_RANGE),
 				errmsg("%s out of range: \"%s\"", date ? "date" : "timestamp", string));
 	return value;
-}
-
-/*
- * Reads "infinity", "-infinity", or
- *
- *     YYYY-MM-DD [[T]time] [Z | UTC | +offset | -offset] [BC]
- *
- * where BC may also come before the offset, as JDBC writes a date. A timestamptz needs
- * the offset. As in PostgreSQL, a timestamp ignores it, and a date ignores the time too.
- *
- * A time is read from the part after the date alone, and ignores the offset. An interval is
- * read, and written, as under the default IntervalStyle.
- */
-static Datum
-ParseDateTimeText(UcFamily family, const char *string)
-{
-	if (family == UC_FAMILY_TIME)
-		return ParseTime(string);
-	if (family == UC_FAMILY_INTERVAL)
-		return InDefaultStyle(interval_in, CStringGetDatum(string));
-	return ParseDated(family, string);
 }
 
 /* Writes a date as under DateStyle ISO. */
@@ -346,26 +324,18 @@ FormatTimestamp(Timestamp stamp, bool zoned)
 	return string;
 }
 
-/* A timestamptz is written in UTC. */
-static char *
-FormatDateTimeText(UcFamily family, Datum value)
-{
-	if (family == UC_FAMILY_TIME)
-		return DatumGetCString(DirectFunctionCall1(time_out, value));
-	if (family == UC_FAMILY_INTERVAL)
-		return DatumGetCString(InDefaultStyle(interval_out, value));
-	if (family == UC_FAMILY_DATE)
-		return FormatDate(DatumGetDateADT(value));
-	return FormatTimestamp(DatumGetTimestamp(value), family == UC_FAMILY_TIMESTAMPTZ);
-}
-
 /* All families. */
 
 Datum
 ParseText(UcFamily family, const char *string)
 {
-	if (IsDateTimeFamily(family))
-		return ParseDateTimeText(family, string);
+	if (family == UC_FAMILY_DATE || family == UC_FAMILY_TIMESTAMP ||
+		family == UC_FAMILY_TIMESTAMPTZ)
+		return ParseDated(family, string);
+	if (family == UC_FAMILY_TIME)
+		return ParseTime(string);
+	if (family == UC_FAMILY_INTERVAL)
+		return InDefaultStyle(interval_in, CStringGetDatum(string));
 	return DirectFunctionCall3(forms[family].input, CStringGetDatum(string),
 							   ObjectIdGetDatum(InvalidOid), Int32GetDatum(-1));
 }
@@ -386,10 +356,15 @@ FormatBytea(const bytea *bytes)
 char *
 FormatText(UcFamily family, Datum value)
 {
-	if (IsDateTimeFamily(family))
-		return FormatDateTimeText(family, value);
 	switch (family)
 	{
+		case UC_FAMILY_DATE:
+			return FormatDate(DatumGetDateADT(value));
+		case UC_FAMILY_TIMESTAMP:
+		case UC_FAMILY_TIMESTAMPTZ:
+			return FormatTimestamp(DatumGetTimestamp(value), family == UC_FAMILY_TIMESTAMPTZ);
+		case UC_FAMILY_INTERVAL:
+			return DatumGetCString(InDefaultStyle(interval_out, value));
 		case UC_FAMILY_FLOAT:
 			return double_to_shortest_decimal(DatumGetFloat8(value));
 		case UC_FAMILY_BYTEA:

@@ -65,11 +65,4 @@ GetArgOrEmpty(FunctionCallInfo fcinfo, int argno, UcKind kind)
 	return PG_ARGISNULL(argno) ? DefaultEmptyDatum(kind) : PG_GETARG_DATUM(argno);
 }
 
-/* The result of a union of two arguments of which one or both are NULL. */
-static inline Datum
-OtherOperand(FunctionCallInfo fcinfo, UcKind kind)
-{
-	return GetArgOrEmpty(fcinfo, PG_ARGISNULL(0) ? 1 : 0, kind);
-}
-
 #endif

@@ -25,9 +25,8 @@ HintRow(void)
 				   "key, write ROW(a, b).");
 }
 
-/* Fails unless the numbers are valid parameters. "after_id" adds the hint of HintRow. */
-static UcParams
-MakeParams(int32 index_bits, int32 minhash_bits, bool after_id)
+UcParams
+CheckParams(int32 index_bits, int32 minhash_bits, bool after_id)
 {
 	if (!uc_params_are_valid(index_bits, 0))
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE),
@@ -45,18 +44,6 @@ MakeParams(int32 index_bits, int32 minhash_bits, bool after_id)
 	return uc_params(index_bits, minhash_bits);
 }
 
-UcParams
-CheckParams(int32 index_bits, int32 minhash_bits)
-{
-	return MakeParams(index_bits, minhash_bits, true);
-}
-
-UcParams
-CheckValueParams(int32 index_bits, int32 minhash_bits)
-{
-	return MakeParams(index_bits, minhash_bits, false);
-}
-
 /* An argument that only some overloads of a function have. It must not be NULL if it is there. */
 static int32
 GetOptionalInt(FunctionCallInfo fcinfo, int argno, const char *name, int32 otherwise)
@@ -72,7 +59,7 @@ GetParamsArgs(FunctionCallInfo fcinfo, int argno)
 {
 	int32 index_bits = GetOptionalInt(fcinfo, argno, "index_bits", UC_DEFAULT_INDEX_BITS);
 
-	return MakeParams(index_bits, GetOptionalInt(fcinfo, argno + 1, "minhash_bits", 0), argno > 0);
+	return CheckParams(index_bits, GetOptionalInt(fcinfo, argno + 1, "minhash_bits", 0), argno > 0);
 }
 
 UcParams
@@ -80,8 +67,8 @@ GetFoldArgs(FunctionCallInfo fcinfo, const UcHeader *value)
 {
 	UcParams from = value->value_type.params;
 	int32 index_bits = GetOptionalInt(fcinfo, 1, "index_bits", from.index_bits);
-	UcParams to =
-		CheckValueParams(index_bits, GetOptionalInt(fcinfo, 2, "minhash_bits", from.minhash_bits));
+	UcParams to = CheckParams(index_bits,
+							  GetOptionalInt(fcinfo, 2, "minhash_bits", from.minhash_bits), false);
 
 	/* An empty value has lost nothing, so it can take any parameters. */
 	if (value->count > 0 && !uc_params_equal(uc_params_common(from, to), to))

@@ -42,11 +42,8 @@ Mismatch GetAllowFoldArg(FunctionCallInfo fcinfo, int argno);
 
 int GetStdDevsArg(FunctionCallInfo fcinfo, int argno);
 
-/* For parameters that follow an id in a call. A bad one gets a hint to write ROW(a, b). */
-UcParams CheckParams(int32 index_bits, int32 minhash_bits);
-
-/* For those of a column, a fold or an empty value. */
-UcParams CheckValueParams(int32 index_bits, int32 minhash_bits);
+/* Fails unless they are valid. If they follow an id in a call, the hint is to write ROW(a, b). */
+UcParams CheckParams(int32 index_bits, int32 minhash_bits, bool after_id);
 
 void CheckNotNull(bool isnull, const char *name);
 

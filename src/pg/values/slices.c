@@ -101,14 +101,6 @@ SwitchValue(Slices *slices, Datum map, MemoryContext parent)
 	memcpy(slices->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE);
 }
 
-/* Whether the kept pages exceed ucmap.memory_limit. They are then dropped, to be fetched anew. */
-static bool
-IsOverLimit(const Slices *slices)
-{
-	return slices->pages != NULL &&
-		   MemoryContextMemAllocated(slices->context, false) > MemoryLimitBytes();
-}
-
 /* A source that keeps what it fetches for later calls. */
 static UcSource *
 OpenSlices(Slices *slices, Datum map, MemoryContext parent)
@@ -116,8 +108,11 @@ OpenSlices(Slices *slices, Datum map, MemoryContext parent)
 	if (VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(map)))
 	{
 		slices->source.size = DatumGetValueSize(map);
+
+		/* Pages that exceed ucmap.memory_limit are dropped, to be fetched anew. */
 		if (memcmp(slices->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE) != 0 ||
-			IsOverLimit(slices))
+			(slices->pages != NULL &&
+			 MemoryContextMemAllocated(slices->context, false) > MemoryLimitBytes()))
 			SwitchValue(slices, map, parent);
 		slices->whole = slices->inflated;
 	}
@@ -171,31 +166,10 @@ typedef struct CachedBlock
 static MemoryContext cache_context;
 static CachedBlock **cache_slots; /* in that context, or NULL */
 
-/* The one slot in which a block can be. Those of one map follow each other by their offsets. */
-static CachedBlock **
-SlotOf(const MapIdentity *map, size_t offset)
-{
-	return &cache_slots[(XXH3_64bits(map, sizeof(MapIdentity)) + offset / BYTES_PER_SLOT) %
-						CACHE_SLOTS];
-}
-
-/* Returns NULL if the block is not there. Otherwise it is valid until the next one is cached. */
-static const uint8 *
-FindCachedBlock(const MapIdentity *map, size_t offset, size_t size)
-{
-	const CachedBlock *block = cache_slots != NULL ? *SlotOf(map, offset) : NULL;
-
-	if (block == NULL || block->offset != offset || block->size != size ||
-		memcmp(&block->map, map, sizeof(MapIdentity)) != 0)
-		return NULL;
-	return block->bytes;
-}
-
 /* Puts a copy of a block into its slot, after emptying the cache if that has grown too large. */
 static void
-CacheBlock(const MapIdentity *map, size_t offset, UcSpan block)
+CacheBlock(size_t slot, const MapIdentity *map, size_t offset, UcSpan block)
 {
-	CachedBlock **slot;
 	CachedBlock *copy;
 
 	if (block.size > MAX_BLOCK_BYTES)
@@ -215,10 +189,9 @@ CacheBlock(const MapIdentity *map, size_t offset, UcSpan block)
 	*copy = (CachedBlock){.map = *map, .offset = offset, .size = block.size};
 	memcpy(copy->bytes, block.data, block.size);
 
-	slot = SlotOf(map, offset);
-	if (*slot != NULL)
-		pfree(*slot);
-	*slot = copy;
+	if (cache_slots[slot] != NULL)
+		pfree(cache_slots[slot]);
+	cache_slots[slot] = copy;
 }
 
 /* The "fetch" method that keeps nothing. The header is at hand already. */
@@ -232,18 +205,20 @@ FetchOnce(UcSource *source, size_t offset, size_t size)
 	return FetchSlice(map->pointer, offset, size);
 }
 
-/* The "fetch_directory" method that goes with it. */
+/* The "fetch_directory" method that goes with it. One map's blocks have slots in their order. */
 static const uint8 *
 FetchThroughCache(UcSource *source, size_t offset, size_t size)
 {
 	const MapIdentity *map = &((Slices *) source)->last_single;
-	const uint8 *block = FindCachedBlock(map, offset, size);
+	size_t slot = (XXH3_64bits(map, sizeof(MapIdentity)) + offset / BYTES_PER_SLOT) % CACHE_SLOTS;
+	const CachedBlock *cached = cache_slots != NULL ? cache_slots[slot] : NULL;
+	const uint8 *block;
 
-	if (block == NULL)
-	{
-		block = FetchOnce(source, offset, size);
-		CacheBlock(map, offset, (UcSpan){block, size});
-	}
+	if (cached != NULL && cached->offset == offset && cached->size == size &&
+		memcmp(&cached->map, map, sizeof(MapIdentity)) == 0)
+		return cached->bytes;
+	block = FetchOnce(source, offset, size);
+	CacheBlock(slot, map, offset, (UcSpan){block, size});
 	return block;
 }
 

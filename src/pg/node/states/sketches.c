@@ -102,7 +102,7 @@ CheckSketchInput(const Sketches *sketches, SketchInput *input)
 	ResolveEncoder(sketches, input);
 	CheckNotNull(bits.nulls[0], "index_bits");
 	CheckNotNull(bits.nulls[1], "minhash_bits");
-	CheckParams(bits.values[0], bits.values[1]);
+	CheckParams(bits.values[0], bits.values[1], true);
 	input->checked = true;
 }
 

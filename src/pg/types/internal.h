@@ -1,24 +1,31 @@
 /*
+ * What the files of this folder share.
+ */
+#ifndef UCMAP_TYPES_INTERNAL_H
+#define UCMAP_TYPES_INTERNAL_H
+
+#include "pg/types/encode.h"
+
+#include "access/htup_details.h"
+#include "utils/typcache.h"
+
+#include "pg/host/host.h"
+
+/* resolve.c */
+
+/* EncoderForType, or with "is_part" the same for a field, an element or a bound of such a value. */
+Encoder ResolveType(Oid type, Oid collation, Role role, bool is_part, MemoryContext context);
+
+/*
  * The encoders for the parts of a value: a row's fields, an array's elements or a range's bounds.
  *
  * They are resolved from the values themselves. Those of type record can differ in their columns
  * from one row to the next, and a composite type can be altered while PL/pgSQL keeps a call site.
  */
-#ifndef UCMAP_PARTS_H
-#define UCMAP_PARTS_H
-
-#include "pg/host/compat.h"
-
-#include "access/htup_details.h"
-#include "catalog/pg_type_d.h"
-#include "utils/typcache.h"
-
-#include "pg/host/host.h"
-#include "pg/types/resolve.h"
-
 typedef struct PartEncoders
 {
-	Oid type; /* of the row, or of the elements or bounds */
+	MemoryContext context; /* of all this, and of the parts of its parts */
+	Oid type;			   /* of the row, or of the elements or bounds */
 	int32 typmod;
 	int count; /* of encoders */
 
@@ -77,5 +84,28 @@ IsDropped(const Encoder *field)
 
 /* The encoder for a value's parts if they are all of this type. */
 Encoder *GetPartEncoder(Encoder *encoder, Oid type, Oid collation);
+
+/* encode.c and compound.c. Memory comes from the current context. */
+
+/* The bytes of a string in the database's encoding. */
+UcKey EncodeString(const char *string, size_t length);
+
+/* The bytes of a value of METHOD_SCALAR, however long. */
+UcKey EncodeScalar(const Encoder *encoder, Datum value);
+
+/* The bytes of an id of any other method. */
+UcKey EncodeCompoundId(Encoder *encoder, Datum value);
+
+/* textform.c */
+
+/* The type that holds every member of a family. Rows and arrays have none. */
+Oid NaturalType(UcFamily family);
+
+/* A registered record type whose columns are all text, or have the shape's natural types. */
+TupleDesc DescribeRow(const UcShape *shape, bool as_text);
+
+/* These two convert values of the natural type. */
+Datum ParseText(UcFamily family, const char *string);
+char *FormatText(UcFamily family, Datum value);
 
 #endif
