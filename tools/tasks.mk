@@ -83,6 +83,9 @@ test-conda: deps ## test on PostgreSQL 16, from conda-forge (needs micromamba)
 	$(PROGRAMS) tests
 	@tools/checks/conda 16
 
+test-releases: built ## update a database from each earlier release (needs git's history)
+	@tools/checks/releases
+
 test-cross: ## check the engine on emulated AArch64 and big-endian s390x
 	$(DEPS) cross
 	@tools/checks/cross

@@ -1,4 +1,4 @@
--- What tools/checks/upgrade puts in the older cluster, after test/golden.sql.
+-- What tools/checks/upgrade and releases put in the older cluster, after test/golden.sql.
 -- It may use only what release 1.0.0 has.
 
 CREATE TABLE events AS

@@ -1,4 +1,4 @@
--- What tools/checks/upgrade asks of each cluster. It changes nothing.
+-- What tools/checks/upgrade and releases ask of each cluster. It changes nothing.
 
 CALL check_golden();
 SELECT day, keys, md5(map::bytea), ucmap_estimate(map, inet '10.0.0.3') FROM days ORDER BY day;
