@@ -10,40 +10,34 @@
 #ifndef UC_FRAME_H
 #define UC_FRAME_H
 
-#include "core/frame/coupon_frame.h"
-
-/*
- * The union of the dense sketches in a frame.
- *
- * A union has no inverse, so the rows lie on two stacks (see Tangwongsan, Hirzel and Schneider,
- * DEBS 2017). They enter on the newer stack, whose union is kept beside it, and leave from the
- * older. When that runs out, the newer stack is turned over onto it, and on the way each row is
- * united with those that came after it. So the top of the older stack is always the union of
- * that stack, and a row takes part in a fixed number of merges, however long the frame is.
- */
-typedef struct UcDenseFrame
-{
-	UcHost *host;
-	UcParams params;
-	size_t max_bytes; /* it never holds more */
-	size_t rows;
-
-	struct UcDenseRow *older; /* the oldest is on top */
-	struct UcDenseRow *newer; /* the latest is on top */
-	uint64_t oldest_newer;	  /* the number of the row at the bottom of that */
-	uint8_t *newer_union;	  /* NULL while that stack is empty */
-} UcDenseFrame;
+#include "core/sketch/view.h"
 
 typedef struct UcFrame
 {
 	UcHost *host;
 	UcParams params;
-	UcCouponFrame coupons;
-	UcDenseFrame dense;
-	UcBuffer coupons_view;
-	UcBuffer whole_view;
+	size_t max_bytes; /* the most for the coupons, and as much again for the dense rows */
+	UcBuffer view;
+
+	/* The coupons. */
+	struct UcArrival *arrivals;
+	uint32_t *slots; /* a hash table of each coupon's latest index in the list, plus one */
+	uint32_t first;
+	uint32_t swept;
+	uint32_t end;
+	uint32_t capacity; /* a power of two; the hash table has twice as many slots */
+	uint32_t distinct; /* coupons in the list: above sparse_max exactly if their sketch is dense */
+	struct UcFrameRegisters *registers; /* NULL until they are needed, and once they are stale */
+
+	/* The dense rows. */
+	size_t dense_rows;
+	struct UcDenseRow *older; /* the oldest is on top */
+	struct UcDenseRow *newer; /* the latest is on top */
+	uint64_t oldest_newer;	  /* the number of the row at the bottom of that */
+	uint8_t *newer_union;	  /* NULL while that stack is empty */
 } UcFrame;
 
+/* The frame starts empty, and allocates nothing until a row enters. */
 void uc_frame_init(UcFrame *frame, UcHost *host, UcParams params);
 void uc_frame_free(UcFrame *frame);
 
@@ -51,13 +45,7 @@ void uc_frame_free(UcFrame *frame);
  * These two return false, and do not fail, if the row would take the frame too near the host's
  * limit. The frame may then hold a part of the row. It can still be read, but not changed.
  */
-static inline bool
-uc_frame_add_hash(UcFrame *frame, uint64_t row, UcHash hash)
-{
-	return uc_coupon_frame_add(&frame->coupons, row,
-							   uc_coupon_from_hash(hash, frame->params.width));
-}
-
+bool uc_frame_add_hash(UcFrame *frame, uint64_t row, UcHash hash);
 bool uc_frame_add_view(UcFrame *frame, uint64_t row, const UcView *view);
 
 /* Takes out all rows up to and including this one. */

@@ -51,11 +51,10 @@ uc_ids_for_coupons(double coupons, unsigned width)
 /* Up to this count, under half a repeat is expected, so the estimate is the count. */
 #define PLAIN_COUNT 128
 
-/* The estimate from so many distinct coupons. */
-static int64_t
-sparse_estimate(uint32_t count, unsigned width)
+int64_t
+uc_sparse_estimate(UcParams params, uint32_t count)
 {
-	return count <= PLAIN_COUNT ? count : whole(round(uc_ids_for_coupons(count, width)));
+	return count <= PLAIN_COUNT ? count : whole(round(uc_ids_for_coupons(count, params.width)));
 }
 
 /* The least k with P(X <= k) at least the chance of a normal score below z. */
@@ -148,11 +147,7 @@ uc_tally_add_hash(UcTally *tally, UcParams params, uint8_t *dense, UcHash hash)
 	uint8_t old = *value;
 
 	uc_dense_add(params, dense, hash);
-	if (*value != old)
-	{
-		uc_tally_add(tally, old, -1);
-		uc_tally_add(tally, *value, 1);
-	}
+	uc_tally_replace(tally, old, *value);
 }
 
 /* A view's own tally, one made in "room" from its registers, or NULL if it is sparse. */
@@ -295,7 +290,7 @@ uc_estimate(const UcView *view)
 	const UcTally *tally = tally_of(view, &room);
 
 	if (tally == NULL)
-		return sparse_estimate(view->count, view->params.width);
+		return uc_sparse_estimate(view->params, view->count);
 	return whole(round(dense_estimate(tally, view->params)));
 }
 
@@ -317,7 +312,7 @@ uc_estimate_with_bounds(const UcView *view, int std_devs)
 	}
 	else if (view->count > SURE_COUNT)
 	{
-		result.estimate = sparse_estimate(view->count, view->params.width);
+		result.estimate = uc_sparse_estimate(view->params, view->count);
 		sparse_bounds(view->count, view->params, std_devs, &result);
 	}
 

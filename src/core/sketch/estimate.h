@@ -38,6 +38,9 @@ typedef struct UcTally
 int64_t uc_estimate(const UcView *view);
 UcCount uc_estimate_with_bounds(const UcView *view, int std_devs);
 
+/* uc_estimate of a sparse sketch with so many coupons. */
+int64_t uc_sparse_estimate(UcParams params, uint32_t count);
+
 /* Before rounding: the ids that are expected to give this many coupons. */
 double uc_ids_for_coupons(double coupons, unsigned width);
 
@@ -46,6 +49,16 @@ void uc_tally_init(UcTally *tally, UcParams params, const uint8_t *dense);
 
 /* Counts so many more registers with this value, or fewer if "registers" is negative. */
 void uc_tally_add(UcTally *tally, uint8_t value, int32_t registers);
+
+/* Notes that a register has gone from "old" to "new". Most ids leave theirs as it is. */
+static inline void
+uc_tally_replace(UcTally *tally, uint8_t old, uint8_t new)
+{
+	if (old == new)
+		return;
+	uc_tally_add(tally, old, -1);
+	uc_tally_add(tally, new, 1);
+}
 
 /* Replaces uc_dense_add, which must not be called directly on registers that have a tally. */
 void uc_tally_add_hash(UcTally *tally, UcParams params, uint8_t *dense, UcHash hash);

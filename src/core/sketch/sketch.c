@@ -170,11 +170,10 @@ uc_sketch_estimate(UcSketch *sketch)
 
 	if (sketch->tally != NULL)
 		return uc_tally_estimate(sketch->tally, params);
-	if (sketch->size_class == UC_DENSE_CLASS)
-		view = uc_view_dense(params, sketch->form.data);
-	else
-		view = uc_view_sparse(params, NULL,
-							  uc_form_count(params, sketch->size_class, sketch->form.data));
+	if (sketch->size_class != UC_DENSE_CLASS)
+		return uc_sparse_estimate(params,
+								  uc_form_count(params, sketch->size_class, sketch->form.data));
+	view = uc_view_dense(params, sketch->form.data);
 	return uc_estimate(&view);
 }
 
