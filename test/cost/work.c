@@ -123,14 +123,13 @@ static uint64_t
 steps_to_look_up(uint32_t keys)
 {
 	UcSpan map = map_of_keys(UC_FAMILY_INTEGER, 0, keys);
-	UcBlockReader reader = {0};
 
 	meter_start();
 	for (uint32_t number = 0; number < 100; number++)
 	{
 		UcKey key = scattered_key(UC_FAMILY_INTEGER, number);
 
-		assert_int_equal(test_lookup(HOST, map, &key, &reader).coupon_count, 1);
+		assert_int_equal(test_lookup(HOST, map, &key).coupon_count, 1);
 	}
 	return meter_read().steps;
 }

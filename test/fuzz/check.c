@@ -39,7 +39,7 @@ check_input(UcKind kind, UcSpan input, const Reader *readers, size_t count, Read
 	bool accepted;
 
 	if (input.size >= UC_SKETCH_HEADER_BYTES)
-		uc_header_seal(bytes, input.size);
+		test_seal(bytes, input.size);
 
 	test_host_init(&host);
 	accepted = test_validate(&host, kind, sealed);

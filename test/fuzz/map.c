@@ -38,13 +38,14 @@ decode_row(UcHost *host, const UcShape *shape, const UcKey *key, UcBuffer *text)
 {
 	UcBuffer bytes = {0};
 	uint8_t *end = uc_buffer_reserve(host, &bytes, key->length + UC_FIELD_ROOM(UC_HEAD_BYTES));
-	UcRowReader reader;
+	uint8_t room[UC_HEAD_BYTES];
+	UcSpan rest = {uc_key_bytes(key, room), key->length};
+	UcBuffer scratch = {0};
 	UcKey field;
 
-	uc_row_open(&reader, host, key);
 	for (unsigned i = 0; i < shape->count; i++)
 	{
-		if (uc_row_next(&reader, shape->families[i], &field) == UC_FIELD_NULL)
+		if (uc_row_next(host, &rest, shape->families[i], &field, &scratch) == UC_FIELD_NULL)
 			end = uc_put_null_field(end);
 		else
 		{
@@ -54,7 +55,7 @@ decode_row(UcHost *host, const UcShape *shape, const UcKey *key, UcBuffer *text)
 	}
 	field = uc_key_from_bytes(bytes.data, (size_t) (end - bytes.data));
 	require(uc_key_compare(key, &field) == 0);
-	uc_row_close(&reader);
+	uc_buffer_free(host, &scratch);
 	uc_buffer_free(host, &bytes);
 }
 
@@ -94,13 +95,12 @@ rank_keys(UcHost *host, void *map)
 static void
 look_up_strangers(UcHost *host, void *map)
 {
-	UcBlockReader reader = {0};
 	UcBuffer scratch = {0};
 
 	for (uint64_t i = 0; i < 8; i++)
 	{
 		UcKey key = uc_key_from_word(i * (UINT64_MAX / 7), 8);
-		UcEntry entry = test_lookup(host, *(UcSpan *) map, &key, &reader);
+		UcEntry entry = test_lookup(host, *(UcSpan *) map, &key);
 
 		uc_payload_read(host, value_type_of(host, map).params, entry.coupon_count, entry.payload,
 						&scratch);
@@ -171,7 +171,6 @@ check_laws(UcHost *host, void *argument)
 	const UcSpan *map = argument;
 	UcValueType value_type = value_type_of(host, map);
 	UcBuffer folded = united_with_itself(host, map, uc_params(5, 4));
-	UcBlockReader reader = {0};
 	UcBuffer scratch = {0};
 	const UcEntry *entry;
 	uint32_t keys = 0;
@@ -188,7 +187,7 @@ check_laws(UcHost *host, void *argument)
 	{
 		UcView view = uc_scan_view(&scan, &scratch);
 
-		require(test_lookup(host, *map, &entry->key, &reader).coupon_count == entry->coupon_count);
+		require(test_lookup(host, *map, &entry->key).coupon_count == entry->coupon_count);
 		uc_builder_add_sketch(&builder, &entry->key, &view);
 		if (++keys == uc_scan_header(&scan)->count / 2 + 1)
 			check_halves(host, map, &entry->key);

@@ -142,12 +142,12 @@ fetch(UcSource *source, size_t offset, size_t size)
 }
 
 UcEntry
-test_lookup(UcHost *host, UcSpan map, const UcKey *key, UcBlockReader *reader)
+test_lookup(UcHost *host, UcSpan map, const UcKey *key)
 {
 	SpanSource source = {{.size = map.size, .fetch = fetch}, map.data};
 	UcHeader header = uc_source_header(host, UC_KIND_MAP, &source.base);
 
-	return uc_lookup(host, &source.base, &header, key, reader);
+	return uc_lookup(host, &source.base, &header, key);
 }
 
 UcBuffer

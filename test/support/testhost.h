@@ -31,13 +31,20 @@ void test_host_reset(TestHost *host);
 bool test_host_try(TestHost *host, void (*work)(UcHost *, void *), void *argument);
 
 /* Aborts if the engine asks for bytes outside the map. */
-UcEntry test_lookup(UcHost *host, UcSpan map, const UcKey *key, UcBlockReader *reader);
+UcEntry test_lookup(UcHost *host, UcSpan map, const UcKey *key);
 
 /* Likewise. */
 UcBuffer test_slice(UcHost *host, UcSpan map, const UcKey *low, const UcKey *high);
 
 /* Whether a value passes validation. If not, the host says why. */
 bool test_validate(TestHost *host, UcKind kind, UcSpan value);
+
+/* Sets the checksum of a value of at least 8 bytes, as docs/format.md defines it. */
+static inline void
+test_seal(uint8_t *value, size_t size)
+{
+	uc_store(value + 4, XXH3_64bits_withSeed(value + 8, size - 8, uc_load(value, 4)), 4);
+}
 
 /* The next of a sequence that depends only on the first state. */
 static inline uint64_t

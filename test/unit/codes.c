@@ -140,7 +140,7 @@ adding_a_level_is_merging_its_register(void **state)
 		for (unsigned level = 0; level <= UC_MAX_LEVEL && uc_register_is_valid((uint8_t) value);
 			 level++)
 			assert_int_equal(uc_register_add((uint8_t) value, level),
-							 uc_register_merge((uint8_t) value, uc_register_of_level(level)));
+							 uc_register_merge((uint8_t) value, (uint8_t) ((level + 1) << 2)));
 }
 
 static void

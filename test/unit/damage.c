@@ -136,7 +136,7 @@ impossible_shapes_are_refused(void **state)
 		UcBuffer map = write_keys(host_of(state), UC_FAMILY_ROW, &key, 1);
 
 		map.data[UC_HEADROOM + cases[i].at] = cases[i].byte;
-		uc_header_seal(map.data + UC_HEADROOM, map.size - UC_HEADROOM);
+		test_seal(map.data + UC_HEADROOM, map.size - UC_HEADROOM);
 		assert_refused(host_of(state), map, cases[i].detail);
 	}
 	assert_refused(host_of(state), write_keys(host_of(state), UC_FAMILY_ARRAY, &key, 1),
@@ -242,9 +242,8 @@ static void
 look_up_last_number(UcHost *host, void *map)
 {
 	UcKey key = uc_key_from_signed(3 * UC_BLOCK_ENTRIES - 1, 8);
-	UcBlockReader reader = {0};
 
-	test_lookup(host, uc_value_span(map), &key, &reader);
+	test_lookup(host, uc_value_span(map), &key);
 }
 
 /* A lookup does not check the checksum, so it must check where the directory sends it. */
@@ -279,39 +278,28 @@ static UcBuffer
 write_overfull_leaf(UcHost *host)
 {
 	static uint8_t bytes[UC_MAX_KEY_BYTES];
-	UcHeader header = {.kind = UC_KIND_MAP,
-					   .value_type = make_value_type(uc_params(15, 0), UC_FAMILY_BYTEA),
-					   .count = UC_BLOCK_ENTRIES,
-					   .root = UC_MAP_HEADER_BYTES};
-	UcBuffer map = {0};
-	UcBlockWriter leaf;
+	UcParams params = uc_params(15, 0);
+	UcWriter writer;
 	UcSketch sketch;
 	UcView view;
 
-	uc_sketch_init(&sketch, host, header.value_type.params);
+	uc_sketch_init(&sketch, host, params);
 	uc_sketch_add_hash(&sketch, test_hash(1));
 	uc_sketch_densify(&sketch);
 	view = uc_sketch_view(&sketch);
 
-	uc_block_writer_init(&leaf, host);
+	uc_writer_init(&writer, host, make_value_type(params, UC_FAMILY_BYTEA), 0);
 	for (uint8_t i = 0; i < UC_BLOCK_ENTRIES; i++)
 	{
 		UcKey key;
 
 		bytes[sizeof(bytes) - 1] = i;
 		key = uc_key_from_bytes(bytes, sizeof(bytes));
-		uc_payload_write(host, uc_block_payloads(&leaf), &view);
-		uc_block_add(&leaf, &key, view.count);
+		uc_payload_write(host, &writer.payloads, &view);
+		uc_writer_note_entry(&writer, &key, view.count);
 	}
-	header.payload_bytes = (uint32_t) uc_block_payloads(&leaf)->size;
-	uc_buffer_extend(host, &map, UC_HEADROOM + UC_MAP_HEADER_BYTES);
-	uc_block_flush(&leaf, uc_leaf_rules(view.params), &map);
-	header.size = (uint32_t) uc_value_span(&map).size;
-	uc_header_write(&header, map.data + UC_HEADROOM);
-
-	uc_block_writer_free(&leaf);
 	uc_sketch_free(&sketch);
-	return map;
+	return uc_writer_finish(&writer);
 }
 
 static void
@@ -334,7 +322,7 @@ padding_must_be_canonical(void **state)
 		coupons[i] = 2000 + i;
 	value = uc_value_from_view(host_of(state), UC_FAMILY_TEXT, &view);
 	*(uint8_t *) uc_buffer_extend(host_of(state), &value, 1) = 0;
-	uc_header_seal(value.data + UC_HEADROOM, value.size - UC_HEADROOM);
+	test_seal(value.data + UC_HEADROOM, value.size - UC_HEADROOM);
 
 	outcome = refusal_of(UC_KIND_SKETCH, uc_value_span(&value).data, uc_value_span(&value).size);
 	assert_non_null(strstr(outcome.detail, "canonical"));

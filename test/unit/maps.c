@@ -69,19 +69,18 @@ compare_rows(const void *a, const void *b)
 }
 
 static UcEntry
-look_up(const Case *test, uint32_t number, UcBlockReader *reader)
+look_up(const Case *test, uint32_t number)
 {
 	uint8_t room[KEY_ROOM];
 	UcKey key = make_key(test->value_type.key_family, number, room);
 
-	return test_lookup(test->host, uc_value_span(&test->map), &key, reader);
+	return test_lookup(test->host, uc_value_span(&test->map), &key);
 }
 
 /* The model is a plain sketch for each key. */
 static void
 check_against_model(Case *test)
 {
-	UcBlockReader reader = {0};
 	UcBuffer expected = {0};
 	UcSketch sketch;
 	uint32_t keys = 0;
@@ -92,7 +91,7 @@ check_against_model(Case *test)
 	uc_sketch_init(&sketch, test->host, test->value_type.params);
 	for (uint32_t number = 0; row < test->count; number++)
 	{
-		UcEntry entry = look_up(test, number, &reader);
+		UcEntry entry = look_up(test, number);
 		UcView view;
 
 		uc_sketch_clear(&sketch);
@@ -113,7 +112,6 @@ check_against_model(Case *test)
 
 	uc_sketch_free(&sketch);
 	uc_buffer_free(test->host, &expected);
-	uc_block_reader_free(&reader, test->host);
 }
 
 static void
@@ -416,7 +414,6 @@ check_running(Case *test)
 {
 	int64_t *last = calloc(KEYS + 1, sizeof(int64_t));
 	UcParams params = test->value_type.params;
-	UcBlockReader reader = {0};
 	UcBuffer scratch = {0};
 	UcRunning running;
 	uint64_t random = 0;
@@ -447,7 +444,7 @@ check_running(Case *test)
 	}
 	for (uint32_t number = 0; number <= KEYS; number++)
 	{
-		UcEntry entry = look_up(test, number, &reader);
+		UcEntry entry = look_up(test, number);
 		UcView view =
 			uc_payload_skim(test->host, params, entry.coupon_count, entry.payload, &scratch);
 
@@ -455,7 +452,6 @@ check_running(Case *test)
 	}
 	uc_running_free(&running);
 	uc_buffer_free(test->host, &scratch);
-	uc_block_reader_free(&reader, test->host);
 	free(last);
 }
 

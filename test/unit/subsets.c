@@ -72,10 +72,8 @@ static UcView
 view_of(UcHost *host, const UcBuffer *map, const UcKey *key, UcBuffer *scratch)
 {
 	UcParams params = uc_header_of(host, UC_KIND_MAP, uc_value_span(map)).value_type.params;
-	UcBlockReader reader = {0};
-	UcEntry entry = test_lookup(host, uc_value_span(map), key, &reader);
+	UcEntry entry = test_lookup(host, uc_value_span(map), key);
 
-	uc_block_reader_free(&reader, host);
 	return uc_payload_read(host, params, entry.coupon_count, entry.payload, scratch);
 }
 

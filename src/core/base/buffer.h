@@ -1,10 +1,9 @@
 /*
- * A growable array of bytes. All zeros is an empty buffer.
+ * Growable arrays of bytes, and lists of them. All zeros is an empty buffer.
  */
 #ifndef UC_BUFFER_H
 #define UC_BUFFER_H
 
-#include "core/base/bytes.h"
 #include "core/base/host.h"
 
 typedef struct UcBuffer

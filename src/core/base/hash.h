@@ -1,5 +1,5 @@
 /*
- * The system's xxHash, inlined: ids are a few bytes long, so a library call
+ * Hashing. The system's xxHash is inlined: ids are a few bytes long, so a library call
  * would cost as much as the hash.
  */
 #ifndef UC_HASH_H

@@ -1,10 +1,14 @@
 /*
- * Calls into the host, and the count of bytes held.
+ * Calls into the host, the count of bytes held, and the secret that the host gives.
  */
 #include "core/base/host.h"
 
 #include <stdlib.h>
-#include <string.h>
+
+#include "core/base/hash.h"
+
+uint64_t uc_secret = 0;
+uint64_t uc_secret_multiplier = UINT64_C(0x9E3779B97F4A7C15);
 
 /* Every allocation passes through here. The caller knows the old size, so the host need not. */
 void *
@@ -50,4 +54,13 @@ void
 uc_malformed(UcHost *host, const char *detail)
 {
 	uc_fail(host, UC_ERROR_MALFORMED, detail);
+}
+
+void
+uc_set_secret(uint64_t seed)
+{
+	uc_secret = seed;
+
+	/* The top byte and the lowest bit stay as they are, so the multiplier is large and odd. */
+	uc_secret_multiplier ^= (XXH3_64bits(&seed, sizeof(seed)) >> 8) & ~UINT64_C(1);
 }

@@ -9,9 +9,7 @@
 #ifndef UC_HOST_H
 #define UC_HOST_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "core/base/bytes.h"
 
 typedef enum UcError
 {
@@ -70,7 +68,7 @@ uc_limit(const UcHost *host)
 static inline size_t
 uc_room_beside(const UcHost *host, size_t bytes)
 {
-	return bytes < uc_limit(host) ? uc_limit(host) - bytes : 0;
+	return uc_excess(uc_limit(host), bytes);
 }
 
 /* The bytes that can still be allocated. */

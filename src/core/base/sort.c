@@ -3,8 +3,6 @@
  */
 #include "core/base/sort.h"
 
-#include "core/base/bytes.h"
-
 /* A rank sort is quadratic, but has no counters to set up. Its mask allows at most 64 words. */
 #define RANK_SORT_MAX 24
 

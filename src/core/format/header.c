@@ -170,13 +170,6 @@ uc_check_key(UcHost *host, const UcValueType *value_type, const UcKey *key)
 }
 
 void
-uc_header_seal(uint8_t *value, size_t size)
-{
-	assert(size >= ID_FAMILY_AT);
-	uc_store(value + CHECKSUM_AT, checksum(value, size), 4);
-}
-
-void
 uc_header_write(const UcHeader *header, uint8_t *value)
 {
 	bool empty = header->count == 0;
@@ -200,5 +193,5 @@ uc_header_write(const UcHeader *header, uint8_t *value)
 	else
 		uc_store(value + ID_FAMILY_AT, header->count << 8, 4);
 	value[ID_FAMILY_AT] = (uint8_t) (empty ? UC_FAMILY_NONE : header->value_type.id_family);
-	uc_header_seal(value, header->size);
+	uc_store(value + CHECKSUM_AT, checksum(value, header->size), 4);
 }

@@ -103,9 +103,6 @@ UcHeader uc_header_verify(UcHost *host, UcKind kind, UcSpan value);
 /* Writes the header in front of the finished rest of a value. */
 void uc_header_write(const UcHeader *header, uint8_t *value);
 
-/* Sets the checksum of a value of at least 8 bytes. */
-void uc_header_seal(uint8_t *value, size_t size);
-
 /*
  * The engine writes values into buffers after this many spare bytes, so that
  * the host can put its own length word in front without copying them.

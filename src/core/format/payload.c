@@ -229,7 +229,7 @@ uc_dense_payload_skim(UcHost *host, UcParams params, UcSpan payload, UcBuffer *s
 
 	/* The minhashes are not needed, but a payload that lacks them is damaged. */
 	uc_skip_bits(&reader, used * params.minhash_bits);
-	return uc_view_tallied(params, tally);
+	return (UcView){.params = params, .count = params.sparse_max + 1, .tally = tally};
 }
 
 /* Widens each coupon to 64 bits, in "scratch". */

@@ -1,13 +1,92 @@
 /*
- * Moving from leaf to leaf. Each starts where the last payload of the one before
- * ends, so a scan never needs the directory.
+ * Opening a block, moving from leaf to leaf, and descending the directory.
  */
 #include "core/format/reader.h"
 
-#include "core/format/writer.h"
-
 /* A typical leaf's payloads, and the codes of the next. */
 #define PREFETCH_BYTES 512
+
+/* One block. */
+
+/* Cuts "size" bytes off the front of "rest". */
+static UcSpan
+take(UcHost *host, UcSpan *rest, size_t size)
+{
+	UcSpan taken = {rest->data, size};
+
+	if (size > rest->size)
+		uc_malformed(host, "A block ends too soon.");
+	rest->data += size;
+	rest->size -= size;
+	return taken;
+}
+
+void
+uc_block_open(UcBlockReader *reader, UcHost *host, UcBlockRules rules, UcSpan bytes)
+{
+	const uint8_t *start = take(host, &bytes, UC_FIRST_KEY_AT).data;
+	size_t suffixes_size = 0;
+
+	uc_poll(host);
+	reader->rules = rules;
+	reader->entries = start[UC_ENTRIES_AT];
+	reader->read = 0;
+	reader->key_length = start[UC_KEY_LENGTH_AT];
+	if (reader->entries < 1 || reader->entries > UC_BLOCK_ENTRIES ||
+		reader->key_length > UC_HEAD_BYTES)
+		uc_malformed(host, "A block has an impossible header.");
+
+	if (reader->key_length > 0)
+	{
+		reader->entry.key =
+			uc_key_from_bytes(take(host, &bytes, reader->key_length).data, reader->key_length);
+		reader->entry.key.bytes = NULL;
+		reader->shift = 64 - 8 * reader->key_length + start[UC_SHIFT_AT];
+		reader->k = start[UC_K_AT];
+		if (reader->shift > 63 || reader->k > 63)
+			uc_malformed(host, "A block has an impossible header.");
+	}
+	else
+	{
+		take(host, &bytes, UC_SUFFIX_HEADER_BYTES - UC_FIRST_KEY_AT);
+		suffixes_size = uc_load(start + UC_SUFFIXES_SIZE_AT, 4);
+		reader->key.size = 0;
+	}
+
+	/* The stream is given all the remaining bytes, since it is slower to read near its end. */
+	reader->codes = (UcBitReader){.host = host, .stream = bytes};
+	take(host, &bytes, uc_load(start + UC_CODES_SIZE_AT, 2));
+	reader->suffixes = take(host, &bytes, suffixes_size);
+	reader->entry.payload = (UcSpan){bytes.data, 0};
+	reader->end = bytes.data + bytes.size;
+}
+
+void
+uc_block_read_suffix(UcBlockReader *reader)
+{
+	UcHost *host = reader->codes.host;
+	UcBuffer *key = &reader->key;
+	uint64_t shared = uc_get_golomb(&reader->codes, UC_LENGTH_ORDER);
+	UcSpan suffix = take(host, &reader->suffixes, uc_get_golomb(&reader->codes, UC_LENGTH_ORDER));
+
+	if (shared > key->size || shared + suffix.size > UC_MAX_KEY_BYTES)
+		uc_malformed(host, "A key has an impossible length.");
+	if (reader->read > 0 &&
+		(suffix.size == 0 || (shared < key->size && suffix.data[0] <= key->data[shared])))
+		uc_malformed(host, "The keys are out of order.");
+
+	key->size = shared;
+	memcpy(uc_buffer_extend(host, key, suffix.size), suffix.data, suffix.size);
+	reader->entry.key = uc_key_from_bytes(key->data, key->size);
+}
+
+void
+uc_block_close(UcBlockReader *reader, UcHost *host)
+{
+	uc_buffer_free(host, &reader->key);
+}
+
+/* Scanning. A leaf starts where the one before ends, so a scan never needs the directory. */
 
 void
 uc_scan_open(UcScan *scan, UcHost *host, UcSpan value)
@@ -23,46 +102,46 @@ uc_scan_open(UcScan *scan, UcHost *host, UcSpan value)
 void
 uc_scan_close(UcScan *scan)
 {
-	uc_block_reader_free(&scan->block, scan->host);
+	uc_block_close(&scan->block, scan->host);
 	uc_buffer_free(scan->host, &scan->last_key);
 }
 
-/* Opens the leaf at the start of these bytes, and returns its first entry. */
-static const UcEntry *
-open_leaf(UcScan *scan, UcSpan bytes)
+/* The bytes after the current entry's payload: more payloads, then whatever follows the block. */
+static UcSpan
+rest_of(const UcBlockReader *reader)
 {
-	UcBlockReader *block = &scan->block;
-	UcSpan payloads;
+	const uint8_t *start = reader->entry.payload.data + reader->entry.payload.size;
 
-	scan->leaves = bytes;
-	uc_block_open(block, scan->host, uc_leaf_rules(scan->header.value_type.params), bytes);
-	if (uc_block_unread(block) > scan->unopened)
-		uc_malformed(scan->host, "The blocks have more keys than the header says.");
-	scan->unopened -= uc_block_unread(block);
-
-	/* A merge reads more maps at once than the processor's own prefetcher can follow. */
-	payloads = uc_block_rest(block);
-	for (size_t ahead = 0; ahead < PREFETCH_BYTES && ahead < payloads.size; ahead += 64)
-		uc_prefetch(payloads.data + ahead);
-	return uc_block_next(block);
+	return (UcSpan){start, (size_t) (reader->end - start)};
 }
 
 const UcEntry *
 uc_scan_next_block(UcScan *scan)
 {
-	const UcEntry *first;
+	UcBlockReader *block = &scan->block;
+	bool is_first = block->entries == 0;
+	UcSpan leaves = is_first ? scan->leaves : rest_of(block);
+	UcSpan payloads;
 	UcKey last;
 
-	if (scan->unopened == 0)
+	if (scan->is_range ? leaves.size == 0 : scan->unopened == 0)
 		return NULL;
-	if (scan->unopened == scan->header.count)
-		return open_leaf(scan, scan->leaves);
+	last = uc_key_keep(scan->host, &block->entry.key, &scan->last_key);
 
-	last = uc_key_keep(scan->host, &uc_scan_entry(scan)->key, &scan->last_key);
-	first = open_leaf(scan, uc_block_rest(&scan->block));
-	if (uc_key_compare(&last, &first->key) >= 0)
+	scan->leaves = leaves;
+	uc_block_open(block, scan->host, uc_leaf_rules(scan->header.value_type.params), leaves);
+	if (block->entries > scan->unopened)
+		uc_malformed(scan->host, "The blocks have more keys than the header says.");
+	scan->unopened -= block->entries;
+
+	/* A merge reads more maps at once than the processor's own prefetcher can follow. */
+	payloads = rest_of(block);
+	for (size_t ahead = 0; ahead < PREFETCH_BYTES && ahead < payloads.size; ahead += 64)
+		uc_prefetch(payloads.data + ahead);
+
+	if (uc_key_compare(&last, &uc_block_next(block)->key) >= 0 && !is_first)
 		uc_malformed(scan->host, "The keys are out of order.");
-	return first;
+	return &block->entry;
 }
 
 void
@@ -76,6 +155,8 @@ uc_scan_move(UcScan *scan, const uint8_t *copy)
 	while (uc_block_unread(&scan->block) > unread)
 		uc_block_next(&scan->block);
 }
+
+/* Looking up. */
 
 /* Where a block lies in the value. A size of 0 means no block. */
 typedef struct Extent
@@ -112,7 +193,7 @@ find_child(UcHost *host, UcSpan node, const UcKey *key, UcBlockReader *reader)
 {
 	Extent child = {.offset = uc_load(node.data, UC_CHILD_OFFSET_BYTES)};
 
-	uc_block_open(reader, host, uc_directory_rules(),
+	uc_block_open(reader, host, UC_DIRECTORY_RULES,
 				  (UcSpan){node.data + UC_CHILD_OFFSET_BYTES, node.size - UC_CHILD_OFFSET_BYTES});
 	while (uc_block_unread(reader) > 0)
 	{
@@ -137,37 +218,37 @@ find_leaf(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *k
 	return block;
 }
 
-UcSpan
-uc_fetch_leaves(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *low,
-				const UcKey *high, UcBlockReader *reader)
+void
+uc_scan_open_range(UcScan *scan, UcHost *host, UcSource *source, const UcHeader *header,
+				   const UcKey *low, const UcKey *high)
 {
-	Extent first = low != NULL ? find_leaf(host, source, header, low, reader) : (Extent){0};
-	Extent last = find_leaf(host, source, header, high, reader);
+	UcBlockReader reader = {0};
+	Extent first = low != NULL ? find_leaf(host, source, header, low, &reader) : (Extent){0};
+	Extent last = find_leaf(host, source, header, high, &reader);
 	uint64_t start = first.size > 0 ? first.offset : uc_leaves_offset(&header->value_type);
 
-	if (last.size == 0 || last.offset < start)
-		return (UcSpan){0};
-	return fetch_block(host, source, (Extent){start, last.offset + last.size - start}, false);
+	uc_block_close(&reader, host);
+	*scan = (UcScan){.host = host, .header = *header, .is_range = true, .unopened = UINT32_MAX};
+	if (last.size > 0 && last.offset >= start)
+		scan->leaves =
+			fetch_block(host, source, (Extent){start, last.offset + last.size - start}, false);
 }
 
 UcEntry
-uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key,
-		  UcBlockReader *reader)
+uc_lookup(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key)
 {
-	const UcEntry absent = {.key = *key};
-	Extent block = find_leaf(host, source, header, key, reader);
+	UcBlockReader reader = {0};
+	Extent leaf = find_leaf(host, source, header, key, &reader);
+	int order = -1;
 
-	if (block.size == 0)
-		return absent;
-	uc_block_open(reader, host, uc_leaf_rules(header->value_type.params),
-				  fetch_block(host, source, block, false));
-	while (uc_block_unread(reader) > 0)
+	if (leaf.size > 0)
 	{
-		const UcEntry *entry = uc_block_next(reader);
-		int order = uc_key_compare(&entry->key, key);
-
-		if (order >= 0)
-			return order == 0 ? *entry : absent;
+		uc_block_open(&reader, host, uc_leaf_rules(header->value_type.params),
+					  fetch_block(host, source, leaf, false));
+		while (order < 0 && uc_block_unread(&reader) > 0)
+			order = uc_key_compare(&uc_block_next(&reader)->key, key);
 	}
-	return absent;
+	uc_block_close(&reader, host);
+	reader.entry.key = *key;
+	return order == 0 ? reader.entry : (UcEntry){.key = *key};
 }

@@ -74,17 +74,7 @@ not_canonical(UcHost *host)
 	uc_malformed(host, "The value is not in canonical form.");
 }
 
-/* Decodes a stored sketch, and returns what the engine writes for it. */
-static UcBuffer
-rewrite_sketch(UcHost *host, UcSpan value, UcBuffer *scratch)
-{
-	UcFamily id_family;
-	UcView view = uc_value_to_view(host, value, &id_family, scratch);
-
-	return uc_value_from_view(host, id_family, &view);
-}
-
-/* The same for a map, whose keys are checked on the way. It stops once the copy is too long. */
+/* Writes a map again, and checks its keys on the way. It stops once the copy is too long. */
 static UcBuffer
 rewrite_map(UcHost *host, UcSpan value, UcBuffer *scratch)
 {
@@ -111,11 +101,19 @@ void
 uc_validate(UcHost *host, UcKind kind, UcSpan value)
 {
 	UcBuffer scratch = {0};
-	UcBuffer again = kind == UC_KIND_MAP ? rewrite_map(host, value, &scratch)
-										 : rewrite_sketch(host, value, &scratch);
-	UcSpan expected = uc_value_span(&again);
+	UcBuffer again;
 
-	if (expected.size != value.size || memcmp(expected.data, value.data, value.size) != 0)
+	if (kind == UC_KIND_MAP)
+		again = rewrite_map(host, value, &scratch);
+	else
+	{
+		UcFamily id_family;
+		UcView view = uc_value_to_view(host, value, &id_family, &scratch);
+
+		again = uc_value_from_view(host, id_family, &view);
+	}
+	if (uc_value_span(&again).size != value.size ||
+		memcmp(uc_value_span(&again).data, value.data, value.size) != 0)
 		not_canonical(host);
 	uc_buffer_free(host, &again);
 	uc_buffer_free(host, &scratch);

@@ -1,19 +1,10 @@
 /*
  * Writes a stored map from entries in ascending key order.
- *
- * The directory is a tree of blocks, written level by level after the leaves
- * and ending in its root, so nothing written has to move. The blocks under one
- * directory block are adjacent, and the offset of the first precedes it.
  */
 #ifndef UC_WRITER_H
 #define UC_WRITER_H
 
 #include "core/format/block.h"
-#include "core/format/header.h"
-#include "core/format/payload.h"
-
-/* Enough for any offset in a value of UC_MAX_VALUE_BYTES. */
-#define UC_CHILD_OFFSET_BYTES 4
 
 typedef struct UcWriter
 {
@@ -21,7 +12,15 @@ typedef struct UcWriter
 	UcHeader header;
 	UcBuffer out;
 	UcBuffer block_starts; /* of uint32_t: those of the level being written */
-	UcBlockWriter block;
+
+	/* The block that is being filled. */
+	uint32_t entries;
+	uint64_t heads[UC_BLOCK_ENTRIES];
+	uint32_t lengths[UC_BLOCK_ENTRIES];
+	uint32_t counts[UC_BLOCK_ENTRIES];
+	uint32_t payload_ends[UC_BLOCK_ENTRIES];
+	UcBuffer long_keys; /* those that their heads do not hold, end to end */
+	UcBuffer payloads;
 } UcWriter;
 
 /* "expected_bytes" is a guess at the size, which saves copies as the value grows. */
@@ -34,7 +33,22 @@ uc_writer_size(const UcWriter *writer)
 	return (uint32_t) (writer->out.size - UC_HEADROOM);
 }
 
-/* The slow path of the two functions below. */
+/* The two steps that the functions below share. This one returns whether the block is now full. */
+static inline bool
+uc_writer_note_entry(UcWriter *writer, const UcKey *key, uint32_t count)
+{
+	uint32_t index = writer->entries++;
+
+	assert(index < UC_BLOCK_ENTRIES);
+	writer->heads[index] = key->head;
+	writer->lengths[index] = (uint32_t) key->length;
+	writer->counts[index] = count;
+	writer->payload_ends[index] = (uint32_t) writer->payloads.size;
+	if (key->length > UC_HEAD_BYTES)
+		uc_buffer_append(writer->host, &writer->long_keys, key->bytes, key->length);
+	return writer->entries == UC_BLOCK_ENTRIES || writer->payloads.size >= UC_BLOCK_PAYLOAD_BYTES;
+}
+
 void uc_writer_flush_leaf(UcWriter *writer);
 
 /* Adds a key with a non-empty view of the writer's parameters. */
@@ -42,8 +56,8 @@ UC_ALWAYS_INLINE void
 uc_writer_add(UcWriter *writer, const UcKey *key, const UcView *view)
 {
 	assert(view->count > 0 && uc_params_equal(view->params, writer->header.value_type.params));
-	uc_payload_write(writer->host, uc_block_payloads(&writer->block), view);
-	if (uc_block_add(&writer->block, key, view->count))
+	uc_payload_write(writer->host, &writer->payloads, view);
+	if (uc_writer_note_entry(writer, key, view->count))
 		uc_writer_flush_leaf(writer);
 }
 
@@ -51,9 +65,8 @@ uc_writer_add(UcWriter *writer, const UcKey *key, const UcView *view)
 static inline void
 uc_writer_copy(UcWriter *writer, const UcEntry *entry)
 {
-	uc_buffer_append(writer->host, uc_block_payloads(&writer->block), entry->payload.data,
-					 entry->payload.size);
-	if (uc_block_add(&writer->block, &entry->key, entry->coupon_count))
+	uc_buffer_append(writer->host, &writer->payloads, entry->payload.data, entry->payload.size);
+	if (uc_writer_note_entry(writer, &entry->key, entry->coupon_count))
 		uc_writer_flush_leaf(writer);
 }
 

@@ -4,7 +4,6 @@
 #include "core/key/family.h"
 
 #include <stdio.h>
-#include <string.h>
 
 typedef enum Class
 {

@@ -31,38 +31,24 @@ uc_put_field(uint8_t *to, UcFamily family, const UcKey *field)
 	return to;
 }
 
-/* The reader may point into itself, so it must not be copied or moved. */
-void
-uc_row_open(UcRowReader *reader, UcHost *host, const UcKey *row)
-{
-	*reader = (UcRowReader){.host = host};
-	reader->rest = (UcSpan){uc_key_bytes(row, reader->head), row->length};
-}
-
-void
-uc_row_close(UcRowReader *reader)
-{
-	uc_buffer_free(reader->host, &reader->unescaped);
-}
-
 /* The next "size" bytes, or NULL if there are not so many. */
 static const uint8_t *
-take(UcRowReader *reader, size_t size)
+take(UcSpan *rest, size_t size)
 {
-	if (size > reader->rest.size)
+	if (size > rest->size)
 		return NULL;
-	reader->rest.data += size;
-	reader->rest.size -= size;
-	return reader->rest.data - size;
+	rest->data += size;
+	rest->size -= size;
+	return rest->data - size;
 }
 
 /* Writing the number again shows whether its sign and size were the right ones. */
 static bool
-read_integer(UcRowReader *reader, uint8_t tag, UcKey *field)
+read_integer(UcSpan *rest, uint8_t tag, UcKey *field)
 {
 	bool negative = tag < UC_ZERO_FIELD;
 	size_t size = (size_t) (negative ? UC_ZERO_FIELD - 1 - tag : tag - UC_ZERO_FIELD);
-	const uint8_t *bytes = size <= sizeof(int64_t) ? take(reader, size) : NULL;
+	const uint8_t *bytes = size <= sizeof(int64_t) ? take(rest, size) : NULL;
 	uint64_t value = negative ? UINT64_MAX : 0;
 	uint8_t again[UC_FIELD_ROOM(sizeof(int64_t))];
 
@@ -75,30 +61,18 @@ read_integer(UcRowReader *reader, uint8_t tag, UcKey *field)
 	return again[0] == tag;
 }
 
-/* Reads a field of a family whose members all have this length. False if the key ends too soon. */
+/* Reads a field of varying length into "bytes". False if it is cut off or badly escaped. */
 static bool
-read_fixed(UcRowReader *reader, size_t length, UcKey *field)
+read_escaped(UcSpan *rest, uint8_t *bytes, UcKey *field)
 {
-	const uint8_t *bytes = take(reader, length);
-
-	if (bytes != NULL)
-		*field = uc_key_from_bytes(bytes, length);
-	return bytes != NULL;
-}
-
-/* Reads a field of varying length into the buffer. False if it is cut off or badly escaped. */
-static bool
-read_escaped(UcRowReader *reader, UcKey *field)
-{
-	uint8_t *bytes = uc_buffer_reserve(reader->host, &reader->unescaped, reader->rest.size);
 	size_t length = 0;
 	const uint8_t *next;
 
-	while ((next = take(reader, 1)) != NULL && *next != END)
+	while ((next = take(rest, 1)) != NULL && *next != END)
 	{
 		bool escaped = *next == ESCAPE;
 
-		if (escaped && ((next = take(reader, 1)) == NULL || *next == END || *next > ESCAPE + 1))
+		if (escaped && ((next = take(rest, 1)) == NULL || *next == END || *next > ESCAPE + 1))
 			return false;
 		bytes[length++] = (uint8_t) (*next - escaped);
 	}
@@ -107,11 +81,11 @@ read_escaped(UcRowReader *reader, UcKey *field)
 }
 
 UcFieldKind
-uc_row_next(UcRowReader *reader, UcFamily family, UcKey *field)
+uc_row_next(UcHost *host, UcSpan *rest, UcFamily family, UcKey *field, UcBuffer *scratch)
 {
-	const uint8_t *tag = take(reader, 1);
+	const uint8_t *tag = take(rest, 1);
 	size_t length = uc_family_length(family);
-	bool read;
+	bool read = false;
 
 	if (tag == NULL)
 		return UC_FIELD_MALFORMED;
@@ -119,10 +93,14 @@ uc_row_next(UcRowReader *reader, UcFamily family, UcKey *field)
 		return UC_FIELD_NULL;
 
 	if (family == UC_FAMILY_INTEGER)
-		read = read_integer(reader, *tag, field);
-	else
-		read = *tag == PRESENT &&
-			   (length > 0 ? read_fixed(reader, length, field) : read_escaped(reader, field));
+		read = read_integer(rest, *tag, field);
+	else if (*tag == PRESENT && length == 0)
+		read = read_escaped(rest, uc_buffer_reserve(host, scratch, rest->size), field);
+	else if (*tag == PRESENT && length <= rest->size)
+	{
+		*field = uc_key_from_bytes(take(rest, length), length);
+		read = true;
+	}
 	return read ? UC_FIELD_VALUE : UC_FIELD_MALFORMED;
 }
 
@@ -130,18 +108,19 @@ bool
 uc_row_is_valid(UcHost *host, const UcShape *shape, const UcKey *row)
 {
 	bool valid = row->length <= UC_MAX_KEY_BYTES;
-	UcRowReader reader;
+	uint8_t room[UC_HEAD_BYTES];
+	UcSpan rest = {uc_key_bytes(row, room), row->length};
+	UcBuffer scratch = {0};
 
-	uc_row_open(&reader, host, row);
 	for (unsigned i = 0; valid && i < shape->count; i++)
 	{
 		UcFamily family = (UcFamily) shape->families[i];
 		UcKey field;
-		UcFieldKind kind = uc_row_next(&reader, family, &field);
+		UcFieldKind kind = uc_row_next(host, &rest, family, &field, &scratch);
 
 		valid =
 			kind == UC_FIELD_NULL || (kind == UC_FIELD_VALUE && uc_key_is_valid(family, &field));
 	}
-	uc_row_close(&reader);
-	return valid && reader.rest.size == 0;
+	uc_buffer_free(host, &scratch);
+	return valid && rest.size == 0;
 }

@@ -73,14 +73,6 @@ uint8_t *uc_put_field(uint8_t *to, UcFamily family, const UcKey *field);
 
 /* Reading. No bytes can make a reader leave its key. */
 
-typedef struct UcRowReader
-{
-	UcHost *host;
-	UcSpan rest;
-	uint8_t head[UC_HEAD_BYTES];
-	UcBuffer unescaped;
-} UcRowReader;
-
 typedef enum UcFieldKind
 {
 	UC_FIELD_MALFORMED,
@@ -88,14 +80,12 @@ typedef enum UcFieldKind
 	UC_FIELD_VALUE
 } UcFieldKind;
 
-void uc_row_open(UcRowReader *reader, UcHost *host, const UcKey *row);
-void uc_row_close(UcRowReader *reader);
-
 /*
- * Reads the next field, which is valid until the next call. Its bytes are not checked against
- * its family.
+ * Cuts the next field off "rest", which starts as all the bytes of the key. The field is valid
+ * until "scratch" changes. Its bytes are not checked against its family.
  */
-UcFieldKind uc_row_next(UcRowReader *reader, UcFamily family, UcKey *field);
+UcFieldKind uc_row_next(UcHost *host, UcSpan *rest, UcFamily family, UcKey *field,
+						UcBuffer *scratch);
 
 /* Whether these bytes are the canonical form of some row of the shape. */
 bool uc_row_is_valid(UcHost *host, const UcShape *shape, const UcKey *row);

@@ -50,13 +50,6 @@ uc_register_rank(uint8_t value)
 	return value >> 2;
 }
 
-/* The register that has seen one level. */
-static inline uint8_t
-uc_register_of_level(unsigned level)
-{
-	return (uint8_t) ((level + 1) << 2);
-}
-
 /* The register that has seen what either has. */
 static inline uint8_t
 uc_register_merge(uint8_t a, uint8_t b)
@@ -77,7 +70,7 @@ extern const uint8_t uc_flags_gained[2 * UC_BYTE_VALUES];
 static inline uint8_t
 uc_register_add(uint8_t value, unsigned level)
 {
-	size_t added = uc_register_of_level(level);
+	size_t added = (uint8_t) ((level + 1) << 2); /* the register that has seen only this level */
 	unsigned flags = uc_flags_gained[UC_BYTE_VALUES + value - added];
 
 	return (uint8_t) (uc_max(value, added) | (flags & -(unsigned) (value != 0)));

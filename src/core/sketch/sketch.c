@@ -90,19 +90,6 @@ uc_sketch_densify(UcSketch *sketch)
 		promote(sketch, UC_DENSE_CLASS);
 }
 
-/* Skips the forms that could not hold so many distinct coupons. */
-static void
-make_room_for(UcSketch *sketch, uint32_t count)
-{
-	unsigned size_class = sketch->size_class;
-
-	count = (uint32_t) uc_min(count, sketch->params.sparse_max);
-	while (uc_form_capacity(size_class, sketch->params.width) < count)
-		size_class++;
-	if (size_class != sketch->size_class)
-		promote(sketch, size_class);
-}
-
 /* The view is passed by value, so that its fields need not be read again after each store. */
 UC_ALWAYS_INLINE void
 add_to_registers(UcSketch *sketch, UcView view, unsigned width)
@@ -121,7 +108,15 @@ add_to_registers(UcSketch *sketch, UcView view, unsigned width)
 static void
 add_to_sparse_form(UcSketch *sketch, const UcView *view)
 {
-	make_room_for(sketch, view->count);
+	uint64_t count = uc_min(view->count, sketch->params.sparse_max);
+	unsigned size_class = sketch->size_class;
+
+	/* Skip the forms that could not hold so many distinct coupons. */
+	while (uc_form_capacity(size_class, sketch->params.width) < count)
+		size_class++;
+	if (size_class != sketch->size_class)
+		promote(sketch, size_class);
+
 	for (uint32_t i = 0; i < view->count; i++)
 	{
 		uc_poll_at(sketch->host, i);

@@ -32,13 +32,6 @@ uc_view_dense(UcParams params, const uint8_t *dense)
 	return (UcView){.params = params, .count = params.sparse_max + 1, .dense = dense};
 }
 
-/* A dense view that is good only for estimates. */
-static inline UcView
-uc_view_tallied(UcParams params, const struct UcTally *tally)
-{
-	return (UcView){.params = params, .count = params.sparse_max + 1, .tally = tally};
-}
-
 /* Whether adding an id with this hash would leave the sketch as it is. */
 bool uc_view_covers(const UcView *view, UcHash hash);
 

@@ -61,8 +61,7 @@ LookUp(FunctionCallInfo fcinfo, bool coupons)
 	MapArg map = OpenMapArg(fcinfo, &host.base, 1);
 	UcParams params = map.header.value_type.params;
 	UcKey key = GetKeyArg(fcinfo, 1, &map);
-	UcBlockReader reader = {0};
-	UcEntry entry = uc_lookup(&host.base, map.source, &map.header, &key, &reader);
+	UcEntry entry = uc_lookup(&host.base, map.source, &map.header, &key);
 	UcBuffer memory = {0};
 
 	return (Sketch){

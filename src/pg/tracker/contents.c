@@ -111,9 +111,8 @@ LookUpInRow(Contents *contents, const UcKey *key, UcSketch *sketch)
 	Slices slices = {0};
 	UcSource *source = OpenSlicesForKey(&slices, contents->map, contents->row_context);
 	UcHeader header = uc_source_header(&host.base, UC_KIND_MAP, source);
-	UcBlockReader reader = {0};
 	UcBuffer scratch = {0};
-	UcEntry entry = uc_lookup(&host.base, source, &header, key, &reader);
+	UcEntry entry = uc_lookup(&host.base, source, &header, key);
 
 	if (entry.coupon_count > 0)
 		CheckMap(contents->tracker, contents->map);

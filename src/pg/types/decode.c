@@ -351,9 +351,11 @@ DecodeRow(Decoder *decoder, const UcKey *key)
 	Datum *values = palloc0(desc->natts * sizeof(Datum));
 	bool *nulls = palloc(desc->natts * sizeof(bool));
 	ScalarDecoder *field = decoder->fields;
-	UcRowReader reader;
+	UcHost *host = &decoder->host.base;
+	uint8 room[UC_HEAD_BYTES];
+	UcSpan rest = {uc_key_bytes(key, room), key->length};
+	UcBuffer scratch = {0};
 
-	uc_row_open(&reader, &decoder->host.base, key);
 	for (int i = 0; i < desc->natts; i++)
 	{
 		UcKey bytes;
@@ -361,14 +363,14 @@ DecodeRow(Decoder *decoder, const UcKey *key)
 		nulls[i] = true;
 		if (TupleDescAttr(desc, i)->attisdropped)
 			continue;
-		nulls[i] = uc_row_next(&reader, field->family, &bytes) != UC_FIELD_VALUE;
+		nulls[i] = uc_row_next(host, &rest, field->family, &bytes, &scratch) != UC_FIELD_VALUE;
 		if (nulls[i])
 			CheckDomain(field, (Datum) 0, true);
 		else
 			values[i] = DecodeScalar(field, &bytes);
 		field++;
 	}
-	uc_row_close(&reader);
+	uc_buffer_free(host, &scratch);
 	return HeapTupleGetDatum(heap_form_tuple(desc, values, nulls));
 }
 
