@@ -23,7 +23,7 @@
  * Each row of the input becomes one *record* for each grouping set: the set's key, a coupon of each
  * counted id, and the arguments of the other aggregates. Records go in batches to a grouper
  * (core/group/grouper.h). Where the input is a sequential scan, or an Append of such, the node
- * takes a heap page at a time and makes the records column by column (intake/scans.h).
+ * takes a heap page at a time and makes the records column by column (intake/pages.c).
  *
  * Partitions
  *
@@ -40,7 +40,7 @@
  *
  * Any other aggregate may have a state that grows, or may sort its input. If the query has one,
  * there are no riders. The grouper keeps each group's rows instead, and they are fed to a real Agg
- * node when the group is returned (states/agg_node.h). So only one group has such states at a time,
+ * node when the group is returned (states/agg_node.c). So only one group has such states at a time,
  * and no function that a user wrote is ever called by an imitation of that node.
  *
  * Spilling
@@ -58,7 +58,7 @@
  *
  * Each process takes a part of the input into partitions of its own, and exports them. Then each
  * claims one partition after another, reads it from all exports, and returns its groups finished
- * (exec/parallel.h). So only a Gather is needed above, and no process merges all keys.
+ * (exec/parallel.c). So only a Gather is needed above, and no process merges all keys.
  *
  * Top groups
  *
@@ -75,7 +75,30 @@
 
 #include "pg/host/compat.h"
 
+#include "nodes/extensible.h"
+
 #define NODE_NAME "UcmapAggregate"
+
+/*
+ * The parts of the node's plan:
+ *
+ *     outer plan         the input
+ *     custom_plans       the Agg that describes the grouping, and is never run
+ *     custom_scan_tlist  the Agg's output, like the targetlist, for the nodes above to refer to
+ *     custom_private     the integers of PlanNumber
+ *
+ * The Agg has all grouping sets in its groupingSets, each a list of positions in its grpColIdx. A
+ * query without GROUP BY has the empty set there. Below the Agg is a stand-in with the input's
+ * targetlist, so its outer columns are also the node's.
+ */
+typedef enum PlanNumber
+{
+	PLAN_TOP_ROWS, /* only groups that can be among so many with the highest counts; 0 for all */
+	PLAN_TOP_TRANSITION, /* the aggtransno of that count */
+	PLAN_IS_VOLATILE	 /* reading the input again could give other rows */
+} PlanNumber;
+
+extern const CustomScanMethods node_plan_methods;
 
 /* The setting ucmap.enable_aggregate. */
 extern bool ucmap_enable_aggregate;

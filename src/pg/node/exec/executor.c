@@ -4,174 +4,40 @@
  */
 #include "pg/node/exec/executor.h"
 
-#include "access/parallel.h"
 #include "executor/instrument.h"
-#include "lib/binaryheap.h"
 #include "miscadmin.h"
-#include "utils/memutils.h"
 
 #include "core/base/hash.h"
-#include "pg/host/host.h"
-#include "pg/node/exec/explain.h"
-#include "pg/node/exec/parallel.h"
-#include "pg/node/intake/scans.h"
 #include "pg/node/node.h"
-#include "pg/node/states/agg_node.h"
-#include "pg/node/states/riders.h"
-
-typedef enum Stage
-{
-	STAGE_NOT_STARTED,
-	STAGE_RETURNING, /* the only stage that has a grouper between calls */
-	STAGE_DONE
-} Stage;
-
-typedef struct NodeState
-{
-	CustomScanState base;
-	const Agg *plan;
-
-	/* Never run. It is the parent that expressions with aggregates need, and the riders' caller. */
-	AggState *parent;
-	ProjectionInfo *output;
-	ExprState *having;
-	TupleTableSlot *key_slot; /* the outer tuple for those two, with a group's keys */
-
-	Scans scans;
-	Inputs inputs;
-	Keys keys;
-	Sketches sketches;
-	Riders riders;
-	AggNode *agg_node; /* or NULL */
-
-	/* For PLAN_TOP_ROWS: the sketch, or NULL; and its highest counts so far, the lowest first. */
-	const SketchInput *top_sketch;
-	binaryheap *top_counts;
-
-	MemoryContext scan_context; /* for all that a rescan starts anew */
-	PgHost host;				/* in that context */
-	Participant participant;
-	DiskUse disk;
-	Usage usage;
-	bool expects_rewind; /* a rescan may want the same groups again */
-
-	Stage stage;
-	UcGrouper grouper;
-	UcFinished finished; /* the groups still to be returned; all zeros before and after them */
-} NodeState;
-
-static int
-GetPlanNumber(const NodeState *node, PlanNumber which)
-{
-	return list_nth_int(((const CustomScan *) node->base.ss.ps.plan)->custom_private, which);
-}
-
-/* What the grouper calls. */
-
-/* The grouper calls in any memory context, and its files must last as long as the scan. */
-static UcSpillFile *
-OpenSpillFile(void *context)
-{
-	NodeState *node = context;
-	MemoryContext caller = MemoryContextSwitchTo(node->scan_context);
-	UcSpillFile *file = MakeSpillFile(BufFileCreateTemp(false), &node->disk);
-
-	MemoryContextSwitchTo(caller);
-	return file;
-}
-
-/* The same for the file that the other participants will read. */
-static UcSpillFile *
-OpenExport(void *context, size_t size)
-{
-	NodeState *node = context;
-	MemoryContext caller = MemoryContextSwitchTo(node->scan_context);
-	UcSpillFile *file = OpenExportFile(&node->participant, size, &node->disk);
-
-	MemoryContextSwitchTo(caller);
-	return file;
-}
-
-static uint32_t
-ClaimPartition(void *context)
-{
-	return ClaimSharedPartition(&((NodeState *) context)->participant);
-}
 
 /* Reading the input. */
 
-/* Describes the records of each grouping set, in the current memory context. */
-static UcGrouping *
-DescribeSets(NodeState *node, uint64 seed, size_t memory_bytes)
+/* Describes the grouper and the records of each grouping set, in the current memory context. */
+static UcGrouperSetup
+MakeSetup(NodeState *node)
 {
 	int count = node->keys.set_count;
 	UcGrouping *sets = palloc(count * sizeof(UcGrouping));
-	UcGrouping common = {.seed = seed,
+	UcGrouping common = {.seed = uc_secret,
 						 .input_bytes = CarriedBytes(&node->inputs),
-						 .riders = DescribeRiders(&node->riders, memory_bytes / count,
-												  IsSharing(&node->participant)),
 						 .keeps_rows = node->agg_node != NULL};
+	UcGrouperSetup setup = {.sets = sets,
+							.set_count = count,
+							.memory_bytes = get_hash_memory_limit(),
+							.may_rewind = node->expects_rewind,
+							.open_spill_file = OpenSpillFile,
+							.context = node};
 
+	if (IsSharing(node))
+		DescribeSharing(node, &setup, &common);
+	common.riders = DescribeRiders(&node->riders, setup.memory_bytes / count, IsSharing(node));
 	DescribeSketches(&node->sketches, &common);
 	for (int set = 0; set < count; set++)
 	{
 		sets[set] = common;
 		DescribeKey(&node->keys.sets[set], &sets[set]);
 	}
-	return sets;
-}
-
-/* Describes the grouper. All participants of a parallel plan must make the same. */
-static UcGrouperSetup
-MakeSetup(NodeState *node)
-{
-	const Participant *participant = &node->participant;
-	bool shares = IsSharing(participant);
-	size_t limit = shares ? GetSharedMemoryLimit(participant) : get_hash_memory_limit();
-
-	return (UcGrouperSetup){
-		.sets = DescribeSets(node, shares ? GetSharedSeed(participant) : uc_secret, limit),
-		.set_count = node->keys.set_count,
-		.memory_bytes = limit,
-		.may_rewind = node->expects_rewind && !shares,
-		.open_spill_file = OpenSpillFile,
-		.open_export = shares ? OpenExport : NULL,
-		.claim_partition = shares ? ClaimPartition : NULL,
-		.context = node};
-}
-
-/* Hands all rows of the input, or this process's part of them, to the grouper. Says if any came. */
-static bool
-ReadInput(NodeState *node, Intake *intake)
-{
-	ReadScans(&node->scans, intake);
-	return EndIntake(intake);
-}
-
-/*
- * Exports this process's part of the input, waits for the other participants to do so, and imports
- * all parts. Returns false to just one participant, and only if none had a row.
- */
-static bool
-ReadSharedInput(NodeState *node, Intake *intake)
-{
-	UcBuffer runs = {0};
-	MemoryContext caller;
-
-	if (StartSharedInput(&node->participant, node->base.ss.ps.state->es_query_dsa))
-	{
-		if (ReadInput(node, intake))
-			uc_grouper_export(&node->grouper, &runs);
-		FinishSharedInput(&node->participant, (UcSpan){runs.data, runs.size});
-		uc_buffer_free(uc_grouper_host(&node->grouper), &runs);
-	}
-	else
-		EndIntake(intake);
-
-	caller = MemoryContextSwitchTo(node->scan_context);
-	ImportPartitions(&node->participant, &node->grouper, &node->disk);
-	MemoryContextSwitchTo(caller);
-	return !ClaimEmptyInput(&node->participant);
+	return setup;
 }
 
 /* Makes a grouper, and gives it the input. */
@@ -187,8 +53,7 @@ StartScan(NodeState *node)
 	MemoryContextSwitchTo(caller);
 	uc_grouper_init(&node->grouper, &node->host.base, &setup);
 	BeginIntake(&intake, &node->grouper, &setup);
-	any_rows =
-		IsSharing(&node->participant) ? ReadSharedInput(node, &intake) : ReadInput(node, &intake);
+	any_rows = IsSharing(node) ? ReadSharedInput(node, &intake) : ReadInput(node->reader, &intake);
 
 	/* A GROUP BY whose keys the planner has all found redundant has no set, and no such group. */
 	MemoryContextSwitchTo(node->scan_context);
@@ -209,8 +74,8 @@ StopScan(NodeState *node, Stage next)
 		if (node->agg_node != NULL)
 			ResetAggNode(node->agg_node);
 		uc_grouper_free(&node->grouper);
-		if (IsSharing(&node->participant))
-			ReleasePartitions(&node->participant, node->finished.groups == NULL);
+		if (IsSharing(node))
+			ReleasePartitions(node, node->finished.groups == NULL);
 		MemoryContextReset(node->scan_context);
 	}
 	node->finished = (UcFinished){0};
@@ -221,21 +86,8 @@ StopScan(NodeState *node, Stage next)
 static bool
 HasAllGroups(const NodeState *node)
 {
-	return node->stage == STAGE_RETURNING && !IsSharing(&node->participant) &&
+	return node->stage == STAGE_RETURNING && !IsSharing(node) &&
 		   uc_grouper_can_rewind(&node->grouper);
-}
-
-/* Raises the peaks that EXPLAIN ANALYZE shows. */
-static void
-MeasureUsage(NodeState *node)
-{
-	size_t bytes = uc_grouper_peak_bytes(&node->grouper);
-
-	if (node->base.ss.ps.instrument == NULL)
-		return;
-	if (node->agg_node != NULL)
-		bytes = Max(bytes, uc_grouper_bytes(&node->grouper) + AggNodeBytes(node->agg_node));
-	NoteUsage(&node->base, &node->usage, (Usage){bytes, node->disk.peak});
 }
 
 /* Gets further groups from the grouper, after reading the input if need be. False at the end. */
@@ -249,7 +101,7 @@ FindMoreGroups(NodeState *node)
 
 	if (!uc_grouper_next(&node->grouper, &node->finished))
 		node->finished = (UcFinished){0};
-	MeasureUsage(node);
+	NoteUsage(node);
 	if (node->finished.groups == NULL)
 	{
 		if (!HasAllGroups(node))
@@ -303,11 +155,12 @@ FinishGroup(NodeState *node, ExprContext *context)
 	uint32 group = node->finished.first++;
 	MemoryContext caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
 
-	UnpackKey(&node->keys.sets[node->finished.set], uc_groups_key(groups, group), node->key_slot);
+	Unpack(&node->keys.sets[node->finished.set].packing, uc_groups_key(groups, group),
+		   node->key_slot->tts_values, node->key_slot->tts_isnull);
 	if (node->agg_node != NULL)
 	{
 		RunAggNode(node->agg_node, &node->grouper, groups, group, context);
-		MeasureUsage(node);
+		NoteUsage(node);
 	}
 	else if (node->riders.all != NIL)
 		FinishRiders(&node->riders, groups, group, context);
@@ -338,8 +191,7 @@ ExecNode(CustomScanState *base)
 
 /* The other steps of a node's life. */
 
-/* Compiles the output and HAVING as ExecInitAgg does, which lists their aggregates in the parent.
- */
+/* Compiles the output and HAVING as ExecInitAgg does. That lists the aggregates in the parent. */
 static void
 InitOutput(NodeState *node, EState *estate)
 {
@@ -347,7 +199,6 @@ InitOutput(NodeState *node, EState *estate)
 	ExprContext *context = state->ps_ExprContext;
 	PlanState *parent;
 	int count = 0;
-	ListCell *cell;
 
 	node->parent = makeNode(AggState);
 	node->parent->aggstrategy = node->plan->aggstrategy;
@@ -359,8 +210,8 @@ InitOutput(NodeState *node, EState *estate)
 										   state->ps_ResultTupleSlot, parent, NULL);
 	node->having = ExecInitQual(node->plan->plan.qual, parent);
 
-	foreach (cell, node->parent->aggs)
-		count = Max(count, lfirst_node(Aggref, cell)->aggno + 1);
+	foreach_ptr (Aggref, aggref, node->parent->aggs)
+		count = Max(count, aggref->aggno + 1);
 	context->ecxt_aggvalues = palloc0(count * sizeof(Datum));
 	context->ecxt_aggnulls = palloc0(count * sizeof(bool));
 	context->ecxt_outertuple = node->key_slot =
@@ -373,6 +224,8 @@ InitAggregates(NodeState *node, int eflags)
 {
 	PlanState *parent = &node->parent->ss.ps;
 	List *transitions = DescribeAggregates(node->parent->aggs);
+	List *numbers = ((const CustomScan *) node->base.ss.ps.plan)->custom_private;
+	int top_rows = list_nth_int(numbers, PLAN_TOP_ROWS);
 
 	InitInputs(&node->inputs, parent, node->key_slot->tts_tupleDescriptor);
 	InitKeys(&node->keys, node->plan, &node->inputs);
@@ -384,11 +237,10 @@ InitAggregates(NodeState *node, int eflags)
 	InitRiders(&node->riders, node->parent, transitions, &node->inputs);
 	if (NeedsAggNode(transitions))
 		node->agg_node = BeginAggNode(transitions, &node->inputs, eflags);
-	else if (GetPlanNumber(node, PLAN_TOP_ROWS) > 0)
+	else if (top_rows > 0)
 	{
-		node->top_sketch = FindSketch(&node->sketches, GetPlanNumber(node, PLAN_TOP_TRANSITION));
-		node->top_counts =
-			binaryheap_allocate(GetPlanNumber(node, PLAN_TOP_ROWS), CompareCounts, NULL);
+		node->top_sketch = FindSketch(&node->sketches, list_nth_int(numbers, PLAN_TOP_TRANSITION));
+		node->top_counts = binaryheap_allocate(top_rows, CompareCounts, NULL);
 	}
 }
 
@@ -404,14 +256,14 @@ BeginNode(CustomScanState *base, EState *estate, int eflags)
 	node->plan = linitial_node(Agg, plan->custom_plans);
 	InitOutput(node, estate);
 	InitAggregates(node, eflags);
-	InitScans(&node->scans, outerPlanState(node), &node->inputs);
+	node->reader = MakePageReader(outerPlanState(node), &node->inputs);
 
 	/* Rescans and EXPLAIN look for the subqueries of those expressions here. */
 	base->ss.ps.subPlan = list_concat(base->ss.ps.subPlan, node->parent->ss.ps.subPlan);
 
 	/* Some rescans come unannounced, and a volatile input must never be read twice. */
 	node->expects_rewind =
-		(eflags & EXEC_FLAG_REWIND) != 0 || GetPlanNumber(node, PLAN_IS_VOLATILE);
+		(eflags & EXEC_FLAG_REWIND) != 0 || list_nth_int(plan->custom_private, PLAN_IS_VOLATILE);
 
 	/* With blocks this small, all but the smallest allocations are exact, and are really freed. */
 	node->scan_context =
@@ -456,37 +308,16 @@ RescanNode(CustomScanState *base)
 		ExecReScan(input);
 }
 
-static Size
-EstimateShared(CustomScanState *base, ParallelContext *parallel)
-{
-	return ParallelStateBytes();
-}
-
-/* Without a segment there will be no workers, and the leader does all by itself. */
-static void
-InitializeShared(CustomScanState *base, ParallelContext *parallel, void *memory)
-{
-	if (parallel->seg != NULL)
-		CreateParallelState(&((NodeState *) base)->participant, memory, parallel->seg, uc_secret,
-							get_hash_memory_limit());
-}
-
 /* Comes in the leader before a rescan, when no worker is running. */
 static void
 ReinitializeShared(CustomScanState *base, ParallelContext *parallel, void *memory)
 {
 	NodeState *node = (NodeState *) base;
 
-	if (!IsSharing(&node->participant))
+	if (!IsSharing(node))
 		return;
 	StopScan(node, STAGE_NOT_STARTED);
-	ResetParallelState(&node->participant, base->ss.ps.state->es_query_dsa);
-}
-
-static void
-InitializeWorker(CustomScanState *base, shm_toc *toc, void *memory)
-{
-	AttachParallelState(&((NodeState *) base)->participant, memory);
+	ResetParallelState(node);
 }
 
 /* Shared memory is about to go. In a serial plan, this also comes between a cursor's fetches. */
@@ -495,25 +326,11 @@ ShutdownNode(CustomScanState *base)
 {
 	NodeState *node = (NodeState *) base;
 
-	if (IsSharing(&node->participant))
+	if (IsSharing(node))
 	{
 		StopScan(node, STAGE_DONE);
-		node->participant = (Participant){0};
+		node->shared = NULL;
 	}
-}
-
-/* Adds the node's own lines to EXPLAIN. */
-static void
-ExplainNode(CustomScanState *base, List *ancestors, ExplainState *es)
-{
-	const NodeState *node = (const NodeState *) base;
-
-	ExplainGrouping(base, node->plan, ancestors, es);
-	if (node->top_sketch != NULL)
-		ExplainPropertyInteger("Top Groups", NULL, GetPlanNumber(node, PLAN_TOP_ROWS), es);
-	if (CountPageScans(&node->scans) > 0 || es->format != EXPLAIN_FORMAT_TEXT)
-		ExplainPropertyInteger("Scans Read by Page", NULL, CountPageScans(&node->scans), es);
-	ExplainUsage(base, node->usage, es);
 }
 
 /* PostgreSQL fills in the first field, and then calls BeginNode. */
@@ -525,10 +342,10 @@ CreateNodeState(CustomScan *plan)
 											  .ExecCustomScan = ExecNode,
 											  .EndCustomScan = EndNode,
 											  .ReScanCustomScan = RescanNode,
-											  .EstimateDSMCustomScan = EstimateShared,
-											  .InitializeDSMCustomScan = InitializeShared,
+											  .EstimateDSMCustomScan = EstimateParallelState,
+											  .InitializeDSMCustomScan = CreateParallelState,
 											  .ReInitializeDSMCustomScan = ReinitializeShared,
-											  .InitializeWorkerCustomScan = InitializeWorker,
+											  .InitializeWorkerCustomScan = AttachParallelState,
 											  .ShutdownCustomScan = ShutdownNode,
 											  .ExplainCustomScan = ExplainNode};
 	NodeState *node = palloc0(sizeof(NodeState));

@@ -1,9 +1,8 @@
 /*
  * The node's lines in EXPLAIN, under the names that HashAggregate has for them.
  */
-#include "pg/node/exec/explain.h"
+#include "pg/node/exec/executor.h"
 
-#include "access/parallel.h"
 #include "nodes/makefuncs.h"
 #include "utils/ruleutils.h"
 
@@ -13,46 +12,52 @@
  * added up each time that the workers are launched, so they count once for each loop.
  */
 void
-NoteUsage(CustomScanState *node, Usage *peaks, Usage now)
+NoteUsage(NodeState *node)
 {
-	PlanState *state = &node->ss.ps;
+	PlanState *state = &node->base.ss.ps;
 
-	peaks->memory_bytes = Max(peaks->memory_bytes, now.memory_bytes);
-	peaks->disk_bytes = Max(peaks->disk_bytes, now.disk_bytes);
-	if (IsParallelWorker() && state->instrument != NULL)
+	if (state->instrument == NULL)
+		return;
+	node->peak_memory_bytes = Max(node->peak_memory_bytes, uc_grouper_peak_bytes(&node->grouper));
+	if (node->agg_node != NULL)
+	{
+		size_t bytes = uc_grouper_bytes(&node->grouper) + AggNodeBytes(node->agg_node);
+
+		node->peak_memory_bytes = Max(node->peak_memory_bytes, bytes);
+	}
+	if (IsParallelWorker())
 	{
 		state->instrument->ntuples2 =
-			(double) peaks->memory_bytes * (state->instrument->nloops + 1);
+			(double) node->peak_memory_bytes * (state->instrument->nloops + 1);
 		state->instrument->nfiltered2 =
-			(double) peaks->disk_bytes * (state->instrument->nloops + 1);
+			(double) node->peak_disk_bytes * (state->instrument->nloops + 1);
 	}
 }
 
-/* The memory of the largest process, and the files of all together. */
-static Usage
-AddWorkers(const PlanState *state, Usage usage)
+/* Shows the memory of the largest process, and the files of all together, rounded up. */
+static void
+ExplainUsage(const NodeState *node, ExplainState *es)
 {
-	for (int i = 0; state->worker_instrument != NULL && i < state->worker_instrument->num_workers;
-		 i++)
+	const PlanState *state = &node->base.ss.ps;
+	int workers = state->worker_instrument != NULL ? state->worker_instrument->num_workers : 0;
+	int64 memory = (int64) node->peak_memory_bytes;
+	int64 disk = (int64) node->peak_disk_bytes;
+
+	for (int i = 0; i < workers; i++)
 	{
 		double loops = Max(state->worker_instrument->instrument[i].nloops, 1);
-		uint64 memory_bytes = (uint64) (state->worker_instrument->instrument[i].ntuples2 / loops);
 
-		usage.memory_bytes = Max(usage.memory_bytes, memory_bytes);
-		usage.disk_bytes += (uint64) (state->worker_instrument->instrument[i].nfiltered2 / loops);
+		memory = Max(memory, (int64) (state->worker_instrument->instrument[i].ntuples2 / loops));
+		disk += (int64) (state->worker_instrument->instrument[i].nfiltered2 / loops);
 	}
-	return usage;
+	if (memory > 0 || es->format != EXPLAIN_FORMAT_TEXT)
+	{
+		ExplainPropertyInteger("Peak Memory Usage", "kB", (memory + 1023) / 1024, es);
+		ExplainPropertyInteger("Disk Usage", "kB", (disk + 1023) / 1024, es);
+	}
 }
 
-/* Rounds up, as PostgreSQL's own nodes do. */
-static int64
-Kilobytes(uint64 bytes)
-{
-	return (int64) ((bytes + 1023) / 1024);
-}
-
-/* Names should have their table's if the query has more than one, as in PostgreSQL's upper nodes.
- */
+/* As in PostgreSQL's upper nodes, names have their table's if the query has more than one. */
 static bool
 QualifiesNames(const ExplainState *es)
 {
@@ -61,14 +66,13 @@ QualifiesNames(const ExplainState *es)
 
 /* The text of each of the keys that a grouping set has. */
 static List *
-DeparseKeys(const Plan *input, const Agg *agg, List *set, List *context, const ExplainState *es)
+DeparseKeys(const Plan *input, const SetKey *set, List *context, const ExplainState *es)
 {
 	List *keys = NIL;
-	ListCell *cell;
 
-	foreach (cell, set)
+	foreach_ptr (const KeyColumn, column, set->columns)
 	{
-		const TargetEntry *key = list_nth(input->targetlist, agg->grpColIdx[lfirst_int(cell)] - 1);
+		const TargetEntry *key = list_nth(input->targetlist, column->field.index);
 
 		keys = lappend(keys,
 					   deparse_expression((Node *) key->expr, context, QualifiesNames(es), true));
@@ -92,25 +96,23 @@ ExplainSet(List *keys, ExplainState *es)
 
 /* Shows the keys of a plain GROUP BY, or those of each grouping set. */
 static void
-ExplainKeys(Plan *plan, const Agg *agg, List *ancestors, ExplainState *es)
+ExplainKeys(const NodeState *node, List *ancestors, ExplainState *es)
 {
+	Plan *plan = node->base.ss.ps.plan;
 	Plan *input = outerPlan(plan);
 	List *context =
 		set_deparse_context_plan(es->deparse_cxt, input, lcons(plan, list_copy(ancestors)));
-	List *all = NIL;
 
-	if (agg->groupingSets == NIL)
+	if (node->plan->groupingSets == NIL)
 	{
-		for (int i = 0; i < agg->numCols; i++)
-			all = lappend_int(all, i);
-		ExplainPropertyList("Group Key", DeparseKeys(input, agg, all, context, es), es);
+		ExplainPropertyList("Group Key", DeparseKeys(input, node->keys.sets, context, es), es);
 		return;
 	}
 
 	/* The plan has the shortest first, and PostgreSQL's nodes list the longest first. */
 	ExplainOpenGroup("Grouping Sets", "Grouping Sets", false, es);
-	for (int i = list_length(agg->groupingSets) - 1; i >= 0; i--)
-		ExplainSet(DeparseKeys(input, agg, list_nth(agg->groupingSets, i), context, es), es);
+	for (int i = node->keys.set_count - 1; i >= 0; i--)
+		ExplainSet(DeparseKeys(input, &node->keys.sets[i], context, es), es);
 	ExplainCloseGroup("Grouping Sets", "Grouping Sets", false, es);
 }
 
@@ -133,21 +135,18 @@ ExplainHaving(const PlanState *state, List *having, List *ancestors, ExplainStat
 }
 
 void
-ExplainGrouping(CustomScanState *node, const Agg *agg, List *ancestors, ExplainState *es)
+ExplainNode(CustomScanState *base, List *ancestors, ExplainState *es)
 {
-	if (agg->numCols > 0 || list_length(agg->groupingSets) > 1)
-		ExplainKeys(node->ss.ps.plan, agg, ancestors, es);
-	if (agg->plan.qual != NIL)
-		ExplainHaving(&node->ss.ps, agg->plan.qual, ancestors, es);
-}
+	const NodeState *node = (const NodeState *) base;
 
-void
-ExplainUsage(CustomScanState *node, Usage usage, ExplainState *es)
-{
-	usage = AddWorkers(&node->ss.ps, usage);
-	if (es->analyze && (usage.memory_bytes > 0 || es->format != EXPLAIN_FORMAT_TEXT))
-	{
-		ExplainPropertyInteger("Peak Memory Usage", "kB", Kilobytes(usage.memory_bytes), es);
-		ExplainPropertyInteger("Disk Usage", "kB", Kilobytes(usage.disk_bytes), es);
-	}
+	if (node->plan->numCols > 0 || node->keys.set_count > 1)
+		ExplainKeys(node, ancestors, es);
+	if (node->plan->plan.qual != NIL)
+		ExplainHaving(&base->ss.ps, node->plan->plan.qual, ancestors, es);
+	if (node->top_sketch != NULL)
+		ExplainPropertyInteger("Top Groups", NULL, node->top_counts->bh_space, es);
+	if (CountPageScans(node->reader) > 0 || es->format != EXPLAIN_FORMAT_TEXT)
+		ExplainPropertyInteger("Scans Read by Page", NULL, CountPageScans(node->reader), es);
+	if (es->analyze)
+		ExplainUsage(node, es);
 }

@@ -1,16 +1,24 @@
 /*
- * What the processes of a parallel node share, and how they take turns with it.
+ * The processes that run one parallel node together.
+ *
+ * Each reads a part of the input into partitions of its own, and *exports* them to a file or to
+ * shared memory. When all have done so, each claims one partition number after another, reads
+ * that partition of every export, and returns its groups. So no process merges all keys.
+ *
+ * Processes wait for each other only once, before any has returned a row. A process that
+ * waits can therefore never hold up the leader's reading of rows, and there is no deadlock.
  */
-#include "pg/node/exec/parallel.h"
+#include "pg/node/exec/executor.h"
 
 #include <fcntl.h>
 
+#include "miscadmin.h"
 #include "port/atomics.h"
 #include "storage/barrier.h"
-#include "storage/sharedfileset.h"
 #include "storage/spin.h"
-#include "utils/guc.h"
 #include "utils/wait_event.h"
+
+#include "core/base/hash.h"
 
 /* A larger export goes to a file if it can, because shared memory is scarce in containers. */
 #define MAX_SHARED_BYTES ((size_t) 4 << 20)
@@ -44,36 +52,39 @@ typedef struct ParallelState
 } ParallelState;
 
 Size
-ParallelStateBytes(void)
+EstimateParallelState(CustomScanState *base, ParallelContext *parallel)
 {
 	return sizeof(ParallelState);
 }
 
+/* Without a segment there will be no workers, and the leader does all by itself. */
 void
-CreateParallelState(Participant *participant, void *memory, dsm_segment *segment, uint64 seed,
-					size_t memory_bytes)
+CreateParallelState(CustomScanState *base, ParallelContext *parallel, void *memory)
 {
 	ParallelState *shared = memory;
 
-	*shared = (ParallelState){.segment = dsm_segment_handle(segment),
-							  .seed = seed,
-							  .memory_bytes = memory_bytes,
+	if (parallel->seg == NULL)
+		return;
+	*shared = (ParallelState){.segment = dsm_segment_handle(parallel->seg),
+							  .seed = uc_secret,
+							  .memory_bytes = get_hash_memory_limit(),
 							  .exports = InvalidDsaPointer};
 	BarrierInit(&shared->barrier, 0);
-	SharedFileSetInit(&shared->files, segment);
+	SharedFileSetInit(&shared->files, parallel->seg);
 	pg_atomic_init_u32(&shared->next_file, 0);
 	pg_atomic_init_u32(&shared->next_partition, 0);
 	SpinLockInit(&shared->mutex);
-	*participant = (Participant){.shared = shared};
+	((NodeState *) base)->shared = shared;
 }
 
 /* Whichever participant leaves last deletes the files, also after an error. */
 void
-AttachParallelState(Participant *participant, void *memory)
+AttachParallelState(CustomScanState *base, shm_toc *toc, void *memory)
 {
-	*participant = (Participant){.shared = memory};
-	SharedFileSetAttach(&participant->shared->files,
-						dsm_find_mapping(participant->shared->segment));
+	ParallelState *shared = memory;
+
+	((NodeState *) base)->shared = shared;
+	SharedFileSetAttach(&shared->files, dsm_find_mapping(shared->segment));
 }
 
 /* The name is valid until the next call. */
@@ -104,39 +115,16 @@ DeleteExports(ParallelState *shared, dsa_area *area, dsa_pointer first)
 }
 
 void
-ResetParallelState(Participant *participant, dsa_area *area)
+ResetParallelState(NodeState *node)
 {
-	ParallelState *shared = participant->shared;
+	ParallelState *shared = node->shared;
 
-	Assert(participant->imported_files == NIL);
-	DeleteExports(shared, area, shared->exports);
+	Assert(node->imported_files == NIL);
+	DeleteExports(shared, node->base.ss.ps.state->es_query_dsa, shared->exports);
 	shared->exports = InvalidDsaPointer;
 	BarrierInit(&shared->barrier, 0);
 	pg_atomic_write_u32(&shared->next_partition, 0);
 	shared->input_is_taken = false;
-}
-
-uint64
-GetSharedSeed(const Participant *participant)
-{
-	return participant->shared->seed;
-}
-
-size_t
-GetSharedMemoryLimit(const Participant *participant)
-{
-	return participant->shared->memory_bytes;
-}
-
-bool
-StartSharedInput(Participant *participant, dsa_area *area)
-{
-	participant->area = area;
-	participant->exported_memory = InvalidDsaPointer;
-	if (BarrierAttach(&participant->shared->barrier) == READING_INPUT)
-		return true;
-	BarrierDetach(&participant->shared->barrier);
-	return false;
 }
 
 /* What fits in work_mem must not fail on temp_file_limit. Other nodes may need files too. */
@@ -146,86 +134,132 @@ MayPassFileLimit(size_t size)
 	return temp_file_limit >= 0 && size / 1024 > (size_t) temp_file_limit / 4;
 }
 
-UcSpillFile *
-OpenExportFile(Participant *participant, size_t size, DiskUse *use)
+/* Where the grouper writes this participant's export. "size" is 0 if it is not known yet. */
+static UcSpillFile *
+OpenExport(void *context, size_t size)
 {
-	ParallelState *shared = participant->shared;
+	NodeState *node = context;
+	MemoryContext caller;
+	BufFile *file;
 
 	if (size > 0 && (size <= MAX_SHARED_BYTES || MayPassFileLimit(size)))
 	{
-		participant->exported_memory =
-			dsa_allocate_extended(participant->area, size, DSA_ALLOC_HUGE);
-		return MakeMemoryFile(dsa_get_address(participant->area, participant->exported_memory));
+		node->exported_memory = dsa_allocate_extended(node->area, size, DSA_ALLOC_HUGE);
+		return MakeMemoryFile(node, dsa_get_address(node->area, node->exported_memory));
 	}
-	participant->file_number = (int) pg_atomic_fetch_add_u32(&shared->next_file, 1);
-	return MakeSpillFile(
-		BufFileCreateFileSet(&shared->files.fs, FileName(participant->file_number)), use);
+	node->file_number = (int) pg_atomic_fetch_add_u32(&node->shared->next_file, 1);
+	caller = MemoryContextSwitchTo(node->scan_context);
+	file = BufFileCreateFileSet(&node->shared->files.fs, FileName(node->file_number));
+	MemoryContextSwitchTo(caller);
+	return MakeSpillFile(node, file);
 }
 
-void
-FinishSharedInput(Participant *participant, UcSpan runs)
+/* Returns 0, 1, 2 and so on, each to only one participant. */
+static uint32_t
+ClaimPartition(void *context)
 {
-	ParallelState *shared = participant->shared;
+	return pg_atomic_fetch_add_u32(&((NodeState *) context)->shared->next_partition, 1);
+}
 
-	if (runs.size > 0)
+/* All participants must partition alike, so they use the leader's seed and limit on memory. */
+void
+DescribeSharing(const NodeState *node, UcGrouperSetup *setup, UcGrouping *grouping)
+{
+	grouping->seed = node->shared->seed;
+	setup->memory_bytes = node->shared->memory_bytes;
+	setup->may_rewind = false;
+	setup->open_export = OpenExport;
+	setup->claim_partition = ClaimPartition;
+}
+
+/* Has the grouper export its partitions, and publishes where they are. */
+static void
+ExportPartitions(NodeState *node)
+{
+	ParallelState *shared = node->shared;
+	UcBuffer runs = {0};
+	dsa_pointer pointer;
+	Export *export;
+
+	uc_grouper_export(&node->grouper, &runs);
+	pointer = dsa_allocate_extended(node->area, sizeof(Export) + runs.size, DSA_ALLOC_HUGE);
+	export = dsa_get_address(node->area, pointer);
+	export->memory = node->exported_memory;
+	export->file_number = node->file_number;
+	memcpy(export->runs, runs.data, runs.size);
+	uc_buffer_free(uc_grouper_host(&node->grouper), &runs);
+
+	SpinLockAcquire(&shared->mutex);
+	export->next = shared->exports;
+	shared->exports = pointer;
+	shared->input_is_taken = true;
+	SpinLockRelease(&shared->mutex);
+}
+
+/* Gives the grouper the partitions of a list of exports. */
+static void
+ImportPartitions(NodeState *node, dsa_pointer next)
+{
+	MemoryContext caller = MemoryContextSwitchTo(node->scan_context);
+
+	while (DsaPointerIsValid(next))
 	{
-		dsa_pointer pointer =
-			dsa_allocate_extended(participant->area, sizeof(Export) + runs.size, DSA_ALLOC_HUGE);
-		Export *export = dsa_get_address(participant->area, pointer);
+		const Export *export = dsa_get_address(node->area, next);
+		UcSpillFile *spill;
 
-		export->memory = participant->exported_memory;
-		export->file_number = participant->file_number;
-		memcpy(export->runs, runs.data, runs.size);
-
-		SpinLockAcquire(&shared->mutex);
-		export->next = shared->exports;
-		shared->exports = pointer;
-		shared->input_is_taken = true;
-		SpinLockRelease(&shared->mutex);
+		if (DsaPointerIsValid(export->memory))
+			spill = MakeMemoryFile(node, dsa_get_address(node->area, export->memory));
+		else
+			spill = MakeSpillFile(node, BufFileOpenFileSet(&node->shared->files.fs,
+														   FileName(export->file_number), O_RDONLY,
+														   false));
+		node->imported_files = lappend(node->imported_files, spill);
+		uc_grouper_import(&node->grouper, spill, export->runs);
+		next = export->next;
 	}
-	BarrierArriveAndWait(&shared->barrier, PG_WAIT_EXTENSION);
-	BarrierDetach(&shared->barrier);
+	MemoryContextSwitchTo(caller);
 }
 
-void
-ImportPartitions(Participant *participant, UcGrouper *grouper, DiskUse *use)
+/* One that comes late reads no input, and finds no exports if the others have finished them. */
+bool
+ReadSharedInput(NodeState *node, Intake *intake)
 {
-	ParallelState *shared = participant->shared;
-	const Export *export;
-	dsa_pointer next;
+	ParallelState *shared = node->shared;
+	dsa_pointer exports;
+	bool was_taken;
+
+	node->area = node->base.ss.ps.state->es_query_dsa;
+	node->exported_memory = InvalidDsaPointer;
+	if (BarrierAttach(&shared->barrier) == READING_INPUT)
+	{
+		if (ReadInput(node->reader, intake))
+			ExportPartitions(node);
+		BarrierArriveAndWait(&shared->barrier, PG_WAIT_EXTENSION);
+	}
+	else
+		EndIntake(intake);
+	BarrierDetach(&shared->barrier);
 
 	SpinLockAcquire(&shared->mutex);
 	shared->importers++;
-	next = shared->exports;
+	exports = shared->exports;
+	was_taken = shared->input_is_taken;
+	shared->input_is_taken = true;
 	SpinLockRelease(&shared->mutex);
 
-	for (; DsaPointerIsValid(next); next = export->next)
-	{
-		UcSpillFile *spill;
-
-		export = dsa_get_address(participant->area, next);
-		if (DsaPointerIsValid(export->memory))
-			spill = MakeMemoryFile(dsa_get_address(participant->area, export->memory));
-		else
-			spill =
-				MakeSpillFile(BufFileOpenFileSet(&shared->files.fs, FileName(export->file_number),
-												 O_RDONLY, false),
-							  use);
-		participant->imported_files = lappend(participant->imported_files, spill);
-		uc_grouper_import(grouper, spill, export->runs);
-	}
+	ImportPartitions(node, exports);
+	return was_taken;
 }
 
 void
-ReleasePartitions(Participant *participant, bool all_claimed)
+ReleasePartitions(NodeState *node, bool all_claimed)
 {
-	ParallelState *shared = participant->shared;
+	ParallelState *shared = node->shared;
 	dsa_pointer unneeded = InvalidDsaPointer;
-	ListCell *cell;
 
-	foreach (cell, participant->imported_files)
-		((UcSpillFile *) lfirst(cell))->close(lfirst(cell));
-	participant->imported_files = NIL;
+	foreach_ptr (UcSpillFile, file, node->imported_files)
+		file->close(file);
+	node->imported_files = NIL;
 
 	/* A query may have a node for each of many partitions, so their exports must not accumulate. */
 	SpinLockAcquire(&shared->mutex);
@@ -235,24 +269,5 @@ ReleasePartitions(Participant *participant, bool all_claimed)
 		shared->exports = InvalidDsaPointer;
 	}
 	SpinLockRelease(&shared->mutex);
-	DeleteExports(shared, participant->area, unneeded);
-}
-
-uint32
-ClaimSharedPartition(Participant *participant)
-{
-	return pg_atomic_fetch_add_u32(&participant->shared->next_partition, 1);
-}
-
-bool
-ClaimEmptyInput(Participant *participant)
-{
-	ParallelState *shared = participant->shared;
-	bool was_taken;
-
-	SpinLockAcquire(&shared->mutex);
-	was_taken = shared->input_is_taken;
-	shared->input_is_taken = true;
-	SpinLockRelease(&shared->mutex);
-	return !was_taken;
+	DeleteExports(shared, node->area, unneeded);
 }

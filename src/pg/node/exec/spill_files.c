@@ -1,7 +1,7 @@
 /*
- * The engine's spill files, as temporary files and in shared memory.
+ * Where partitions go when they leave a process's memory: to temporary files or to shared memory.
  */
-#include "pg/node/exec/spill_files.h"
+#include "pg/node/exec/executor.h"
 
 /* It has either "memory" or "file". */
 typedef struct Spill
@@ -10,7 +10,7 @@ typedef struct Spill
 	uint64 appended;
 	uint8 *memory;
 	BufFile *file;
-	DiskUse *use;
+	NodeState *node;
 } Spill;
 
 /* Also counts the bytes, for EXPLAIN. */
@@ -21,8 +21,8 @@ AppendToFile(UcSpillFile *base, const void *bytes, size_t size)
 
 	BufFileWrite(spill->file, (void *) bytes, size);
 	spill->appended += size;
-	spill->use->now += size;
-	spill->use->peak = Max(spill->use->peak, spill->use->now);
+	spill->node->disk_bytes += size;
+	spill->node->peak_disk_bytes = Max(spill->node->peak_disk_bytes, spill->node->disk_bytes);
 }
 
 static void
@@ -61,27 +61,37 @@ Close(UcSpillFile *base)
 	if (spill->file != NULL)
 	{
 		BufFileClose(spill->file);
-		spill->use->now -= spill->appended;
+		spill->node->disk_bytes -= spill->appended;
 	}
 	pfree(spill);
 }
 
-/* Allocates one in the current memory context. */
-static UcSpillFile *
-CopySpill(Spill spill)
+UcSpillFile *
+MakeSpillFile(NodeState *node, BufFile *file)
 {
-	return memcpy(palloc(sizeof(Spill)), &spill, sizeof(Spill));
+	Spill *spill = MemoryContextAlloc(node->scan_context, sizeof(Spill));
+
+	*spill = (Spill){.base = {AppendToFile, ReadFromFile, Close}, .file = file, .node = node};
+	return &spill->base;
 }
 
 UcSpillFile *
-MakeSpillFile(BufFile *file, DiskUse *use)
+MakeMemoryFile(NodeState *node, uint8 *memory)
 {
-	return CopySpill(
-		(Spill){.base = {AppendToFile, ReadFromFile, Close}, .file = file, .use = use});
+	Spill *spill = MemoryContextAlloc(node->scan_context, sizeof(Spill));
+
+	*spill = (Spill){.base = {AppendToMemory, ReadFromMemory, Close}, .memory = memory};
+	return &spill->base;
 }
 
+/* The grouper calls in any memory context. */
 UcSpillFile *
-MakeMemoryFile(uint8 *memory)
+OpenSpillFile(void *context)
 {
-	return CopySpill((Spill){.base = {AppendToMemory, ReadFromMemory, Close}, .memory = memory});
+	NodeState *node = context;
+	MemoryContext caller = MemoryContextSwitchTo(node->scan_context);
+	BufFile *file = BufFileCreateTemp(false);
+
+	MemoryContextSwitchTo(caller);
+	return MakeSpillFile(node, file);
 }

@@ -1,13 +1,16 @@
 /*
- * Recognising a bucket, and finding the rows that share one.
+ * Buckets of time, such as date_trunc('day', at), for a whole column with few calls.
+ *
+ * Events are mostly stored in order of time. If a function never falls, and gives one value for the
+ * least and the greatest time of some rows, it gives that value for all of them. That holds for
+ * date_trunc, date_bin and a cast to date, also of a time that has been moved to another zone,
+ * except where a zone's clocks are changed. Rows near such a change are done one by one.
  */
-#include "pg/node/intake/buckets.h"
+#include "pg/node/intake/pages.h"
 
 #include "catalog/pg_type_d.h"
-#include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
-#include "pgtime.h"
 #include "utils/builtins.h"
 #include "utils/date.h"
 #include "utils/datetime.h"
@@ -49,16 +52,6 @@ static const TimeFunction time_functions[] = {
 	{F_TIMESTAMP_DATE, false, 0, NO_ZONE},
 	{F_TIMESTAMPTZ_DATE, false, 0, SESSION_ZONE}};
 
-struct Bucket
-{
-	int column;
-	bool is_date;	 /* the column's type; otherwise a timestamp of either kind */
-	ExprState *call; /* with a CaseTestExpr in place of the column */
-	int moves;
-	List *zones; /* for each zone that it uses, the ExprState of its name, or NULL for the session's
-				  */
-};
-
 /* Recognising. */
 
 /* The entry for a call of one of those functions, or NULL. */
@@ -71,8 +64,7 @@ FindTimeFunction(const Expr *expr)
 	return NULL;
 }
 
-/* Where a call or a cast has its only argument that reads a column, or NULL if there is no such
- * one. */
+/* Where a call or a cast has its only argument that reads a column, or else NULL. */
 static Expr **
 FindOnlyVaryingArgument(Expr *expr)
 {
@@ -164,12 +156,6 @@ MakeBucket(Expr *expr, PlanState *parent, Expr **outer)
 	return NULL;
 }
 
-int
-BucketColumn(const Bucket *bucket)
-{
-	return bucket->column;
-}
-
 /* Evaluating. */
 
 /* The rows of a batch whose time is not NULL. */
@@ -243,8 +229,7 @@ KeepsOffset(const pg_tz *zone, pg_time_t from, pg_time_t to)
 	return found >= 0 && labs(offsets[0]) <= SECS_PER_DAY && (found == 0 || change > to);
 }
 
-/* Whether the bucket never falls between two times. It must have been evaluated, and not be NULL.
- */
+/* Whether the bucket never falls between two times. It must have given a value already. */
 static bool
 NeverFalls(const Times *times, int64 least, int64 greatest)
 {
@@ -252,20 +237,19 @@ NeverFalls(const Times *times, int64 least, int64 greatest)
 	int64 unit = bucket->is_date ? USECS_PER_DAY : 1;
 	int64 limit = TRUSTED_DAYS * (USECS_PER_DAY / unit);
 	int64 margin = (int64) bucket->moves * DAYS_PER_MOVE * SECS_PER_DAY + 1;
-	ListCell *cell;
 
 	if (least < -limit || greatest > limit)
 		return false;
-	foreach (cell, bucket->zones)
+	foreach_ptr (ExprState, zone_name, bucket->zones)
 	{
 		const pg_tz *zone = session_timezone;
 
-		if (lfirst(cell) != NULL)
+		if (zone_name != NULL)
 		{
 			char name[TZ_STRLEN_MAX + 1]; /* the functions cut it to this too */
 			MemoryContext caller = MemoryContextSwitchTo(times->context->ecxt_per_tuple_memory);
 			bool isnull;
-			Datum value = ExecEvalExpr(lfirst(cell), times->context, &isnull);
+			Datum value = ExecEvalExpr(zone_name, times->context, &isnull);
 
 			Assert(!isnull);
 			text_to_cstring_buffer(DatumGetTextPP(value), name, sizeof(name));

@@ -1,16 +1,21 @@
 /*
- * Recognising the conditions, and testing them.
+ * Conditions that can be tested on a whole column at once: IS NULL, a boolean column, and
+ * comparisons of a column with a constant or a list of them. The column may be an integer, a date,
+ * a time or a uuid, or a text that is only tested for equality.
+ *
+ * A constant is any expression without columns. It is evaluated once in a scan, when the first row
+ * reaches the condition, which is when PostgreSQL would first evaluate it. The test itself cannot
+ * fail.
  *
  * Each comes down to one comparison, whose outcome is less, equal or greater, and the set of
  * outcomes that pass. With a list, the outcome is equal if the value is in it.
  */
-#include "pg/node/intake/conditions.h"
+#include "pg/node/intake/pages.h"
 
 #include "access/detoast.h"
 #include "access/stratnum.h"
 #include "access/transam.h"
 #include "catalog/pg_type_d.h"
-#include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
@@ -47,14 +52,13 @@ struct Condition
 {
 	int column;
 	TypeKind kind;
-	int length;		 /* of the column's type */
-	unsigned wanted; /* the outcomes that pass */
-	bool wants_null;
+	int length;			 /* of the column's type */
+	unsigned wanted;	 /* the outcomes that pass */
 	ExprState *constant; /* NULL for a test of NULL or of a boolean */
 	Oid constant_type;	 /* or that of the list's elements */
 	bool is_list;
 
-	/* For this scan. */
+	/* These depend on the constant, if there is one, and then hold for one scan. */
 	bool is_ready;
 	unsigned passing; /* "wanted", unless a constant is NULL */
 	bool passes_null;
@@ -89,12 +93,11 @@ KindOfType(Oid type)
 
 /* The number, from 0, of the ordinary column that an expression is, or -1. */
 static int
-ColumnOf(const Expr *expr)
+ColumnOf(Expr *expr)
 {
-	while (IsA(expr, RelabelType))
-		expr = ((const RelabelType *) expr)->arg;
-	return IsA(expr, Var) && ((const Var *) expr)->varattno > 0 ? ((const Var *) expr)->varattno - 1
-																: -1;
+	const Var *var = (const Var *) StripRelabels(expr);
+
+	return IsA(var, Var) && var->varattno > 0 ? var->varattno - 1 : -1;
 }
 
 /* The outcomes for which an operator of PostgreSQL's own is true, or 0 if it is no comparison. */
@@ -118,10 +121,9 @@ OutcomesOf(Oid comparison, Oid type)
 	return by_strategy[strategy];
 }
 
-/* Fills in a comparison of a column with a constant. Returns false if it is of no kind that we
- * know. */
+/* Fills in a comparison of a column with a constant. Returns false if we do not know its kind. */
 static bool
-DescribeComparison(Condition *condition, Oid comparison, Oid collation, const Expr *column,
+DescribeComparison(Condition *condition, Oid comparison, Oid collation, Expr *column,
 				   Expr *constant)
 {
 	Oid type;
@@ -171,16 +173,17 @@ DescribeCondition(Condition *condition, Expr *expr, Expr **constant)
 	if (IsA(expr, NullTest))
 	{
 		condition->column = ColumnOf(((NullTest *) expr)->arg);
-		condition->wants_null = ((NullTest *) expr)->nulltesttype == IS_NULL;
-		condition->wanted = condition->wants_null ? 0 : ANY_OUTCOME;
+		condition->passes_null = ((NullTest *) expr)->nulltesttype == IS_NULL;
+		condition->passing = condition->passes_null ? 0 : ANY_OUTCOME;
 		return condition->column >= 0 && !((NullTest *) expr)->argisrow;
 	}
 
 	/* A boolean is compared with 0. */
 	condition->column = ColumnOf(is_notclause(expr) ? get_notclausearg(expr) : expr);
-	condition->kind = TYPE_INTEGER;
 	condition->length = 1;
-	condition->wanted = is_notclause(expr) ? EQUAL : LESS | GREATER;
+	condition->passing = is_notclause(expr) ? EQUAL : LESS | GREATER;
+	condition->operands = palloc0(sizeof(Operand));
+	condition->count = 1;
 	return condition->column >= 0;
 }
 
@@ -242,10 +245,11 @@ ResetCondition(Condition *condition)
 	condition->is_ready = false;
 }
 
-/* Evaluates the constants and sorts them, in the current memory context. */
+/* Evaluates the constants and sorts them, in the context's memory for one tuple. */
 static void
 PrepareOperands(Condition *condition, ExprContext *context)
 {
+	MemoryContext caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
 	bool isnull;
 	Datum value = ExecEvalExpr(condition->constant, context, &isnull);
 	Datum *values = &value;
@@ -277,9 +281,12 @@ PrepareOperands(Condition *condition, ExprContext *context)
 						NULL);
 
 	/* A NULL can only be passed over by IN. And anything is NOT IN an empty list, even a NULL. */
+	condition->passing = condition->wanted;
 	if (condition->count < count && !(condition->is_list && condition->wanted == EQUAL))
 		condition->passing = 0;
 	condition->passes_null = count == 0 && condition->wanted != EQUAL;
+	condition->is_ready = true;
+	MemoryContextSwitchTo(caller);
 }
 
 /* Testing. */
@@ -364,22 +371,10 @@ TestCondition(Condition *condition, const Batch *batch, uint16 *passing, ExprCon
 	Column column = batch->columns[condition->column];
 	int count = 0;
 
-	if (!condition->is_ready && batch->count > 0)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
-
-		condition->passing = condition->wanted;
-		condition->passes_null = condition->wants_null;
-		if (condition->constant != NULL)
-			PrepareOperands(condition, context);
-		condition->is_ready = true;
-		MemoryContextSwitchTo(caller);
-	}
-
 	if (batch->count == 0)
 		return 0;
-	if (condition->kind == TYPE_INTEGER && condition->constant == NULL)
-		return TestNumber(condition, batch, passing, 0);
+	if (!condition->is_ready && condition->constant != NULL)
+		PrepareOperands(condition, context);
 	if (condition->count == 1 && condition->operands->bytes == NULL)
 		return TestNumber(condition, batch, passing, condition->operands->number);
 	for (int i = 0; i < batch->count; i++)

@@ -1,11 +1,17 @@
 /*
- * What heapgettup_pagemode and slot_deform_heap_tuple do, with the loops turned inside out.
+ * Reading a heap page's visible rows column by column. All that depends on the heap's internals is
+ * here.
+ *
+ * The scan is still PostgreSQL's: it reads the pages, decides what is visible, takes predicate
+ * locks and shares the pages out among workers. When it has returned the first row of a page, we
+ * take the rest from its list of visible rows, and move it on to the last.
+ *
+ * This is what heapgettup_pagemode and slot_deform_heap_tuple do, with the loops turned inside out.
  */
-#include "pg/node/intake/heap.h"
+#include "pg/node/intake/pages.h"
 
 #include "access/heapam.h"
 #include "access/tableam.h"
-#include "executor/executor.h"
 #include "executor/instrument.h"
 #include "pgstat.h"
 #include "storage/bufmgr.h"
@@ -15,8 +21,7 @@
 /* Looking for a page that is not in a buffer costs a system call, so it is done this seldom. */
 #define PAUSE_PAGES 64
 
-/* In a recheck of a locked row, the scan must return only that row, which its own function sees to.
- */
+/* In a recheck of a locked row, only the scan's own function returns just that row. */
 bool
 IsHeapScan(const PlanState *node)
 {

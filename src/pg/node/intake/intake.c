@@ -30,6 +30,14 @@ HandOver(Intake *intake, int set)
 	batch->size = 0;
 }
 
+/* The same, once there are enough of them. */
+static inline void
+HandOverIfFull(Intake *intake, int set)
+{
+	if (intake->batches[set].size >= intake->batch_bytes)
+		HandOver(intake, set);
+}
+
 bool
 EndIntake(Intake *intake)
 {
@@ -72,8 +80,7 @@ AddEarlyOrLate(Intake *intake, RowValues row)
 	intake->tails[0].size = intake->tails[1].size = 0;
 
 	for (int set = 0; set < keys->set_count; set++)
-		if (intake->batches[set].size >= intake->batch_bytes)
-			HandOver(intake, set);
+		HandOverIfFull(intake, set);
 }
 
 /* The other sets' records differ from the first's only in their keys. */
@@ -86,8 +93,7 @@ AddToOtherSets(Intake *intake, RowValues row, UcSpan tail)
 
 		AppendKey(&intake->keys->sets[set], row, intake->host, batch);
 		uc_buffer_append(intake->host, batch, tail.data, tail.size);
-		if (batch->size >= intake->batch_bytes)
-			HandOver(intake, set);
+		HandOverIfFull(intake, set);
 	}
 }
 
@@ -105,8 +111,7 @@ AddRecords(Intake *intake, RowValues row)
 
 	if (intake->keys->set_count > 1)
 		AddToOtherSets(intake, row, (UcSpan){batch->data + key_end, batch->size - key_end});
-	if (batch->size >= intake->batch_bytes)
-		HandOver(intake, 0);
+	HandOverIfFull(intake, 0);
 }
 
 /* Takes one row of the input. */
@@ -160,7 +165,7 @@ BeginRecords(Intake *intake, int set, const Batch *batch, Records *records)
 	/* Records of one size need no measuring. */
 	if (key->fixed && CarriedBytes(intake->inputs) != UC_VARYING)
 	{
-		bytes = Max(key->packing.fixed_bytes, 1) + records->tail_sizes[0];
+		bytes = key->packing.fixed_bytes + records->tail_sizes[0];
 		next = uc_buffer_extend(intake->host, &intake->batches[set], count * bytes);
 		for (int i = 0; i < count; i++)
 			records->to[i] = next + i * bytes;
@@ -168,7 +173,8 @@ BeginRecords(Intake *intake, int set, const Batch *batch, Records *records)
 		return;
 	}
 
-	MeasureKeys(key, batch, records->key_sizes);
+	MeasureColumns(&key->packing, batch, key->fixed ? 0 : UC_VARYING_KEY_HEADER,
+				   records->key_sizes);
 	for (int i = 0; i < count; i++)
 		bytes += records->key_sizes[i] + records->tail_sizes[i];
 	next = uc_buffer_extend(intake->host, &intake->batches[set], bytes);
@@ -210,8 +216,7 @@ AddBatchToOtherSets(Intake *intake, const Batch *batch, Records *records)
 		BeginRecords(intake, set, batch, records);
 		for (int i = 0; i < count; i++)
 			uc_copy(records->to[i], tails[i], records->tail_sizes[i]);
-		if (intake->batches[set].size >= intake->batch_bytes)
-			HandOver(intake, set);
+		HandOverIfFull(intake, set);
 	}
 }
 
@@ -220,14 +225,11 @@ AddBatch(Intake *intake, const Batch *batch)
 {
 	const Packing *carried = &intake->inputs->carried;
 	MemoryContext caller = MemoryContextSwitchTo(intake->inputs->context->ecxt_per_tuple_memory);
-	uint32 least = intake->sketches->coupons_bytes + carried->fixed_bytes +
-				   (PackingBytes(carried) == UC_VARYING ? UC_VARYING_INPUT_HEADER : 0);
+	uint32 header = PackingBytes(carried) == UC_VARYING ? UC_VARYING_INPUT_HEADER : 0;
 	Records records;
 
 	Assert(!intake->inputs->may_be_late && batch->count > 0);
-	for (int i = 0, count = batch->count; i < count; i++)
-		records.tail_sizes[i] = least;
-	MeasureColumns(carried, batch, records.tail_sizes);
+	MeasureColumns(carried, batch, intake->sketches->coupons_bytes + header, records.tail_sizes);
 	HashKeyBatch(intake->keys, batch, intake->seed);
 
 	LookAhead(batch->ahead);
@@ -237,8 +239,7 @@ AddBatch(Intake *intake, const Batch *batch)
 	LookAhead(batch->ahead);
 	if (intake->keys->set_count > 1)
 		AddBatchToOtherSets(intake, batch, &records);
-	if (intake->batches->size >= intake->batch_bytes)
-		HandOver(intake, 0);
+	HandOverIfFull(intake, 0);
 	MemoryContextSwitchTo(caller);
 }
 

@@ -6,7 +6,6 @@
 
 #include "pg/host/compat.h"
 
-#include "core/group/grouper.h"
 #include "pg/node/rows/keys.h"
 #include "pg/node/states/sketches.h"
 
@@ -39,5 +38,17 @@ void AddBatch(Intake *intake, const Batch *batch);
 
 /* Without input, each empty grouping set still has its group. Call this after EndIntake. */
 void AddEmptyGroups(Intake *intake);
+
+/* pages.c runs the node's input, and takes a page at a time from the scans that allow it. */
+typedef struct PageReader PageReader;
+
+/* Finds those scans, and takes them over. Call it once the inputs have been compiled. */
+PageReader *MakePageReader(PlanState *input, Inputs *inputs);
+
+/* How many there are. */
+int CountPageScans(const PageReader *reader);
+
+/* Takes all rows of the input, or this process's part of them, and returns as EndIntake does. */
+bool ReadInput(PageReader *reader, Intake *intake);
 
 #endif

@@ -1,41 +1,60 @@
 /*
- * The steps of a page, which pages.h lists.
+ * Running the node's input, and taking a page at a time from those of its scans that allow it.
+ *
+ * Those are sequential scans of heap tables: the input itself, or branches of an Append or of
+ * TimescaleDB's ChunkAppend, which may have a projection above. Such a scan is given a function of
+ * ours, which returns the first row of the next page untouched. The nodes above pass that row's
+ * slot on, and by the slot we know the scan and take the whole page. So they still choose
+ * the branches, prune them and share them among workers. The rows of any other branch come one by
+ * one, as ever.
+ *
+ * A page goes through these steps, each for all its rows that are left:
+ *
+ *  1. The scan's leading conditions that conditions.c knows. Only leading ones, since an earlier
+ *     condition may guard a later, or be one of row security.
+ *  2. The scan's other conditions, a row at a time.
+ *  3. Reading the rest of the columns that are needed.
+ *  4. Buckets of time, and then the scan's other expressions, a row at a time.
+ *  5. Filters of aggregates, and the records. If an argument is computed, a row at a time.
+ *
+ * Nothing in all that may be volatile. So every expression is evaluated for the same rows as ever,
+ * or its value is known without that, and only the order differs.
  */
 #include "pg/node/intake/pages.h"
 
 #include "access/detoast.h"
 #include "executor/instrument.h"
 #include "miscadmin.h"
+#include "nodes/extensible.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/tlist.h"
 #include "utils/datum.h"
-#include "utils/lsyscache.h"
-
-#include "pg/node/intake/buckets.h"
-#include "pg/node/intake/conditions.h"
-#include "pg/node/intake/heap.h"
 
 /* Computed values are handed on once they take this much, without waiting for the page's end. */
 #define SLICE_BYTES 32768
 
-/* The records of a whole page take little memory only if no part of them is much larger than this.
- */
+/* The records of a whole page take little memory only if no part of them is much larger. */
 #define NARROW_BYTES 256
 
 /* A column of the input that is not just one of the table. */
 typedef struct Expression
 {
 	int column;
-	int16 length;	 /* of its type */
 	Bucket *bucket;	 /* or NULL */
 	ExprState *call; /* of the row, or of the bucket; NULL if it is just the bucket */
 	Column buckets;	 /* where the bucket goes */
 } Expression;
 
-struct PageScan
+/* A scan that is read a page at a time. */
+typedef struct PageScan
 {
 	ScanState *state;
+	List *path; /* the scan, and the nodes from there up to the input */
+
+	/* These are zeros until its first page, since many partitions are never read. */
 	List *conditions;
 	ExprState *other_conditions;
 	int column_count;	   /* of the table's columns, up to the last that is needed */
@@ -43,10 +62,14 @@ struct PageScan
 	Column *values;		   /* by their indexes in Inputs; most are among those */
 	List *expressions;
 	bool any_calls;
-};
+} PageScan;
 
 struct PageReader
 {
+	PlanState *input;
+	PlanState *projector; /* the input, if it is a Result that we project for; otherwise NULL */
+	List *scans;		  /* of PageScan */
+
 	Inputs *inputs;
 	ExprContext *constants; /* its memory lasts for one reading of the input */
 	List *conditions;		/* all that have constants there */
@@ -62,6 +85,83 @@ struct PageReader
 	List *arrays;
 	int arrays_taken;
 };
+
+/* Finding the scans. */
+
+/* Whether it makes no difference when, or how many times, some expressions are evaluated. */
+static bool
+IsSteady(List *exprs)
+{
+	return !contain_subplans((Node *) exprs) && !contain_volatile_functions((Node *) exprs);
+}
+
+/* Whether a targetlist computes nothing. */
+static bool
+HasOnlyColumns(List *targets)
+{
+	foreach_ptr (const TargetEntry, target, targets)
+		if (!IsA(target->expr, Var))
+			return false;
+	return true;
+}
+
+/* The children of a node that returns their slots as they are, or NIL for any other node. */
+static List *
+GetBranches(const PlanState *node)
+{
+	List *branches = NIL;
+
+	if (IsA(node, CustomScanState) && node->ps_ProjInfo == NULL && node->qual == NULL &&
+		strcmp(((const CustomScan *) node->plan)->methods->CustomName, "ChunkAppend") == 0)
+		return ((const CustomScanState *) node)->custom_ps;
+	for (int i = 0; IsA(node, AppendState) && i < ((const AppendState *) node)->as_nplans; i++)
+		branches = lappend(branches, ((const AppendState *) node)->appendplans[i]);
+	return branches;
+}
+
+/* Adds the scans at or below a node. "above" are the nodes that it hands its rows to. */
+static void
+FindScans(PageReader *reader, PlanState *node, List *above) /* NOLINT(misc-no-recursion) */
+{
+	List *path = lcons(node, list_copy(above));
+	List *targets = node->plan->targetlist;
+
+	check_stack_depth();
+	foreach_ptr (PlanState, branch, GetBranches(node))
+		FindScans(reader, branch, path);
+	if (IsHeapScan(node) && !contain_volatile_functions((Node *) node->plan->qual) &&
+		(HasOnlyColumns(targets) || (reader->projector == NULL && IsSteady(targets))))
+	{
+		PageScan *scan = palloc(sizeof(PageScan));
+
+		*scan = (PageScan){.state = (ScanState *) node, .path = path};
+		reader->scans = lappend(reader->scans, scan);
+		ExecSetExecProcNode(node, ExecNextHeapRow);
+	}
+}
+
+/* Runs a Result in place of its own function, and leaves the projection to ReadRow. */
+static TupleTableSlot *
+ExecWithoutProjecting(PlanState *node)
+{
+	return ExecProcNode(outerPlanState(node));
+}
+
+/* Finds the scans of the whole input, which may have a projection above its branches. */
+static void
+FindAllScans(PageReader *reader, PlanState *input)
+{
+	if (!IsA(input, ResultState))
+		FindScans(reader, input, NIL);
+	else if (outerPlanState(input) != NULL && ((ResultState *) input)->resconstantqual == NULL &&
+			 input->qual == NULL && IsSteady(input->plan->targetlist))
+	{
+		reader->projector = input;
+		FindScans(reader, outerPlanState(input), list_make1(input));
+		if (reader->scans != NIL)
+			ExecSetExecProcNode(input, ExecWithoutProjecting);
+	}
+}
 
 /* Setting up. */
 
@@ -83,11 +183,10 @@ static List *
 MakeConditions(PageReader *reader, List *exprs, PlanState *parent)
 {
 	List *conditions = NIL;
-	ListCell *cell;
 
-	foreach (cell, exprs)
+	foreach_ptr (Expr, expr, exprs)
 	{
-		Condition *condition = MakeCondition(lfirst(cell), parent);
+		Condition *condition = MakeCondition(expr, parent);
 
 		if (condition == NULL)
 			break;
@@ -98,20 +197,24 @@ MakeConditions(PageReader *reader, List *exprs, PlanState *parent)
 }
 
 PageReader *
-MakePageReader(Inputs *inputs)
+MakePageReader(PlanState *input, Inputs *inputs)
 {
 	PageReader *reader = palloc0(sizeof(PageReader));
 	EState *estate = inputs->parent->state;
-	ListCell *cell;
 
+	reader->input = input;
 	reader->inputs = inputs;
+	if (!inputs->is_volatile)
+		FindAllScans(reader, input);
+	if (reader->scans == NIL)
+		return reader;
+
 	reader->constants = CreateExprContext(estate);
 	reader->slot =
 		ExecStoreAllNullTuple(ExecInitExtraTupleSlot(estate, inputs->columns, &TTSOpsVirtual));
 	reader->by_column = inputs->carried.fixed_bytes <= NARROW_BYTES;
-	foreach (cell, inputs->computed)
+	foreach_ptr (const Computed, computed, inputs->computed)
 	{
-		const Computed *computed = lfirst(cell);
 		List *parts = computed->is_filter ? make_ands_implicit(computed->expr) : NIL;
 		List *conditions = MakeConditions(reader, parts, inputs->parent);
 
@@ -120,6 +223,12 @@ MakePageReader(Inputs *inputs)
 												 : IsA(computed->expr, Var);
 	}
 	return reader;
+}
+
+int
+CountPageScans(const PageReader *reader)
+{
+	return list_length(reader->scans);
 }
 
 /* Has a column of the table read. */
@@ -141,11 +250,10 @@ AddExpression(PageReader *reader, PageScan *scan, int column, Expr *expr)
 
 	scan->values[column] = TakeArrays(reader);
 	expression->column = column;
-	expression->length = TupleDescAttr(reader->inputs->columns, column)->attlen;
 	expression->bucket = MakeBucket(expr, &scan->state->ps, &outer);
 	if (expression->bucket != NULL)
 	{
-		NeedColumn(reader, scan, BucketColumn(expression->bucket));
+		NeedColumn(reader, scan, expression->bucket->column);
 		expression->buckets = outer != NULL ? TakeArrays(reader) : scan->values[column];
 		expr = outer;
 	}
@@ -154,20 +262,28 @@ AddExpression(PageReader *reader, PageScan *scan, int column, Expr *expr)
 	scan->expressions = lappend(scan->expressions, expression);
 }
 
-/* Has the input's columns made that the node reads, and all that are computed, as they could fail.
- */
-static void
-AddColumns(PageReader *reader, PageScan *scan, List *columns)
+/* Replaces a projector's references to its input by the scan's columns, which the context lists. */
+static Node *
+ReferToScan(Node *expr, void *context) /* NOLINT(misc-no-recursion) */
 {
-	ListCell *cell;
+	if (expr != NULL && IsA(expr, Var))
+		return copyObjectImpl(list_nth(context, ((Var *) expr)->varattno - 1));
+	return expression_tree_mutator(expr, ReferToScan, context);
+}
 
-	foreach (cell, columns)
+/* Has the input's columns made that the node reads, and all computed ones, as they could fail. */
+static void
+AddColumns(PageReader *reader, PageScan *scan)
+{
+	List *columns = get_tlist_exprs(scan->state->ps.plan->targetlist, true);
+
+	if (reader->projector != NULL)
+		columns = (List *) ReferToScan(
+			(Node *) get_tlist_exprs(reader->projector->plan->targetlist, true), columns);
+	for (int column = 0; column < list_length(columns); column++)
 	{
-		Expr *expr = lfirst(cell);
-		int column = foreach_current_index(cell);
+		Expr *expr = StripRelabels(list_nth(columns, column));
 
-		while (IsA(expr, RelabelType))
-			expr = ((RelabelType *) expr)->arg;
 		if (!IsA(expr, Var) || ((Var *) expr)->varattno <= 0)
 			AddExpression(reader, scan, column, expr);
 		else if (bms_is_member(column, reader->inputs->read_columns))
@@ -177,41 +293,28 @@ AddColumns(PageReader *reader, PageScan *scan, List *columns)
 		scan->values[i] = TakeArrays(reader);
 }
 
-PageScan *
-MakePageScan(PageReader *reader, ScanState *state, List *columns)
+/* Works out how a scan's pages are read. */
+static void
+PrepareScan(PageReader *reader, PageScan *scan)
 {
-	PageScan *scan = palloc0(sizeof(PageScan));
-	List *all = state->ps.plan->qual;
+	PlanState *state = &scan->state->ps;
+	MemoryContext caller = MemoryContextSwitchTo(state->state->es_query_cxt);
 	List *others;
-	ListCell *cell;
 
 	reader->arrays_taken = 0;
-	scan->state = state;
-	scan->table_columns =
-		palloc0(state->ss_ScanTupleSlot->tts_tupleDescriptor->natts * sizeof(Column));
+	scan->table_columns = palloc0(state->scandesc->natts * sizeof(Column));
 	scan->values = palloc0(CountValues(reader->inputs) * sizeof(Column));
-	scan->conditions = MakeConditions(reader, all, &state->ps);
-	foreach (cell, scan->conditions)
-		NeedColumn(reader, scan, ConditionColumn(lfirst(cell)));
+	scan->conditions = MakeConditions(reader, state->plan->qual, state);
+	foreach_ptr (const Condition, condition, scan->conditions)
+		NeedColumn(reader, scan, ConditionColumn(condition));
 
-	/* A subquery must not be set up twice, so then the scan's own conditions are tested, all again.
-	 */
-	others = list_copy_tail(all, list_length(scan->conditions));
+	/* A subquery must not be set up twice, so then all the scan's conditions are tested again. */
+	others = list_copy_tail(state->plan->qual, list_length(scan->conditions));
 	scan->other_conditions = scan->conditions == NIL || contain_subplans((Node *) others)
-								 ? state->ps.qual
-								 : ExecInitQual(others, &state->ps);
-	AddColumns(reader, scan, columns);
-	return scan;
-}
-
-void
-ResetPageReader(PageReader *reader)
-{
-	ListCell *cell;
-
-	ResetExprContext(reader->constants);
-	foreach (cell, reader->conditions)
-		ResetCondition(lfirst(cell));
+								 ? state->qual
+								 : ExecInitQual(others, state);
+	AddColumns(reader, scan);
+	MemoryContextSwitchTo(caller);
 }
 
 /* The steps. */
@@ -222,12 +325,11 @@ TestConditions(PageReader *reader, const PageScan *scan, Batch *batch)
 {
 	ExprContext *context = scan->state->ps.ps_ExprContext;
 	int passing = 0;
-	ListCell *cell;
 
-	foreach (cell, scan->conditions)
+	foreach_ptr (Condition, condition, scan->conditions)
 	{
-		ReadHeapColumns(&reader->page, ConditionColumn(lfirst(cell)) + 1, batch);
-		batch->count = TestCondition(lfirst(cell), batch, reader->rows, reader->constants);
+		ReadHeapColumns(&reader->page, ConditionColumn(condition) + 1, batch);
+		batch->count = TestCondition(condition, batch, reader->rows, reader->constants);
 	}
 	if (scan->other_conditions == NULL)
 		return;
@@ -252,6 +354,7 @@ EvalExpression(PageReader *reader, const PageScan *scan, const Expression *expre
 	ExprContext *context = scan->state->ps.ps_ExprContext;
 	Column buckets = expression->buckets;
 	Column out = scan->values[expression->column];
+	Form_pg_attribute type = TupleDescAttr(reader->inputs->columns, expression->column);
 	struct varlena *value;
 
 	if (expression->bucket == NULL)
@@ -269,17 +372,17 @@ EvalExpression(PageReader *reader, const PageScan *scan, const Expression *expre
 		context->caseValue_isNull = buckets.nulls[row];
 	}
 	out.values[row] = ExecEvalExpr(expression->call, context, &out.nulls[row]);
-	if (out.nulls[row] || TupleDescAttr(reader->inputs->columns, expression->column)->attbyval)
+	if (out.nulls[row] || type->attbyval)
 		return 0;
 
 	/* The result could be in memory that the function's next call reuses, or point into such. */
 	value = (struct varlena *) DatumGetPointer(out.values[row]);
-	if (expression->length == VARLENA_LENGTH && VARATT_IS_EXTERNAL(value) &&
+	if (type->attlen == VARLENA_LENGTH && VARATT_IS_EXTERNAL(value) &&
 		!VARATT_IS_EXTERNAL_ONDISK(value))
 		out.values[row] = PointerGetDatum(detoast_external_attr(value));
 	else
-		out.values[row] = datumCopy(out.values[row], false, expression->length);
-	return datumGetSize(out.values[row], false, expression->length);
+		out.values[row] = datumCopy(out.values[row], false, type->attlen);
+	return datumGetSize(out.values[row], false, type->attlen);
 }
 
 /*
@@ -293,14 +396,13 @@ EvalExpressions(PageReader *reader, const PageScan *scan, Batch *batch)
 	MemoryContext caller = MemoryContextSwitchTo(memory);
 	bool are_narrow = true;
 	int done = 0;
-	ListCell *cell;
 
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
-		foreach (cell, scan->expressions)
-			if (((const Expression *) lfirst(cell))->call != NULL)
-				are_narrow &= EvalExpression(reader, scan, lfirst(cell), batch->rows[done],
+		foreach_ptr (const Expression, expression, scan->expressions)
+			if (expression->call != NULL)
+				are_narrow &= EvalExpression(reader, scan, expression, batch->rows[done],
 											 done > 0 ? batch->rows[done - 1] : -1) <= NARROW_BYTES;
 	} while (++done < batch->count && memory->mem_allocated <= SLICE_BYTES &&
 			 memory->firstchild == NULL);
@@ -315,11 +417,10 @@ EvalFilter(PageReader *reader, List *conditions, const Batch *batch, Column out)
 {
 	uint16 rows[MAX_BATCH_ROWS];
 	Batch passing = *batch;
-	ListCell *cell;
 
-	foreach (cell, conditions)
+	foreach_ptr (Condition, condition, conditions)
 	{
-		passing.count = TestCondition(lfirst(cell), &passing, rows, reader->constants);
+		passing.count = TestCondition(condition, &passing, rows, reader->constants);
 		passing.rows = rows;
 	}
 	memset(out.nulls, true, reader->page.count);
@@ -331,16 +432,14 @@ EvalFilter(PageReader *reader, List *conditions, const Batch *batch, Column out)
 static void
 AddByColumn(PageReader *reader, const Batch *batch, Intake *intake)
 {
-	ListCell *cell;
-
-	foreach (cell, reader->inputs->computed)
+	foreach_ptr (const Computed, computed, reader->inputs->computed)
 	{
-		const Computed *computed = lfirst(cell);
 		Column out = batch->columns[computed->index];
 
 		if (computed->is_filter)
 		{
-			EvalFilter(reader, list_nth(reader->filters, foreach_current_index(cell)), batch, out);
+			EvalFilter(reader, list_nth(reader->filters, foreach_current_index(computed)), batch,
+					   out);
 			continue;
 		}
 		for (int i = 0; i < batch->count; i++)
@@ -380,16 +479,11 @@ AddPassingRows(PageReader *reader, const PageScan *scan, Batch batch, Intake *in
 {
 	ExprContext *context = scan->state->ps.ps_ExprContext;
 	Batch slice = {.columns = scan->values, .ahead = batch.ahead};
-	ListCell *cell;
 
 	ReadHeapColumns(&reader->page, scan->column_count, &batch);
-	foreach (cell, scan->expressions)
-	{
-		const Expression *expression = lfirst(cell);
-
+	foreach_ptr (const Expression, expression, scan->expressions)
 		if (expression->bucket != NULL)
 			EvalBucket(expression->bucket, &batch, expression->buckets, context);
-	}
 
 	for (int done = 0; done < batch.count; done += slice.count)
 	{
@@ -406,7 +500,8 @@ AddPassingRows(PageReader *reader, const PageScan *scan, Batch batch, Intake *in
 	}
 }
 
-int
+/* Takes the page whose first row the scan has just returned. */
+static void
 ReadPage(PageReader *reader, PageScan *scan, Intake *intake)
 {
 	HeapPage *page = &reader->page;
@@ -421,5 +516,68 @@ ReadPage(PageReader *reader, PageScan *scan, Intake *intake)
 		AddPassingRows(reader, scan, batch, intake);
 	while (page->ahead.next < page->ahead.end)
 		LookAhead(&page->ahead);
-	return batch.count;
+
+	/* The nodes on its way have counted the page as one row. */
+	foreach_ptr (PlanState, node, scan->path)
+		if (node->instrument != NULL)
+			InstrUpdateTupleCount(node->instrument, batch.count - 1);
+	CHECK_FOR_INTERRUPTS();
+}
+
+/* Running the input. */
+
+/* The scan that a slot comes from, or NULL if it is an ordinary row. */
+static PageScan *
+FindScanOfSlot(const PageReader *reader, const TupleTableSlot *slot)
+{
+	foreach_ptr (PageScan, scan, reader->scans)
+		if (scan->state->ss_ScanTupleSlot == slot)
+			return scan;
+	return NULL;
+}
+
+/* Takes an ordinary row, after projecting it if the input has not. */
+static void
+ReadRow(const PageReader *reader, TupleTableSlot *slot, Intake *intake)
+{
+	if (reader->projector != NULL)
+	{
+		ResetExprContext(reader->projector->ps_ExprContext);
+		reader->projector->ps_ExprContext->ecxt_outertuple = slot;
+		slot = ExecProject(reader->projector->ps_ProjInfo);
+	}
+	AddRow(intake, slot);
+}
+
+bool
+ReadInput(PageReader *reader, Intake *intake)
+{
+	const TupleTableSlot *last_slot = NULL;
+	PageScan *scan = NULL;
+
+	if (reader->scans == NIL)
+	{
+		AddAllRows(intake, reader->input);
+		return EndIntake(intake);
+	}
+
+	/* Parameters may have changed since the last time. */
+	ResetExprContext(reader->constants);
+	foreach_ptr (Condition, condition, reader->conditions)
+		ResetCondition(condition);
+
+	for (TupleTableSlot *slot = ExecProcNode(reader->input); !TupIsNull(slot);
+		 slot = ExecProcNode(reader->input))
+	{
+		if (slot != last_slot)
+			scan = FindScanOfSlot(reader, slot);
+		last_slot = slot;
+		if (scan != NULL && scan->values == NULL)
+			PrepareScan(reader, scan);
+		if (scan != NULL)
+			ReadPage(reader, scan, intake);
+		else
+			ReadRow(reader, slot, intake);
+	}
+	return EndIntake(intake);
 }

@@ -1,5 +1,6 @@
 /*
- * What the node costs, alone and in parallel, and the making of its plan.
+ * What the node costs, alone and in parallel; which of PostgreSQL's own paths are left beside it;
+ * and the making of its plan.
  */
 #include "pg/node/plan/paths.h"
 
@@ -8,9 +9,9 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/tlist.h"
 
-#include "pg/node/exec/executor.h"
-#include "pg/node/node.h"
+#include "pg/node/states/aggregates.h"
 
 /*
  * The node's cost over its input, as a share of that of PostgreSQL's Agg node without
@@ -25,7 +26,11 @@
  */
 #define FEW_GROUPS_TO_SHARE 16
 
-Path *
+/* An estimate of this many groups or fewer, made from statistics, is seldom far out. */
+#define FEW_GROUPS 1000
+
+/* PostgreSQL's own Agg node, doing the whole grouping. */
+static Path *
 MakeOrdinaryPath(const Grouping *grouping, Path *input, AggStrategy strategy, double groups)
 {
 	return &create_agg_path(grouping->root, grouping->rel, input, grouping->rel->reltarget,
@@ -80,12 +85,8 @@ static void
 DiscountPresortedPaths(const Grouping *grouping)
 {
 	List *copies = NIL;
-	ListCell *cell;
 
-	foreach (cell, grouping->rel->pathlist)
-	{
-		const AggPath *path = lfirst(cell);
-
+	foreach_ptr (const AggPath, path, grouping->rel->pathlist)
 		if (IsA(path, AggPath) && path->aggstrategy == AGG_SORTED &&
 			list_member_ptr(grouping->input_rel->pathlist, path->subpath))
 		{
@@ -96,9 +97,8 @@ DiscountPresortedPaths(const Grouping *grouping)
 				Max(ShareOfCost(&path->path, path->subpath), path->path.startup_cost);
 			copies = lappend(copies, copy);
 		}
-	}
-	foreach (cell, copies)
-		add_path(grouping->rel, lfirst(cell));
+	foreach_ptr (Path, copy, copies)
+		add_path(grouping->rel, copy);
 }
 
 /* Whether an expression can have another value each time that its query is rescanned. */
@@ -138,7 +138,7 @@ AddParallelPaths(const Grouping *grouping, double rows, bool may_be_partial)
 {
 	RelOptInfo *rel = grouping->rel;
 	Path *input = linitial(grouping->input_rel->partial_pathlist);
-	double share = Min(input->rows / Max(grouping->input_rel->cheapest_total_path->rows, 1), 1);
+	double share = Min(input->rows / Max(grouping->input->rows, 1), 1);
 	double groups = clamp_row_est(grouping->groups * share);
 	Path *gather = (Path *) create_gather_path(grouping->root, rel,
 											   MakeNodePath(grouping, input, groups, true),
@@ -170,18 +170,15 @@ PrefersFastStart(const Grouping *grouping)
 {
 	const PlannerInfo *root = grouping->root;
 	const Path *cheapest = linitial(grouping->rel->pathlist);
-	ListCell *cell;
 
 	if (root->tuple_fraction <= 0 || root->parse->distinctClause != NIL ||
 		root->parse->hasWindowFuncs)
 		return false;
-	foreach (cell, grouping->rel->pathlist)
+	foreach_ptr (const Path, path, grouping->rel->pathlist)
 	{
-		const Path *path = lfirst(cell);
 		double share = root->tuple_fraction / (root->tuple_fraction >= 1 ? path->rows : 1);
 		Cost cost = path->startup_cost + share * (path->total_cost - path->startup_cost);
-		bool starts_early =
-			path->startup_cost < grouping->input_rel->cheapest_total_path->total_cost / 8;
+		bool starts_early = path->startup_cost < grouping->input->total_cost / 8;
 
 		if (share < 1 && starts_early && cost < cheapest->total_cost &&
 			pathkeys_contained_in(root->sort_pathkeys, path->pathkeys))
@@ -193,8 +190,7 @@ PrefersFastStart(const Grouping *grouping)
 void
 AddNodePaths(const Grouping *grouping, bool may_be_partial)
 {
-	Path *path =
-		MakeNodePath(grouping, grouping->input_rel->cheapest_total_path, grouping->groups, false);
+	Path *path = MakeNodePath(grouping, grouping->input, grouping->groups, false);
 	double rows = path->rows;
 
 	if (PrefersFastStart(grouping))
@@ -205,11 +201,120 @@ AddNodePaths(const Grouping *grouping, bool may_be_partial)
 	DiscountPresortedPaths(grouping);
 	add_path(grouping->rel, path);
 	if (grouping->rel->consider_parallel && grouping->input_rel->partial_pathlist != NIL &&
-		(!grouping->needs_agg_node || grouping->groups >= FEW_GROUPS_TO_SHARE))
+		(!NeedsAggNode(grouping->transitions) || grouping->groups >= FEW_GROUPS_TO_SHARE))
 		AddParallelPaths(grouping, rows, may_be_partial);
 }
 
-/* Making the plan, which exec/executor.h describes. */
+/*
+ * PostgreSQL's own plans for a grouping with our aggregates.
+ *
+ * For skewed keys the planner expects many times too few groups. It then picks plans that pay
+ * dearly for each group, and that it never considers for count(DISTINCT). These are taken away
+ * here. The paths that they beat have been freed by then, so those are made again.
+ */
+
+/* Puts a Sort on a path, unless it has the order of the keys. */
+static Path *
+SortByKeys(const Grouping *grouping, Path *input)
+{
+	List *order = grouping->root->group_pathkeys;
+
+	if (pathkeys_contained_in(order, input->pathkeys))
+		return input;
+	return &create_sort_path(grouping->root, grouping->rel, input, order, -1)->path;
+}
+
+/* Offers a GroupAggregate, above a serial sort and above a parallel one. */
+static void
+AddSortedPaths(const Grouping *grouping)
+{
+	RelOptInfo *rel = grouping->rel;
+	Path *input = grouping->input;
+	List *partial_inputs = grouping->input_rel->partial_pathlist;
+
+	add_path(rel,
+			 MakeOrdinaryPath(grouping, SortByKeys(grouping, input), AGG_SORTED, grouping->groups));
+	if (rel->consider_parallel && partial_inputs != NIL && grouping->root->group_pathkeys != NIL)
+	{
+		Path *sorted = SortByKeys(grouping, linitial(partial_inputs));
+		double rows = input->rows;
+		Path *merged = (Path *) create_gather_merge_path(
+			grouping->root, rel, sorted, sorted->pathtarget, sorted->pathkeys, NULL, &rows);
+
+		add_path(rel, MakeOrdinaryPath(grouping, merged, AGG_SORTED, grouping->groups));
+	}
+}
+
+/* Removes some of a grouping's Agg paths, and returns whether there were any. */
+static bool
+RemovePaths(RelOptInfo *rel, bool (*is_unwanted)(const AggPath *))
+{
+	int count = list_length(rel->pathlist);
+	ListCell *cell;
+
+	foreach (cell, rel->pathlist)
+		if (IsA(lfirst(cell), AggPath) && is_unwanted(lfirst(cell)))
+			rel->pathlist = foreach_delete_current(rel->pathlist, cell);
+	return list_length(rel->pathlist) < count;
+}
+
+/* Whether it combines states that were made below a join, and not right below itself. */
+static bool
+IsEager(const AggPath *aggregate)
+{
+	const Path *path = aggregate->subpath;
+
+	for (;;)
+		switch (nodeTag(path))
+		{
+			case T_SortPath:
+			case T_IncrementalSortPath:
+				path = ((const SortPath *) path)->subpath;
+				break;
+			case T_GatherPath:
+				path = ((const GatherPath *) path)->subpath;
+				break;
+			case T_GatherMergePath:
+				path = ((const GatherMergePath *) path)->subpath;
+				break;
+			default:
+				return aggregate->aggsplit != AGGSPLIT_SIMPLE && !IsA(path, AggPath);
+		}
+}
+
+void
+AvoidEagerAggregation(const Grouping *grouping)
+{
+	if (EagerlyGroupedRows(grouping->input_rel) <= FEW_GROUPS ||
+		!RemovePaths(grouping->rel, IsEager))
+		return;
+	add_path(grouping->rel,
+			 MakeOrdinaryPath(grouping, grouping->input, AGG_HASHED, grouping->groups));
+	if (grouping_is_sortable(PlannedGroupClause(grouping->root)))
+		AddSortedPaths(grouping);
+}
+
+/* A parallel plan has partial aggregates below its top, which are usually hashed. */
+static bool
+MayHash(const AggPath *aggregate)
+{
+	return aggregate->aggstrategy == AGG_HASHED || aggregate->aggsplit != AGGSPLIT_SIMPLE;
+}
+
+void
+AvoidHashing(const Grouping *grouping)
+{
+	const PlannerInfo *root = grouping->root;
+	bool can_sort = enable_sort && PlannedGroupClause(root) != NIL &&
+					root->parse->groupingSets == NIL && root->numOrderedAggs == 0 &&
+					grouping_is_sortable(PlannedGroupClause(root));
+
+	if (can_sort && (grouping->groups > FEW_GROUPS || grouping->is_guess) &&
+		RemovePaths(grouping->rel, MayHash))
+		AddSortedPaths(grouping);
+}
+
+/* Making the plan, which node.h describes. */
 
 /* Gives an Agg the query's grouping sets, and tells setrefs.c which columns GROUPING() names. */
 static void
@@ -218,27 +323,23 @@ AddGroupingSets(PlannerInfo *root, Agg *agg)
 	List *clauses = PlannedGroupClause(root);
 	Index last_ref = 0;
 	int *positions;
-	ListCell *cell;
-	ListCell *ref;
 
-	foreach (cell, clauses)
-		last_ref = Max(last_ref, lfirst_node(SortGroupClause, cell)->tleSortGroupRef);
+	foreach_ptr (SortGroupClause, clause, clauses)
+		last_ref = Max(last_ref, clause->tleSortGroupRef);
 	positions = palloc0((last_ref + 1) * sizeof(int));
 	root->grouping_map = palloc0((last_ref + 1) * sizeof(AttrNumber));
-	foreach (cell, clauses)
+	foreach_ptr (SortGroupClause, clause, clauses)
 	{
-		Index number = lfirst_node(SortGroupClause, cell)->tleSortGroupRef;
-
-		positions[number] = foreach_current_index(cell);
-		root->grouping_map[number] = agg->grpColIdx[foreach_current_index(cell)];
+		positions[clause->tleSortGroupRef] = foreach_current_index(clause);
+		root->grouping_map[clause->tleSortGroupRef] = agg->grpColIdx[foreach_current_index(clause)];
 	}
 
-	foreach (cell, root->parse->groupingSets)
+	foreach_ptr (List, refs, root->parse->groupingSets)
 	{
 		List *set = NIL;
 
-		foreach (ref, (List *) lfirst(cell))
-			set = lappend_int(set, positions[lfirst_int(ref)]);
+		foreach_int (ref, refs)
+			set = lappend_int(set, positions[ref]);
 		agg->groupingSets = lappend(agg->groupingSets, set);
 	}
 }

@@ -6,17 +6,20 @@
 
 #include "pg/host/compat.h"
 
-#include "nodes/extensible.h"
 #include "nodes/pathnodes.h"
+
+#include "pg/node/node.h"
 
 /* A query's grouping. */
 typedef struct Grouping
 {
 	PlannerInfo *root;
 	RelOptInfo *input_rel;
+	Path *input; /* its cheapest */
 	RelOptInfo *rel;
 	List *having;
-	bool needs_agg_node; /* see states/agg_node.h */
+	List *keys;		   /* the expressions of GROUP BY */
+	List *transitions; /* see states/aggregates.h */
 	AggClauseCosts costs;
 	double groups; /* the estimate, for all grouping sets together */
 	bool is_guess; /* there were no statistics for it */
@@ -28,14 +31,8 @@ typedef struct Grouping
 
 extern const CustomPathMethods node_path_methods;
 
-/* Offers the node. "may_be_partial" says whether a path may be left without its Gather, for an
- * outer query. */
+/* Offers the node. If "may_be_partial", also without its Gather, for an outer query. */
 void AddNodePaths(const Grouping *grouping, bool may_be_partial);
-
-/* PostgreSQL's own Agg node, doing the whole grouping. */
-Path *MakeOrdinaryPath(const Grouping *grouping, Path *input, AggStrategy strategy, double groups);
-
-/* The rest is in rivals.c. */
 
 /*
  * From 19 on, PostgreSQL can make a partial state for each value of a join's key, and combine

@@ -1,7 +1,7 @@
 /*
  * Deciding whether the node can do a query's grouping.
  */
-#include "pg/node/node.h"
+#include "pg/node/plan/paths.h"
 
 #include "access/htup_details.h"
 #include "catalog/pg_type_d.h"
@@ -18,8 +18,6 @@
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
-#include "pg/node/exec/executor.h"
-#include "pg/node/plan/paths.h"
 #include "pg/node/states/aggregates.h"
 
 /* What a grouping set needs to work at all, and what each transition adds to that. */
@@ -40,10 +38,8 @@ static create_upper_paths_hook_type previous_hook;
 static bool
 HasInternalState(const PlannerInfo *root)
 {
-	ListCell *cell;
-
-	foreach (cell, root->aggtransinfos)
-		if (((AggTransInfo *) lfirst(cell))->aggtranstype == INTERNALOID)
+	foreach_ptr (const AggTransInfo, info, root->aggtransinfos)
+		if (info->aggtranstype == INTERNALOID)
 			return true;
 	return false;
 }
@@ -67,10 +63,8 @@ CollectAggrefs(const Grouping *grouping)
 static bool
 AnyMakes(List *transitions, Makes makes)
 {
-	ListCell *cell;
-
-	foreach (cell, transitions)
-		if (((const Transition *) lfirst(cell))->makes == makes)
+	foreach_ptr (const Transition, transition, transitions)
+		if (transition->makes == makes)
 			return true;
 	return false;
 }
@@ -80,10 +74,9 @@ static bool
 ArgumentsFitInTuple(List *transitions)
 {
 	int count = 0;
-	ListCell *cell;
 
-	foreach (cell, transitions)
-		count += list_length(((const Transition *) lfirst(cell))->aggref->args) + 1;
+	foreach_ptr (const Transition, transition, transitions)
+		count += list_length(transition->aggref->args) + 1;
 	return count <= MaxTupleAttributeNumber || !NeedsAggNode(transitions);
 }
 
@@ -105,18 +98,12 @@ SetsFitInMemory(const PlannerInfo *root, List *transitions)
 static bool
 IsTakenByOthers(List *paths) /* NOLINT(misc-no-recursion) */
 {
-	ListCell *cell;
-
 	check_stack_depth();
-	foreach (cell, paths)
-	{
-		const Path *path = lfirst(cell);
-
+	foreach_ptr (const Path, path, paths)
 		if (IsA(path, ForeignPath) ||
 			(IsA(path, CustomPath) && ((const CustomPath *) path)->methods != &node_path_methods) ||
 			(IsA(path, AppendPath) && IsTakenByOthers(((const AppendPath *) path)->subpaths)))
 			return true;
-	}
 	return false;
 }
 
@@ -124,17 +111,19 @@ IsTakenByOthers(List *paths) /* NOLINT(misc-no-recursion) */
 static bool
 ScansPages(const Path *path) /* NOLINT(misc-no-recursion) */
 {
-	List *children = IsA(path, AppendPath)	 ? ((const AppendPath *) path)->subpaths
-					 : IsA(path, CustomPath) ? ((const CustomPath *) path)->custom_paths
-					 : IsA(path, ProjectionPath)
-						 ? list_make1(((const ProjectionPath *) path)->subpath)
-					 : IsA(path, GatherPath) ? list_make1(((const GatherPath *) path)->subpath)
-											 : NIL;
-	ListCell *cell;
+	List *children = NIL;
 
 	check_stack_depth();
-	foreach (cell, children)
-		if (ScansPages(lfirst(cell)))
+	if (IsA(path, ProjectionPath))
+		return ScansPages(((const ProjectionPath *) path)->subpath);
+	if (IsA(path, GatherPath))
+		return ScansPages(((const GatherPath *) path)->subpath);
+	if (IsA(path, AppendPath))
+		children = ((const AppendPath *) path)->subpaths;
+	else if (IsA(path, CustomPath))
+		children = ((const CustomPath *) path)->custom_paths;
+	foreach_ptr (const Path, child, children)
+		if (ScansPages(child))
 			return true;
 	return path->pathtype == T_SeqScan;
 }
@@ -146,15 +135,9 @@ ScansPages(const Path *path) /* NOLINT(misc-no-recursion) */
 static bool
 GainsWithoutKeys(List *transitions, const Path *input)
 {
-	ListCell *cell;
-
-	foreach (cell, transitions)
-	{
-		const Transition *transition = lfirst(cell);
-
+	foreach_ptr (const Transition, transition, transitions)
 		if (transition->kind == TRANSITION_SKETCH && transition->aggref->aggdistinct != NIL)
 			return true;
-	}
 	return !NeedsAggNode(transitions) && ScansPages(input);
 }
 
@@ -175,10 +158,9 @@ static bool
 HasRecordColumn(const Path *input)
 {
 	List *vars = pull_var_clause((Node *) input->pathtarget->exprs, PVC_RECURSE_PLACEHOLDERS);
-	ListCell *cell;
 
-	foreach (cell, vars)
-		if (lfirst_node(Var, cell)->vartype == RECORDOID && lfirst_node(Var, cell)->varattno > 0)
+	foreach_ptr (const Var, var, vars)
+		if (var->vartype == RECORDOID && var->varattno > 0)
 			return true;
 	return false;
 }
@@ -191,14 +173,9 @@ HasRecordColumn(const Path *input)
 static bool
 HasColumnInTwoForms(const PathTarget *output)
 {
-	ListCell *first;
-	ListCell *second;
-
-	foreach (first, output->exprs)
-		for_each_from(second, output->exprs, foreach_current_index(first) + 1)
+	foreach_ptr (Node, a, output->exprs)
+		foreach_ptr (Node, b, output->exprs)
 		{
-			Node *a = lfirst(first);
-			Node *b = lfirst(second);
 			bool same_column =
 				(IsA(a, Var) && IsA(b, Var) && ((Var *) a)->varno == ((Var *) b)->varno &&
 				 ((Var *) a)->varattno == ((Var *) b)->varattno) ||
@@ -216,24 +193,23 @@ static bool
 HasSubquery(const PlannerInfo *root, List *keys)
 {
 	Bitmapset *params = pull_paramids((Expr *) keys);
-	ListCell *cell;
 
-	foreach (cell, root->init_plans)
-		if (bms_overlap_list(params, lfirst_node(SubPlan, cell)->setParam))
+	foreach_ptr (const SubPlan, plan, root->init_plans)
+		if (bms_overlap_list(params, plan->setParam))
 			return true;
 	return contain_subplans((Node *) keys);
 }
 
 /* Whether the query has one of the few shapes that the node could not return rightly. */
 static bool
-HasAwkwardShape(const Grouping *grouping, List *keys)
+HasAwkwardShape(const Grouping *grouping)
 {
 	const PlannerInfo *root = grouping->root;
 
-	return HasRecordColumn(grouping->input_rel->cheapest_total_path) ||
+	return HasRecordColumn(grouping->input) ||
 		   (root->parse->groupingSets != NIL &&
 			(HasColumnInTwoForms(grouping->rel->reltarget) ||
-			 (REPLANS_GROUPING_KEYS && HasSubquery(root, keys))));
+			 (REPLANS_GROUPING_KEYS && HasSubquery(root, grouping->keys))));
 }
 
 /* The value of a constant LIMIT or OFFSET, if it is from 0 to MAX_TOP_ROWS, and otherwise -1. */
@@ -250,30 +226,23 @@ GetSmallBound(const Node *bound)
 
 /* Whether finishing a group and making its row can neither fail nor have any other effect. */
 static bool
-IsOutputInert(const Grouping *grouping, List *transitions, List *keys)
+IsOutputInert(const Grouping *grouping)
 {
-	ListCell *cell;
-
-	foreach (cell, grouping->rel->reltarget->exprs)
-		if (!IsA(lfirst(cell), Aggref) && !IsA(lfirst(cell), Var) && !IsA(lfirst(cell), Const) &&
-			!list_member(keys, lfirst(cell)))
+	foreach_ptr (Node, expr, grouping->rel->reltarget->exprs)
+		if (!IsA(expr, Aggref) && !IsA(expr, Var) && !IsA(expr, Const) &&
+			!list_member(grouping->keys, expr))
 			return false;
-	foreach (cell, transitions)
-	{
-		const Transition *transition = lfirst(cell);
-
+	foreach_ptr (const Transition, transition, grouping->transitions)
 		if (transition->kind != TRANSITION_SKETCH && transition->kind != TRANSITION_SUM &&
 			(transition->kind != TRANSITION_CALLED || list_length(transition->aggregates) > 1 ||
 			 OidIsValid(((const Aggregate *) linitial(transition->aggregates))->final)))
 			return false;
-	}
 	return true;
 }
 
-/* Looks whether the query wants only the groups with the highest counts, so others can be skipped.
- */
+/* Looks whether the query wants only the groups with the highest counts. */
 static void
-FindTopRows(Grouping *grouping, List *transitions, List *keys)
+FindTopRows(Grouping *grouping)
 {
 	const Query *query = grouping->root->parse;
 	int count = GetSmallBound(query->limitCount);
@@ -283,20 +252,16 @@ FindTopRows(Grouping *grouping, List *transitions, List *keys)
 
 	if (count <= 0 || offset < 0 || order == NULL || grouping->having != NIL ||
 		query->distinctClause != NIL || query->hasWindowFuncs || query->hasTargetSRFs ||
-		get_opcode(order->sortop) != F_INT8GT || !IsOutputInert(grouping, transitions, keys))
+		get_opcode(order->sortop) != F_INT8GT || !IsOutputInert(grouping))
 		return;
 	first = get_sortgroupclause_expr(order, grouping->root->processed_tlist);
-	for (int i = 0; IsA(first, Aggref) && i < list_length(transitions); i++)
-	{
-		const Transition *transition = list_nth(transitions, i);
-
-		if (transition->kind == TRANSITION_SKETCH &&
+	foreach_ptr (const Transition, transition, grouping->transitions)
+		if (IsA(first, Aggref) && transition->kind == TRANSITION_SKETCH &&
 			transition->aggref->aggtransno == ((const Aggref *) first)->aggtransno)
 		{
 			grouping->top_rows = count + offset;
 			grouping->top_transition = transition->aggref->aggtransno;
 		}
-	}
 }
 
 /* Adds the planner's estimate for one grouping set. */
@@ -305,28 +270,24 @@ AddGroupsOfSet(Grouping *grouping, List *keys)
 {
 	EstimationInfo how = {0};
 
-	grouping->groups += estimate_num_groups(
-		grouping->root, keys, grouping->input_rel->cheapest_total_path->rows, NULL, &how);
+	grouping->groups +=
+		estimate_num_groups(grouping->root, keys, grouping->input->rows, NULL, &how);
 	grouping->is_guess |= (how.flags & SELFLAG_USED_DEFAULT) != 0;
 }
 
 /* Estimates the groups of all sets together. */
 static void
-EstimateGroups(Grouping *grouping, List *keys, List *columns)
+EstimateGroups(Grouping *grouping, List *columns)
 {
-	ListCell *set;
-	ListCell *ref;
-
 	if (grouping->root->parse->groupingSets == NIL)
-		AddGroupsOfSet(grouping, keys);
-	foreach (set, grouping->root->parse->groupingSets)
+		AddGroupsOfSet(grouping, grouping->keys);
+	foreach_ptr (List, set, grouping->root->parse->groupingSets)
 	{
-		List *keys_of_set = NIL;
+		List *keys = NIL;
 
-		foreach (ref, (List *) lfirst(set))
-			keys_of_set =
-				lappend(keys_of_set, get_sortgroupref_tle(lfirst_int(ref), columns)->expr);
-		AddGroupsOfSet(grouping, keys_of_set);
+		foreach_int (ref, set)
+			keys = lappend(keys, get_sortgroupref_tle(ref, columns)->expr);
+		AddGroupsOfSet(grouping, keys);
 	}
 }
 
@@ -335,22 +296,21 @@ static void
 PlanGrouping(Grouping *grouping, bool may_be_partial)
 {
 	PlannerInfo *root = grouping->root;
-	const Path *input = grouping->input_rel->cheapest_total_path;
+	const Path *input = grouping->input;
 	List *clauses = PlannedGroupClause(root);
 	List *transitions;
 	List *columns;
-	List *keys;
 
 	if (!grouping_is_hashable(clauses))
 		return;
-	transitions = DescribeAggregates(CollectAggrefs(grouping));
+	grouping->transitions = transitions = DescribeAggregates(CollectAggrefs(grouping));
 	if (!(AnyMakes(transitions, MAKES_SKETCH) || AnyMakes(transitions, MAKES_MAP)) ||
 		IsTakenByOthers(grouping->rel->pathlist))
 		return;
 
 	columns = make_tlist_from_pathtarget(input->pathtarget);
-	keys = get_sortgrouplist_exprs(clauses, columns);
-	EstimateGroups(grouping, keys, columns);
+	grouping->keys = get_sortgrouplist_exprs(clauses, columns);
+	EstimateGroups(grouping, columns);
 	get_agg_clause_costs(root, AGGSPLIT_SIMPLE, &grouping->costs);
 	if (clauses != NIL)
 		AvoidEagerAggregation(grouping);
@@ -359,9 +319,8 @@ PlanGrouping(Grouping *grouping, bool may_be_partial)
 		(clauses != NIL ? IsInKeyOrder(root, input) : !GainsWithoutKeys(transitions, input)))
 		return;
 
-	grouping->needs_agg_node = NeedsAggNode(transitions);
-	FindTopRows(grouping, transitions, keys);
-	if (HasAwkwardShape(grouping, keys))
+	FindTopRows(grouping);
+	if (HasAwkwardShape(grouping))
 		AvoidHashing(grouping);
 	else
 		AddNodePaths(grouping, may_be_partial);
@@ -381,6 +340,7 @@ CreateUpperPaths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input_r
 	{
 		Grouping grouping = {.root = root,
 							 .input_rel = input_rel,
+							 .input = input_rel->cheapest_total_path,
 							 .rel = output_rel,
 							 .having = (List *) ((GroupPathExtraData *) extra)->havingQual};
 

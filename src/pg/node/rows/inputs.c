@@ -25,13 +25,20 @@ InitInputs(Inputs *inputs, PlanState *parent, TupleDesc columns)
 		(Inputs){.parent = parent, .columns = columns, .context = CreateExprContext(parent->state)};
 }
 
-int
+/* Has a column, from 0, extracted from each row. Returns its index, which is the same number. */
+static int
 UseColumn(Inputs *inputs, int column)
 {
 	inputs->used_columns = list_append_unique_int(inputs->used_columns, column);
 	inputs->read_columns = bms_add_member(inputs->read_columns, column);
 	inputs->last_column = Max(inputs->last_column, column + 1);
 	return column;
+}
+
+void
+AddColumnField(Inputs *inputs, Packing *packing, int column)
+{
+	AddField(packing, UseColumn(inputs, column), TupleDescAttr(inputs->columns, column)->atttypid);
 }
 
 /* Returns the index of an expression's value. Equal ones share it, unless they are volatile. */
@@ -41,20 +48,14 @@ AddComputed(Inputs *inputs, Computed wanted)
 	/* There is no telling what a subquery calls. */
 	bool is_volatile =
 		contain_subplans((Node *) wanted.expr) || contain_volatile_functions((Node *) wanted.expr);
-	ListCell *cell;
 
-	foreach (cell, inputs->computed)
-	{
-		const Computed *other = lfirst(cell);
-
+	foreach_ptr (const Computed, other, inputs->computed)
 		if (!is_volatile && other->filter == wanted.filter &&
 			other->is_filter == wanted.is_filter && other->is_carried == wanted.is_carried &&
 			equal(other->expr, wanted.expr))
 			return other->index;
-	}
-	foreach (cell, pull_var_clause((Node *) wanted.expr, 0))
-		inputs->read_columns =
-			bms_add_member(inputs->read_columns, lfirst_node(Var, cell)->varattno - 1);
+	foreach_ptr (const Var, var, pull_var_clause((Node *) wanted.expr, 0))
+		inputs->read_columns = bms_add_member(inputs->read_columns, var->varattno - 1);
 	wanted.index = CountValues(inputs);
 	inputs->is_volatile |= is_volatile;
 	inputs->computed =
@@ -80,10 +81,8 @@ AddArgumentValue(Inputs *inputs, Expr *expr, int filter, Use use)
 {
 	int index;
 
-	while (IsA(expr, RelabelType))
-		expr = ((RelabelType *) expr)->arg;
-
 	/* A column of varying length is copied behind its filter, so as to be NULL and take no room. */
+	expr = StripRelabels(expr);
 	if (IsA(expr, Var) &&
 		(filter == NO_VALUE || use != USE_CARRIED || get_typlen(((Var *) expr)->vartype) > 0))
 		index = UseColumn(inputs, ((Var *) expr)->varattno - 1);
@@ -97,31 +96,23 @@ AddArgumentValue(Inputs *inputs, Expr *expr, int filter, Use use)
 	return index;
 }
 
-Expr *
-DescribeValue(const Inputs *inputs, int index)
-{
-	Form_pg_attribute column;
-
-	if (index >= inputs->columns->natts)
-		return ((Computed *) list_nth(inputs->computed, index - inputs->columns->natts))->expr;
-	column = TupleDescAttr(inputs->columns, index);
-	return (Expr *) makeNullConst(column->atttypid, column->atttypmod, column->attcollation);
-}
-
 /* Compiling. */
 
-/* One call for all values saves most of their cost, but only their order can show that it was one.
- */
+List *
+AppendTarget(List *targets, void *expr)
+{
+	return lappend(targets,
+				   makeTargetEntry(expr, (AttrNumber) (list_length(targets) + 1), NULL, false));
+}
+
+/* One call for all values saves most of their cost, and only their order can show it. */
 static void
 CompileProgram(Inputs *inputs, Program *program, bool for_carrying)
 {
 	List *targets = NIL;
-	ListCell *cell;
 
-	foreach (cell, inputs->computed)
+	foreach_ptr (Computed, computed, inputs->computed)
 	{
-		Computed *computed = lfirst(cell);
-
 		if (for_carrying != (inputs->may_be_late && computed->is_carried))
 			continue;
 		if (inputs->is_volatile || computed->filter != NO_VALUE)
@@ -131,9 +122,7 @@ CompileProgram(Inputs *inputs, Program *program, bool for_carrying)
 			continue;
 		}
 		program->projected = lappend(program->projected, computed);
-		targets =
-			lappend(targets, makeTargetEntry(computed->expr,
-											 (AttrNumber) (list_length(targets) + 1), NULL, false));
+		targets = AppendTarget(targets, computed->expr);
 	}
 	if (targets != NIL)
 		program->projection = ExecBuildProjectionInfo(
@@ -146,19 +135,13 @@ CompileProgram(Inputs *inputs, Program *program, bool for_carrying)
 static bool
 MayBeLate(const Inputs *inputs)
 {
-	ListCell *cell;
-
 	if (inputs->is_volatile)
 		return false;
-	foreach (cell, inputs->computed)
-	{
-		const Computed *computed = lfirst(cell);
-
+	foreach_ptr (const Computed, computed, inputs->computed)
 		if (computed->is_carried && !computed->is_filter && !IsA(computed->expr, Var) &&
 			(inputs->carried.fixed_bytes > LEAST_SAVING ||
 			 get_typlen(exprType((Node *) computed->expr)) < 0))
 			return true;
-	}
 	return false;
 }
 
@@ -166,20 +149,13 @@ MayBeLate(const Inputs *inputs)
 static void
 PrepareSources(Inputs *inputs)
 {
-	List *columns = NIL;
-	ListCell *cell;
-	ListCell *var;
-
 	for (int i = 0; i < inputs->carried.count; i++)
 		if (inputs->carried.fields[i].index < inputs->columns->natts)
-			columns = lappend_int(columns, inputs->carried.fields[i].index);
-	foreach (cell, inputs->computed)
-		if (((Computed *) lfirst(cell))->is_carried)
-			foreach (var, pull_var_clause((Node *) ((Computed *) lfirst(cell))->expr, 0))
-				columns = lappend_int(columns, lfirst_node(Var, var)->varattno - 1);
-	foreach (cell, columns)
-		AddField(&inputs->sources, UseColumn(inputs, lfirst_int(cell)),
-				 TupleDescAttr(inputs->columns, lfirst_int(cell))->atttypid);
+			AddColumnField(inputs, &inputs->sources, inputs->carried.fields[i].index);
+	foreach_ptr (const Computed, computed, inputs->computed)
+		if (computed->is_carried)
+			foreach_ptr (const Var, var, pull_var_clause((Node *) computed->expr, 0))
+				AddColumnField(inputs, &inputs->sources, var->varattno - 1);
 
 	inputs->slot = ExecInitExtraTupleSlot(inputs->parent->state, inputs->columns, &TTSOpsVirtual);
 	ExecStoreAllNullTuple(inputs->slot);
@@ -212,19 +188,16 @@ SetValue(Inputs *inputs, const Computed *computed, Datum value, bool isnull)
 static void
 RunProgram(Inputs *inputs, const Program *program)
 {
-	ListCell *cell;
-
 	if (program->projection != NULL)
 	{
 		const TupleTableSlot *results = ExecProject(program->projection);
 
-		foreach (cell, program->projected)
-			SetValue(inputs, lfirst(cell), results->tts_values[foreach_current_index(cell)],
-					 results->tts_isnull[foreach_current_index(cell)]);
+		foreach_ptr (const Computed, computed, program->projected)
+			SetValue(inputs, computed, results->tts_values[foreach_current_index(computed)],
+					 results->tts_isnull[foreach_current_index(computed)]);
 	}
-	foreach (cell, program->in_turn)
+	foreach_ptr (const Computed, computed, program->in_turn)
 	{
-		const Computed *computed = lfirst(cell);
 		Datum value = (Datum) 0;
 		bool isnull = true;
 
@@ -239,13 +212,11 @@ RunProgram(Inputs *inputs, const Program *program)
 static void
 EnterRow(Inputs *inputs, TupleTableSlot *slot)
 {
-	ListCell *cell;
-
 	inputs->context->ecxt_outertuple = slot;
-	foreach (cell, inputs->used_columns)
+	foreach_int (column, inputs->used_columns)
 	{
-		inputs->values[lfirst_int(cell)] = slot->tts_values[lfirst_int(cell)];
-		inputs->nulls[lfirst_int(cell)] = slot->tts_isnull[lfirst_int(cell)];
+		inputs->values[column] = slot->tts_values[column];
+		inputs->nulls[column] = slot->tts_isnull[column];
 	}
 }
 

@@ -80,8 +80,8 @@ typedef struct Inputs
 /* Expressions will be compiled for "parent", and refer to the columns as its outer tuple. */
 void InitInputs(Inputs *inputs, PlanState *parent, TupleDesc columns);
 
-/* Has a column, from 0, extracted from each row. Returns its index, which is the same number. */
-int UseColumn(Inputs *inputs, int column);
+/* Has a column, from 0, extracted from each row, and makes it a field of a packing. */
+void AddColumnField(Inputs *inputs, Packing *packing, int column);
 
 /* These two return the index of a value. "filter" is that of its aggregate, or NO_VALUE. */
 int AddFilterValue(Inputs *inputs, Expr *expr, Use use);
@@ -90,15 +90,24 @@ int AddArgumentValue(Inputs *inputs, Expr *expr, int filter, Use use);
 /* Call this when all values have been added. */
 void CompileInputs(Inputs *inputs);
 
+/* An expression without the casts around it that change no byte. */
+static inline Expr *
+StripRelabels(Expr *expr)
+{
+	while (IsA(expr, RelabelType))
+		expr = ((RelabelType *) expr)->arg;
+	return expr;
+}
+
+/* Adds an expression to a targetlist, as its next column. */
+List *AppendTarget(List *targets, void *expr);
+
 /* The number of indexes. */
 static inline int
 CountValues(const Inputs *inputs)
 {
 	return inputs->columns->natts + list_length(inputs->computed);
 }
-
-/* An expression of the same type, type modifier and collation as a value. */
-Expr *DescribeValue(const Inputs *inputs, int index);
 
 /* The size of what a record carries, or UC_VARYING. */
 static inline uint32
@@ -145,8 +154,7 @@ AppendCarried(const Inputs *inputs, RowValues row, UcHost *host, UcBuffer *out)
 /* Whether it saves room to make this row late. Call it once for each row. */
 bool IsWorthDelaying(Inputs *inputs, UcHost *host, UcBuffer *scratch);
 
-/* Appends the row's source columns if "late", and otherwise evaluates its values and appends them.
- */
+/* Appends the row's source columns if "late", and otherwise evaluates and appends its values. */
 void AppendEarlyOrLate(Inputs *inputs, bool late, UcHost *host, UcBuffer *out);
 
 /* Whether the input of a record has source columns. */

@@ -14,17 +14,6 @@
 #include "core/base/hash.h"
 #include "pg/node/node.h"
 
-typedef struct KeyColumn
-{
-	Field field;
-	uint64 row_hash; /* of its value in the current row */
-	uint64 *hashes;	 /* likewise in the current batch; NULL before the first */
-	bool bytewise;	 /* values are equal only if their bytes are, once detoasted */
-	Oid collation;
-	FmgrInfo equal;
-	FmgrInfo hash; /* unless bytewise */
-} KeyColumn;
-
 /* Whether an equality function is one of those that only compare bytes. */
 static bool
 IsBytewise(Oid equality_function, Oid collation)
@@ -121,33 +110,27 @@ OtherOutputColumns(const Agg *plan)
 	return columns;
 }
 
-/* Makes a column of the input, from 0, part of a key. */
-static void
-AddColumn(SetKey *key, Inputs *inputs, int column)
-{
-	AddField(&key->packing, UseColumn(inputs, column),
-			 TupleDescAttr(inputs->columns, column)->atttypid);
-}
-
 /* "numbers" are those of the plan's keys that the set has. */
 static void
 InitSetKey(SetKey *key, List *numbers, Inputs *inputs, List *others)
 {
 	bool bytewise = true;
-	ListCell *cell;
 
-	foreach (cell, numbers)
+	foreach_int (number, numbers)
 	{
-		KeyColumn *column = &key->keys->columns[lfirst_int(cell)];
+		KeyColumn *column = &key->keys->columns[number];
 
 		key->columns = lappend(key->columns, column);
 		key->attnos = bms_add_member(key->attnos, column->field.index + 1);
-		AddColumn(key, inputs, column->field.index);
+		AddColumnField(inputs, &key->packing, column->field.index);
 		bytewise &= column->bytewise;
 	}
-	foreach (cell, others)
-		AddColumn(key, inputs, lfirst_int(cell));
+	foreach_int (column, others)
+		AddColumnField(inputs, &key->packing, column);
 
+	/* No record can be empty, so the key of the empty set is a byte of NULL bits without fields. */
+	if (key->packing.count == 0)
+		key->packing.fixed_bytes = key->packing.null_bytes = 1;
 	key->fixed = bytewise && others == NIL && PackingBytes(&key->packing) <= UC_MAX_FIXED_KEY_BYTES;
 	if (!key->fixed)
 		key->keys->hashed = list_concat_unique_ptr(key->keys->hashed, key->columns);
@@ -187,45 +170,35 @@ InitKeys(Keys *keys, const Agg *plan, Inputs *inputs)
 
 /* Compares two packed keys with their types' own functions. */
 static bool
-ColumnsAreEqual(const SetKey *key, const uint8 *a, const uint8 *b)
-{
-	const Keys *keys = key->keys;
-	ListCell *cell;
-
-	Unpack(&key->packing, a, keys->values[0], keys->nulls[0]);
-	Unpack(&key->packing, b, keys->values[1], keys->nulls[1]);
-	foreach (cell, key->columns)
-	{
-		KeyColumn *column = lfirst(cell);
-		int index = column->field.index;
-
-		if (keys->nulls[0][index] != keys->nulls[1][index])
-			return false;
-		if (!keys->nulls[0][index] &&
-			!DatumGetBool(FunctionCall2Coll(&column->equal, column->collation,
-											keys->values[0][index], keys->values[1][index])))
-			return false;
-	}
-	return true;
-}
-
-/* The same for the grouper, which has no memory context to offer. */
-static bool
 KeysAreEqual(void *context, const uint8_t *a, const uint8_t *b)
 {
 	const SetKey *key = context;
-	MemoryContext caller = MemoryContextSwitchTo(key->keys->context);
-	bool equal = ColumnsAreEqual(key, a, b);
+	const Keys *keys = key->keys;
+	MemoryContext caller = MemoryContextSwitchTo(keys->context);
+	bool equal = true;
 
+	Unpack(&key->packing, a, keys->values[0], keys->nulls[0]);
+	Unpack(&key->packing, b, keys->values[1], keys->nulls[1]);
+	for (int i = 0; equal && i < list_length(key->columns); i++)
+	{
+		KeyColumn *column = list_nth(key->columns, i);
+		int index = column->field.index;
+
+		if (keys->nulls[0][index] || keys->nulls[1][index])
+			equal = keys->nulls[0][index] == keys->nulls[1][index];
+		else
+			equal = DatumGetBool(FunctionCall2Coll(&column->equal, column->collation,
+												   keys->values[0][index], keys->values[1][index]));
+	}
 	MemoryContextSwitchTo(caller);
-	LimitGarbage(key->keys->context);
+	LimitGarbage(keys->context);
 	return equal;
 }
 
 void
 DescribeKey(SetKey *key, UcGrouping *grouping)
 {
-	grouping->key_bytes = key->fixed ? Max(PackingBytes(&key->packing), 1) : UC_VARYING;
+	grouping->key_bytes = key->fixed ? key->packing.fixed_bytes : UC_VARYING;
 	grouping->keys_equal = KeysAreEqual;
 	grouping->context = key;
 }
@@ -253,45 +226,42 @@ HashColumn(KeyColumn *column, Datum value, uint64 seed)
 void
 HashKeyColumns(Keys *keys, RowValues row, uint64 seed)
 {
-	ListCell *cell;
-
-	foreach (cell, keys->hashed)
+	foreach_ptr (KeyColumn, column, keys->hashed)
 	{
-		KeyColumn *column = lfirst(cell);
 		int index = column->field.index;
 
-		column->row_hash = row.nulls[index] ? ~seed : HashColumn(column, row.values[index], seed);
+		column->hashes[0] = row.nulls[index] ? ~seed : HashColumn(column, row.values[index], seed);
 	}
+}
+
+/* Writes the header of a varying key of this size, from the hashes of row i of the batch. */
+static inline void
+StoreHeader(const SetKey *key, int i, uint32 size, uint8 *to)
+{
+	uint64 hash = 0;
+
+	foreach_ptr (const KeyColumn, column, key->columns)
+		hash = uc_mix_word(hash, column->hashes[i]);
+	uc_store(to, hash >> 32 | (uint64) size << 32, UC_VARYING_KEY_HEADER);
 }
 
 void
 AppendVaryingKey(const SetKey *key, RowValues row, UcHost *host, UcBuffer *out)
 {
 	size_t start = out->size;
-	uint64 hash = 0;
-	ListCell *cell;
 
-	foreach (cell, key->columns)
-		hash = uc_mix_word(hash, ((const KeyColumn *) lfirst(cell))->row_hash);
 	uc_buffer_extend(host, out, UC_VARYING_KEY_HEADER);
 	Pack(&key->packing, row.values, row.nulls, host, out);
-	uc_store(out->data + start,
-			 hash >> 32 | (uint64) PackedSize(out, start + UC_VARYING_KEY_HEADER) << 32, 8);
+	StoreHeader(key, 0, PackedSize(out, start + UC_VARYING_KEY_HEADER), out->data + start);
 }
 
 void
 HashKeyBatch(Keys *keys, const Batch *batch, uint64 seed)
 {
-	ListCell *cell;
-
-	foreach (cell, keys->hashed)
+	foreach_ptr (KeyColumn, column, keys->hashed)
 	{
-		KeyColumn *column = lfirst(cell);
 		Column in = batch->columns[column->field.index];
 
-		if (column->hashes == NULL)
-			column->hashes = MemoryContextAlloc(GetMemoryChunkContext(keys->columns),
-												MAX_BATCH_ROWS * sizeof(uint64));
 		for (int i = 0; i < batch->count; i++)
 		{
 			int row = batch->rows[i];
@@ -303,29 +273,13 @@ HashKeyBatch(Keys *keys, const Batch *batch, uint64 seed)
 }
 
 void
-MeasureKeys(const SetKey *key, const Batch *batch, uint32 *sizes)
-{
-	uint32 least = key->fixed ? Max(key->packing.fixed_bytes, 1)
-							  : UC_VARYING_KEY_HEADER + key->packing.fixed_bytes;
-
-	for (int i = 0, count = batch->count; i < count; i++)
-		sizes[i] = least;
-	MeasureColumns(&key->packing, batch, sizes);
-}
-
-void
 PackKeys(const SetKey *key, const Batch *batch, const uint32 *sizes, uint8 **to)
 {
 	int count = batch->count;
 
 	for (int i = 0; !key->fixed && i < count; i++)
 	{
-		uint64 hash = 0;
-		ListCell *cell;
-
-		foreach (cell, key->columns)
-			hash = uc_mix_word(hash, ((const KeyColumn *) lfirst(cell))->hashes[i]);
-		uc_store(to[i], hash >> 32 | (uint64) (sizes[i] - UC_VARYING_KEY_HEADER) << 32, 8);
+		StoreHeader(key, i, sizes[i] - UC_VARYING_KEY_HEADER, to[i]);
 		to[i] += UC_VARYING_KEY_HEADER;
 	}
 	for (int i = 0; key->packing.count == 0 && i < count; i++)

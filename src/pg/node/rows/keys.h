@@ -12,10 +12,18 @@
 
 #include "pg/host/compat.h"
 
-#include "nodes/parsenodes.h"
-#include "nodes/plannodes.h"
-
 #include "pg/node/rows/inputs.h"
+
+/* A column that some set groups by. */
+typedef struct KeyColumn
+{
+	Field field;
+	bool bytewise; /* values are equal only if their bytes are, once detoasted */
+	Oid collation;
+	FmgrInfo equal;
+	FmgrInfo hash;				   /* unless bytewise */
+	uint64 hashes[MAX_BATCH_ROWS]; /* of its values in the current batch, or in the current row */
+} KeyColumn;
 
 /* The key of one grouping set. */
 typedef struct SetKey
@@ -29,7 +37,7 @@ typedef struct SetKey
 
 typedef struct Keys
 {
-	struct KeyColumn *columns;
+	KeyColumn *columns;
 	List *hashed; /* of KeyColumn: those that some varying key has */
 	int set_count;
 	SetKey *sets;
@@ -56,32 +64,20 @@ void HashKeyColumns(Keys *keys, RowValues row, uint64 seed);
 /* The slow path of AppendKey. */
 void AppendVaryingKey(const SetKey *key, RowValues row, UcHost *host, UcBuffer *out);
 
-/* Appends a row's key in one set. That of the empty set is one byte, as no record can be empty. */
+/* Appends a row's key in one set. */
 static pg_attribute_always_inline void
 AppendKey(const SetKey *key, RowValues row, UcHost *host, UcBuffer *out)
 {
-	if (!key->fixed)
-		AppendVaryingKey(key, row, host, out);
-	else if (likely(key->packing.count > 0))
+	if (key->fixed)
 		Pack(&key->packing, row.values, row.nulls, host, out);
 	else
-		*(uint8 *) uc_buffer_extend(host, out, 1) = 0;
+		AppendVaryingKey(key, row, host, out);
 }
 
 /* HashKeyColumns for a batch. */
 void HashKeyBatch(Keys *keys, const Batch *batch, uint64 seed);
 
-/* Writes the size of each row's key in one set. */
-void MeasureKeys(const SetKey *key, const Batch *batch, uint32 *sizes);
-
 /* Packs each row's key at to[i], and moves that on. Only varying keys need their sizes. */
 void PackKeys(const SetKey *key, const Batch *batch, const uint32 *sizes, uint8 **to);
-
-/* Puts a key's columns where they were in the input. */
-static inline void
-UnpackKey(const SetKey *key, const uint8 *bytes, TupleTableSlot *slot)
-{
-	Unpack(&key->packing, bytes, slot->tts_values, slot->tts_isnull);
-}
 
 #endif

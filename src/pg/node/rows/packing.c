@@ -16,17 +16,6 @@ FindFieldNumber(const Packing *packing, int index)
 	return number;
 }
 
-/* Works out the sizes anew, after a field has been added. */
-static void
-CountBytes(Packing *packing)
-{
-	packing->fixed_bytes = packing->null_bytes = (packing->count + 7) / 8;
-	packing->fixed_count = 0;
-	while (packing->fixed_count < packing->count &&
-		   packing->fields[packing->fixed_count].length >= 0)
-		packing->fixed_bytes += packing->fields[packing->fixed_count++].length;
-}
-
 void
 AddField(Packing *packing, int index, Oid type)
 {
@@ -47,7 +36,12 @@ AddField(Packing *packing, int index, Oid type)
 	for (; field.length >= 0 && number > packing->fixed_count; number--)
 		packing->fields[number] = packing->fields[number - 1];
 	packing->fields[number] = field;
-	CountBytes(packing);
+
+	packing->fixed_bytes = packing->null_bytes = (packing->count + 7) / 8;
+	packing->fixed_count = 0;
+	while (packing->fixed_count < packing->count &&
+		   packing->fields[packing->fixed_count].length >= 0)
+		packing->fixed_bytes += packing->fields[packing->fixed_count++].length;
 }
 
 FieldOffsets
@@ -110,10 +104,13 @@ PackField(const Packing *packing, int number, Datum value, bool isnull, UcHost *
 }
 
 void
-MeasureColumns(const Packing *packing, const Batch *batch, uint32 *sizes)
+MeasureColumns(const Packing *packing, const Batch *batch, uint32 more, uint32 *sizes)
 {
 	const Batch own = *batch; /* a copy can live in registers */
+	uint32 least = packing->fixed_bytes + more;
 
+	for (int i = 0; i < own.count; i++)
+		sizes[i] = least;
 	for (int number = packing->fixed_count; number < packing->count; number++)
 	{
 		Field field = packing->fields[number];

@@ -168,8 +168,8 @@ typedef struct Batch
 	Lookahead *ahead;	   /* where the next batch will come from */
 } Batch;
 
-/* Adds to sizes[i] what the batch's row i takes beyond the packing's fixed_bytes. */
-void MeasureColumns(const Packing *packing, const Batch *batch, uint32 *sizes);
+/* Sets sizes[i] to what the batch's row i takes when packed, and "more" bytes. */
+void MeasureColumns(const Packing *packing, const Batch *batch, uint32 more, uint32 *sizes);
 
 /* Pack for a batch: packs its row i at to[i], and moves that on. Nothing else is overwritten. */
 void PackColumns(const Packing *packing, const Batch *batch, uint8 **to);

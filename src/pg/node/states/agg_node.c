@@ -1,32 +1,34 @@
 /*
- * Making the plan of the Agg and of its input, and running them.
+ * Computing aggregates with a real Agg node, one group at a time.
+ *
+ * The Agg has no keys, and is rescanned for each group. Its input is a small node of ours that
+ * returns the values that the group's records carry. It has an executor state of its own, as the
+ * query of an SQL function does, so neither EXPLAIN nor a parallel plan sees it.
+ *
+ * So DISTINCT, ORDER BY, WITHIN GROUP and all that an aggregate's functions may ask of their caller
+ * are PostgreSQL's business, as are the checks of rights and of the aggregates' definitions.
  */
-#include "pg/node/states/agg_node.h"
+#include "pg/node/states/aggregates.h"
 
 #include "nodes/extensible.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 
-/* The Agg's input. Its columns are the fields of what a record carries. */
-typedef struct Feed
+/* It is also the state of the Agg's input, the *feed*, with a column for each carried value. */
+struct AggNode
 {
-	CustomScanState base;
+	CustomScanState feed;
 	Inputs *inputs;
 	Packing packing; /* that of the carried values, with the feed's columns as its indexes */
 
-	UcGrouper *grouper;
-	UcGroups *groups;
-	size_t next_row;
-} Feed;
-
-struct AggNode
-{
 	EState *estate;
 	PlanState *agg;
-	Feed *feed;
 	List *numbers;	   /* for each column of the Agg's result, the aggno that it has outside */
 	List *direct_args; /* of ExprState; the Agg gets their values as its parameters */
-	bool has_run;
+
+	UcGrouper *grouper;
+	UcGroups *groups; /* NULL unless the Agg has run since it was reset */
+	size_t next_row;
 };
 
 /* The feed. */
@@ -35,19 +37,19 @@ struct AggNode
 static TupleTableSlot *
 ExecFeed(CustomScanState *base)
 {
-	Feed *feed = (Feed *) base;
+	AggNode *node = (AggNode *) base;
 	TupleTableSlot *slot = ExecClearTuple(base->ss.ss_ScanTupleSlot);
 	MemoryContext memory = base->ss.ps.ps_ExprContext->ecxt_per_tuple_memory;
-	const uint8 *input = uc_grouper_next_input(feed->grouper, feed->groups, &feed->next_row);
+	const uint8 *input = uc_grouper_next_input(node->grouper, node->groups, &node->next_row);
 	MemoryContext caller;
 
 	if (input == NULL)
 		return slot;
-	if (feed->inputs->may_be_late)
-		input = GetEarlyOrLate(feed->inputs, input);
+	if (node->inputs->may_be_late)
+		input = GetEarlyOrLate(node->inputs, input);
 	LimitGarbage(memory);
 	caller = MemoryContextSwitchTo(memory);
-	Unpack(&feed->packing, input, slot->tts_values, slot->tts_isnull);
+	Unpack(&node->packing, input, slot->tts_values, slot->tts_isnull);
 	MemoryContextSwitchTo(caller);
 	return ExecStoreVirtualTuple(slot);
 }
@@ -63,7 +65,7 @@ LeaveFeedAlone(CustomScanState *base)
 {
 }
 
-/* Called when the Agg sets up its input. */
+/* Called when the Agg sets up its input. The plan is never copied, and points to the state. */
 static Node *
 CreateFeed(CustomScan *plan)
 {
@@ -72,34 +74,45 @@ CreateFeed(CustomScan *plan)
 											  .ExecCustomScan = ExecFeed,
 											  .EndCustomScan = LeaveFeedAlone,
 											  .ReScanCustomScan = LeaveFeedAlone};
-	Feed *feed = palloc0(sizeof(Feed));
+	CustomScanState *feed = linitial(plan->custom_private);
 
 	NodeSetTag(feed, T_CustomScanState);
-	feed->base.methods = &methods;
+	feed->methods = &methods;
 	return (Node *) feed;
 }
 
-/* Adds an expression to a targetlist, as its next column. */
-static List *
-AppendTarget(List *targets, void *expr)
+/* An expression of the same type, type modifier and collation as a value. */
+static Expr *
+DescribeValue(const Inputs *inputs, int index)
 {
-	return lappend(targets,
-				   makeTargetEntry(expr, (AttrNumber) (list_length(targets) + 1), NULL, false));
+	Form_pg_attribute column;
+
+	if (index >= inputs->columns->natts)
+		return ((Computed *) list_nth(inputs->computed, index - inputs->columns->natts))->expr;
+	column = TupleDescAttr(inputs->columns, index);
+	return (Expr *) makeNullConst(column->atttypid, column->atttypmod, column->attcollation);
 }
 
-/* The feed's plan has a column for each carried value. */
+/* Makes the feed's plan, and the packing of its columns. */
 static Plan *
-PlanFeed(const Inputs *inputs)
+PlanFeed(AggNode *node)
 {
 	static const CustomScanMethods methods = {.CustomName = "UcmapFeed",
 											  .CreateCustomScanState = CreateFeed};
+	const Packing *carried = &node->inputs->carried;
 	CustomScan *plan = makeNode(CustomScan);
 
 	plan->methods = &methods;
-	for (int i = 0; i < inputs->carried.count; i++)
+	plan->custom_private = list_make1(node);
+	node->packing = *carried;
+	node->packing.fields = palloc(carried->count * sizeof(Field));
+	for (int i = 0; i < carried->count; i++)
 	{
-		plan->custom_scan_tlist = AppendTarget(
-			plan->custom_scan_tlist, DescribeValue(inputs, inputs->carried.fields[i].index));
+		Field field = carried->fields[i];
+
+		node->packing.fields[i] = (Field){i, field.length, field.by_value};
+		plan->custom_scan_tlist =
+			AppendTarget(plan->custom_scan_tlist, DescribeValue(node->inputs, field.index));
 		plan->scan.plan.targetlist =
 			AppendTarget(plan->scan.plan.targetlist,
 						 makeVarFromTargetEntry(INDEX_VAR, llast(plan->custom_scan_tlist)));
@@ -119,7 +132,7 @@ FeedColumn(const Plan *feed, const Inputs *inputs, int index)
 
 /* Makes the direct arguments of an ordered-set aggregate parameters of the Agg. */
 static void
-ReplaceDirectArgs(AggNode *node, Aggref *aggref, PlanState *parent)
+ReplaceDirectArgs(AggNode *node, Aggref *aggref)
 {
 	ListCell *cell;
 
@@ -133,7 +146,8 @@ ReplaceDirectArgs(AggNode *node, Aggref *aggref, PlanState *parent)
 		param->paramtype = exprType(arg);
 		param->paramtypmod = exprTypmod(arg);
 		param->paramcollid = exprCollation(arg);
-		node->direct_args = lappend(node->direct_args, ExecInitExpr((Expr *) arg, parent));
+		node->direct_args =
+			lappend(node->direct_args, ExecInitExpr((Expr *) arg, node->inputs->parent));
 		lfirst(cell) = param;
 	}
 }
@@ -144,13 +158,11 @@ ReferToFeed(const Transition *transition, const Aggref *original, const Plan *fe
 			const Inputs *inputs)
 {
 	Aggref *aggref = copyObjectImpl(original);
-	ListCell *cell;
 
-	foreach (cell, aggref->args)
+	foreach_ptr (TargetEntry, arg, aggref->args)
 	{
-		TargetEntry *arg = lfirst(cell);
 		Node *expr = (Node *) arg->expr;
-		int index = transition->arguments[foreach_current_index(cell)];
+		int index = transition->arguments[foreach_current_index(arg)];
 
 		/* Arguments that differ only in a cast that changes no byte have one value. */
 		if (index != NO_VALUE)
@@ -174,28 +186,24 @@ ReferToFeed(const Transition *transition, const Aggref *original, const Plan *fe
 
 /* The Agg's plan. It numbers its aggregates and transitions anew, as it allows no gaps. */
 static Plan *
-PlanAgg(AggNode *node, List *transitions, Inputs *inputs)
+PlanAgg(AggNode *node, List *transitions)
 {
 	Agg *plan = makeNode(Agg);
 	int transition_count = 0;
-	ListCell *cell;
-	ListCell *each;
 
 	plan->aggstrategy = AGG_PLAIN;
 	plan->aggsplit = AGGSPLIT_SIMPLE;
-	outerPlan(plan) = PlanFeed(inputs);
-	foreach (cell, transitions)
+	outerPlan(plan) = PlanFeed(node);
+	foreach_ptr (const Transition, transition, transitions)
 	{
-		const Transition *transition = lfirst(cell);
-
 		if (transition->kind != TRANSITION_AGG_NODE)
 			continue;
-		foreach (each, transition->aggregates)
+		foreach_ptr (const Aggregate, aggregate, transition->aggregates)
 		{
-			Aggref *aggref = ReferToFeed(transition, ((Aggregate *) lfirst(each))->aggref,
-										 outerPlan(plan), inputs);
+			Aggref *aggref =
+				ReferToFeed(transition, aggregate->aggref, outerPlan(plan), node->inputs);
 
-			ReplaceDirectArgs(node, aggref, inputs->parent);
+			ReplaceDirectArgs(node, aggref);
 			node->numbers = lappend_int(node->numbers, aggref->aggno);
 			aggref->aggno = list_length(plan->plan.targetlist);
 			aggref->aggtransno = transition_count;
@@ -210,25 +218,16 @@ AggNode *
 BeginAggNode(List *transitions, Inputs *inputs, int eflags)
 {
 	AggNode *node = palloc0(sizeof(AggNode));
-	Plan *plan = PlanAgg(node, transitions, inputs);
-	Packing packing = inputs->carried;
 	MemoryContext caller;
+	Plan *plan;
 
+	node->inputs = inputs;
+	plan = PlanAgg(node, transitions);
 	node->estate = CreateExecutorState();
 	caller = MemoryContextSwitchTo(node->estate->es_query_cxt);
 	node->estate->es_param_exec_vals =
 		palloc0(list_length(node->direct_args) * sizeof(ParamExecData));
 	node->agg = ExecInitNode(plan, node->estate, eflags & EXEC_FLAG_EXPLAIN_ONLY);
-
-	packing.fields = palloc(packing.count * sizeof(Field));
-	for (int i = 0; i < packing.count; i++)
-	{
-		packing.fields[i] = inputs->carried.fields[i];
-		packing.fields[i].index = i;
-	}
-	node->feed = (Feed *) outerPlanState(node->agg);
-	node->feed->inputs = inputs;
-	node->feed->packing = packing;
 	MemoryContextSwitchTo(caller);
 	return node;
 }
@@ -249,9 +248,9 @@ ResetAggNode(AggNode *node)
 {
 	MemoryContext caller = MemoryContextSwitchTo(node->estate->es_query_cxt);
 
-	if (node->has_run)
+	if (node->groups != NULL)
 		ExecReScan(node->agg);
-	node->has_run = false;
+	node->groups = NULL;
 	MemoryContextSwitchTo(caller);
 }
 
@@ -260,29 +259,27 @@ RunAggNode(AggNode *node, UcGrouper *grouper, UcGroups *groups, uint32 group, Ex
 {
 	const TupleTableSlot *slot;
 	MemoryContext caller;
-	ListCell *cell;
 
 	ResetAggNode(node);
-	foreach (cell, node->direct_args)
+	foreach_ptr (ExprState, arg, node->direct_args)
 	{
-		ParamExecData *param = &node->estate->es_param_exec_vals[foreach_current_index(cell)];
+		ParamExecData *param = &node->estate->es_param_exec_vals[foreach_current_index(arg)];
 
-		param->value = ExecEvalExprSwitchContext(lfirst(cell), results, &param->isnull);
+		param->value = ExecEvalExprSwitchContext(arg, results, &param->isnull);
 	}
-	node->feed->grouper = grouper;
-	node->feed->groups = groups;
-	node->feed->next_row = uc_groups_first_row(groups, group);
+	node->grouper = grouper;
+	node->groups = groups;
+	node->next_row = uc_groups_first_row(groups, group);
 
 	caller = MemoryContextSwitchTo(node->estate->es_query_cxt);
-	node->has_run = true;
 	slot = ExecProcNode(node->agg);
 	MemoryContextSwitchTo(caller);
 
 	Assert(!TupIsNull(slot) && slot->tts_nvalid == list_length(node->numbers));
-	foreach (cell, node->numbers)
+	foreach_int (number, node->numbers)
 	{
-		results->ecxt_aggvalues[lfirst_int(cell)] = slot->tts_values[foreach_current_index(cell)];
-		results->ecxt_aggnulls[lfirst_int(cell)] = slot->tts_isnull[foreach_current_index(cell)];
+		results->ecxt_aggvalues[number] = slot->tts_values[foreach_current_index(number)];
+		results->ecxt_aggnulls[number] = slot->tts_isnull[foreach_current_index(number)];
 	}
 }
 

@@ -6,7 +6,6 @@
 #include "access/htup_details.h"
 #include "access/transam.h"
 #include "catalog/pg_aggregate.h"
-#include "catalog/pg_language.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type_d.h"
 #include "miscadmin.h"
@@ -15,56 +14,32 @@
 
 #include "pg/functions/functions.h"
 #include "pg/node/rows/keys.h"
-#include "pg/node/states/rider.h"
-
-/* Returns a row of pg_proc, which the caller must release. */
-static HeapTuple
-GetFunctionTuple(Oid function)
-{
-	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for function %u", function);
-	return tuple;
-}
+#include "pg/node/states/riders.h"
 
 static Oid
 GetFunctionOwner(Oid function)
 {
-	HeapTuple tuple = GetFunctionTuple(function);
-	Oid owner = ((Form_pg_proc) GETSTRUCT(tuple))->proowner;
+	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
+	Oid owner;
 
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for function %u", function);
+	owner = ((Form_pg_proc) GETSTRUCT(tuple))->proowner;
 	ReleaseSysCache(tuple);
 	return owner;
 }
 
-/* The symbol of a function that a loadable library provides, and otherwise NULL. */
-static const char *
-LibrarySymbol(Oid function)
-{
-	const char *symbol = NULL;
-	HeapTuple tuple;
-	bool isnull;
-
-	if (!OidIsValid(function))
-		return NULL;
-	tuple = GetFunctionTuple(function);
-	if (((Form_pg_proc) GETSTRUCT(tuple))->prolang == ClanguageId)
-		symbol = TextDatumGetCString(SysCacheGetAttr(PROCOID, tuple, Anum_pg_proc_prosrc, &isnull));
-	ReleaseSysCache(tuple);
-	return symbol;
-}
-
-/*
- * Whether a function is this code of ours. The symbol comes first, so no other library is loaded.
- */
+/* Whether a function is this code of ours. The symbol comes first, so no other library loads. */
 static bool
 IsOurFunction(Oid function, const char *symbol, PGFunction address)
 {
-	const char *found = LibrarySymbol(function);
+	char *library = NULL;
+	char *found;
 	FmgrInfo info;
 
-	if (found == NULL || strcmp(found, symbol) != 0)
+	if (OidIsValid(function))
+		fmgr_symbol(function, &library, &found);
+	if (library == NULL || strcmp(found, symbol) != 0)
 		return false;
 	fmgr_info(function, &info);
 	return info.fn_addr == address && !info.fn_strict;
@@ -173,23 +148,11 @@ CompareTransitions(const ListCell *a, const ListCell *b)
 												   : first->aggno - second->aggno;
 }
 
-/* Gives a transition another aggregate. If they differ in kind, the more general way serves both.
- */
-static void
-ShareTransition(Transition *shared, const Transition *next)
-{
-	shared->aggregates = list_concat(shared->aggregates, next->aggregates);
-	if (next->kind != shared->kind)
-		shared->kind = Max(Max(next->kind, shared->kind), TRANSITION_CALLED);
-}
-
 bool
 NeedsAggNode(List *transitions)
 {
-	ListCell *cell;
-
-	foreach (cell, transitions)
-		if (((const Transition *) lfirst(cell))->kind == TRANSITION_AGG_NODE)
+	foreach_ptr (const Transition, transition, transitions)
+		if (transition->kind == TRANSITION_AGG_NODE)
 			return true;
 	return false;
 }
@@ -200,31 +163,35 @@ DescribeAggregates(List *aggrefs)
 	Bitmapset *seen = NULL;
 	List *described = NIL;
 	List *transitions = NIL;
-	ListCell *cell;
 
-	foreach (cell, aggrefs)
-		if (!bms_is_member(lfirst_node(Aggref, cell)->aggno, seen))
+	foreach_ptr (Aggref, aggref, aggrefs)
+		if (!bms_is_member(aggref->aggno, seen))
 		{
-			seen = bms_add_member(seen, lfirst_node(Aggref, cell)->aggno);
-			described = lappend(described, DescribeAggregate(lfirst(cell)));
+			seen = bms_add_member(seen, aggref->aggno);
+			described = lappend(described, DescribeAggregate(aggref));
 		}
 	list_sort(described, CompareTransitions);
 
-	foreach (cell, described)
+	foreach_ptr (Transition, next, described)
 	{
-		Transition *next = lfirst(cell);
 		Transition *last = transitions != NIL ? llast(transitions) : NULL;
 
-		if (last != NULL && last->aggref->aggtransno == next->aggref->aggtransno)
-			ShareTransition(last, next);
-		else
+		if (last == NULL || last->aggref->aggtransno != next->aggref->aggtransno)
+		{
 			transitions = lappend(transitions, next);
+			continue;
+		}
+
+		/* They share a transition. If they differ in kind, the more general way serves both. */
+		last->aggregates = list_concat(last->aggregates, next->aggregates);
+		if (next->kind != last->kind)
+			last->kind = Max(Max(next->kind, last->kind), TRANSITION_CALLED);
 	}
 
 	if (NeedsAggNode(transitions))
-		foreach (cell, transitions)
-			if (((Transition *) lfirst(cell))->kind != TRANSITION_SKETCH)
-				((Transition *) lfirst(cell))->kind = TRANSITION_AGG_NODE;
+		foreach_ptr (Transition, transition, transitions)
+			if (transition->kind != TRANSITION_SKETCH)
+				transition->kind = TRANSITION_AGG_NODE;
 	return transitions;
 }
 
@@ -240,11 +207,8 @@ VariesByRow(const Transition *transition, int argument)
 void
 PlaceArguments(List *transitions, Inputs *inputs)
 {
-	ListCell *cell;
-
-	foreach (cell, transitions)
+	foreach_ptr (Transition, transition, transitions)
 	{
-		Transition *transition = lfirst(cell);
 		Aggref *aggref = transition->aggref;
 		Use use = transition->kind == TRANSITION_SKETCH					  ? USE_AT_ONCE
 				  : transition->kind == TRANSITION_SUM && IsCount(aggref) ? USE_CARRIED_NULL
@@ -262,34 +226,26 @@ PlaceArguments(List *transitions, Inputs *inputs)
 }
 
 /* The checks of ExecInitAgg: each aggregate is checked, but a shared transition only once. */
-static void
-CheckTransitionRights(const Transition *transition, bool combines)
-{
-	ListCell *cell;
-
-	foreach (cell, transition->aggregates)
-	{
-		const Aggregate *aggregate = lfirst(cell);
-		Oid owner = GetFunctionOwner(aggregate->aggref->aggfnoid);
-
-		CheckFunctionRights(aggregate->aggref->aggfnoid, GetUserId(), OBJECT_AGGREGATE);
-		CheckFunctionRights(aggregate->final, owner, OBJECT_FUNCTION);
-		if (foreach_current_index(cell) == 0)
-			CheckFunctionRights(transition->function, owner, OBJECT_FUNCTION);
-		if (!combines)
-			continue;
-		CheckFunctionRights(transition->combine, owner, OBJECT_FUNCTION);
-		CheckFunctionRights(transition->serialize, owner, OBJECT_FUNCTION);
-		CheckFunctionRights(transition->deserialize, owner, OBJECT_FUNCTION);
-	}
-}
-
 void
 CheckAggregateRights(List *transitions, bool combines)
 {
-	ListCell *cell;
+	foreach_ptr (const Transition, transition, transitions)
+	{
+		if (transition->kind == TRANSITION_AGG_NODE)
+			continue;
+		foreach_ptr (const Aggregate, aggregate, transition->aggregates)
+		{
+			Oid owner = GetFunctionOwner(aggregate->aggref->aggfnoid);
 
-	foreach (cell, transitions)
-		if (((const Transition *) lfirst(cell))->kind != TRANSITION_AGG_NODE)
-			CheckTransitionRights(lfirst(cell), combines);
+			CheckFunctionRights(aggregate->aggref->aggfnoid, GetUserId(), OBJECT_AGGREGATE);
+			CheckFunctionRights(aggregate->final, owner, OBJECT_FUNCTION);
+			if (foreach_current_index(aggregate) == 0)
+				CheckFunctionRights(transition->function, owner, OBJECT_FUNCTION);
+			if (!combines)
+				continue;
+			CheckFunctionRights(transition->combine, owner, OBJECT_FUNCTION);
+			CheckFunctionRights(transition->serialize, owner, OBJECT_FUNCTION);
+			CheckFunctionRights(transition->deserialize, owner, OBJECT_FUNCTION);
+		}
+	}
 }

@@ -9,8 +9,7 @@
 
 #include "pg/host/compat.h"
 
-#include "nodes/primnodes.h"
-
+#include "core/group/grouper.h"
 #include "pg/node/rows/inputs.h"
 
 /* The ways to compute a transition. Each of the last two can do all that come before it. */
@@ -35,7 +34,8 @@ typedef struct Aggregate
 	Aggref *aggref; /* its result goes to ecxt_aggvalues[aggref->aggno] */
 	Oid final;		/* or InvalidOid */
 	bool final_extra;
-	bool returns_sketch; /* it has ucsketch_agg's final function */
+	bool returns_sketch;		 /* it has ucsketch_agg's final function */
+	FunctionCallInfo final_call; /* for a called rider, if there is a final function */
 } Aggregate;
 
 typedef struct Transition
@@ -84,5 +84,28 @@ PassesFilter(const Transition *transition, const bool *nulls)
  * that go to a real Agg node are left to it. "combines" is for a parallel plan.
  */
 void CheckAggregateRights(List *transitions, bool combines);
+
+/* agg_node.c */
+
+typedef struct AggNode AggNode;
+
+/* Takes the transitions of its kind. Direct arguments are compiled for the parent of "inputs". */
+AggNode *BeginAggNode(List *transitions, Inputs *inputs, int eflags);
+
+/* Runs the callbacks that the aggregates have registered, and frees all. */
+void EndAggNode(AggNode *node);
+
+/*
+ * Aggregates all rows of a group, and sets the results among the context's aggregates. They are
+ * valid until the next call. The context must have the group's keys, for any direct arguments.
+ */
+void RunAggNode(AggNode *node, UcGrouper *grouper, UcGroups *groups, uint32 group,
+				ExprContext *results);
+
+/* Frees the states and the results of the last group. */
+void ResetAggNode(AggNode *node);
+
+/* The memory that it holds now. */
+size_t AggNodeBytes(const AggNode *node);
 
 #endif

@@ -1,11 +1,15 @@
 /*
- * The short form of a numeric is a varlena of 16-bit words in the machine's byte order:
+ * Numerics that fit in 64 bits, read and made without PostgreSQL's general arithmetic. That
+ * takes several times as long as all else that the node does for a small group.
+ *
+ * This relies on numeric's stored form, which pg_upgrade keeps from changing. The short form is a
+ * varlena of 16-bit words in the machine's byte order:
  *
  *     [ 1 0 | is negative : 1 | scale : 6 | weight : 7, signed ] [ digit ]...
  *
  * The weight is the power of 10,000 of the first digit. Neither end has a digit of 0.
  */
-#include "pg/node/states/amounts.h"
+#include "pg/node/states/riders.h"
 
 #include "utils/fmgrprotos.h"
 
@@ -157,7 +161,7 @@ DivideAmount(Amount amount, int64 count)
 
 	if (fraction_digits < amount.fraction_digits || count > MAX_DIVISOR)
 		return DirectFunctionCall2(numeric_div, AmountGetNumeric(amount),
-								   AmountGetNumeric(WholeAmount(count)));
+								   AmountGetNumeric((Amount){.units = count}));
 
 	Assert(fraction_digits - amount.fraction_digits <= MAX_MORE_DIGITS);
 	SetDigits(&number, Magnitude(amount.units) / divisor, amount.fraction_digits);

@@ -6,7 +6,7 @@
  * make no expanded objects, and never turn a state into NULL. A state that is restored with the
  * combine function goes on exactly as the one that was saved.
  */
-#include "pg/node/states/rider.h"
+#include "pg/node/states/riders.h"
 
 #include "catalog/pg_type_d.h"
 #include "parser/parse_agg.h"
@@ -24,7 +24,6 @@ typedef struct Called
 	FunctionCallInfo combine;
 	FunctionCallInfo serialize; /* this and the next are NULL unless the state is internal */
 	FunctionCallInfo deserialize;
-	List *finals; /* a FunctionCallInfo or NULL for each aggregate */
 	Packing saved;
 } Called;
 
@@ -251,31 +250,24 @@ MergeCalled(const Rider *rider, uint8 *state, const uint8 *saved)
 	return saved;
 }
 
-/* Calls each aggregate's final function. None of them changes what the state stands for. */
-static void
-FinishCalled(const Rider *rider, uint8 *state, Datum *values, bool *nulls)
+/* Calls the final function, if there is one. None of them changes what the state stands for. */
+static NullableDatum
+FinishCalled(const Rider *rider, uint8 *state, const Aggregate *aggregate)
 {
-	ListCell *cell;
+	FunctionCallInfo final = aggregate->final_call;
+	NullableDatum value = *CalledState(rider, state);
 
-	foreach (cell, rider->transition->aggregates)
-	{
-		int number = ((const Aggregate *) lfirst(cell))->aggref->aggno;
-		FunctionCallInfo final =
-			list_nth(((const Called *) rider)->finals, foreach_current_index(cell));
-		NullableDatum result = *CalledState(rider, state);
+	if (final == NULL)
+		return value;
 
-		/* Any further arguments are NULL. */
-		if (final != NULL && final->flinfo->fn_strict && (result.isnull || final->nargs > 1))
-			result.isnull = true;
-		else if (final != NULL)
-			result = Invoke(final, result);
-		values[number] = result.value;
-		nulls[number] = result.isnull;
-	}
+	/* Any further arguments are NULL. */
+	if (final->flinfo->fn_strict && (value.isnull || final->nargs > 1))
+		return (NullableDatum){.isnull = true};
+	return Invoke(final, value);
 }
 
 Rider *
-MakeCalled(const Transition *transition, RiderSetup *setup)
+MakeCalled(const Transition *transition, Riders *riders)
 {
 	static const RiderMethods methods = {.start = StartCalled,
 										 .advance_row = AdvanceCalled,
@@ -283,17 +275,16 @@ MakeCalled(const Transition *transition, RiderSetup *setup)
 										 .merge = MergeCalled,
 										 .finish = FinishCalled};
 	Oid type = transition->aggref->aggtranstype;
-	Called *called = palloc(sizeof(Called));
-	ListCell *cell;
+	Called *called = palloc0(sizeof(Called));
 
-	*called = (Called){.base = BeginRider(&methods, transition, setup, sizeof(NullableDatum)),
-					   .initial = ReadInitialState(transition)};
+	BeginRider(&called->base, &methods, transition, riders, sizeof(NullableDatum));
+	called->initial = ReadInitialState(transition);
 	get_typlenbyval(type, &called->length, &called->by_value);
-	setup->needs_memory |= !called->by_value || type == INTERNALOID;
+	riders->needs_memory |= !called->by_value || type == INTERNALOID;
 
 	PrepareTransition(called);
 	PrepareSaving(called);
-	foreach (cell, transition->aggregates)
-		called->finals = lappend(called->finals, PrepareFinal(called, lfirst(cell)));
+	foreach_ptr (Aggregate, aggregate, transition->aggregates)
+		aggregate->final_call = PrepareFinal(called, aggregate);
 	return &called->base;
 }

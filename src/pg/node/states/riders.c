@@ -12,34 +12,26 @@
 /* The C library would return larger blocks to the system after each partition, at a cost. */
 #define MAX_BLOCK_BYTES 65536
 
-/* Lists a rider by its way to advance. */
-static void
-AddRider(Riders *riders, Rider *rider)
+void
+BeginRider(Rider *rider, const RiderMethods *methods, const Transition *transition, Riders *riders,
+		   size_t state_bytes)
 {
-	riders->all = lappend(riders->all, rider);
-	if (rider->methods->advance_batch != NULL)
-		riders->by_batch = lappend(riders->by_batch, rider);
-	else
-		riders->by_row = lappend(riders->by_row, rider);
+	*rider = (Rider){methods, transition, riders->caller, riders->state_bytes};
+	riders->state_bytes += TYPEALIGN(8, state_bytes);
 }
 
 void
 InitRiders(Riders *riders, AggState *caller, List *transitions, Inputs *inputs)
 {
-	ListCell *cell;
-
-	*riders = (Riders){.setup = {.carried = &inputs->carried, .caller = caller}, .inputs = inputs};
-	foreach (cell, transitions)
-	{
-		const Transition *transition = lfirst(cell);
-
+	*riders = (Riders){.inputs = inputs, .caller = caller};
+	foreach_ptr (const Transition, transition, transitions)
 		if (transition->kind == TRANSITION_SUM)
-			AddRider(riders, MakeSum(transition, &riders->setup));
+			riders->by_batch = lappend(riders->by_batch, MakeSum(transition, riders));
 		else if (transition->kind == TRANSITION_NUMERIC_SUM)
-			AddRider(riders, MakeNumericSum(transition, &riders->setup));
+			riders->by_row = lappend(riders->by_row, MakeNumericSum(transition, riders));
 		else if (transition->kind == TRANSITION_CALLED)
-			AddRider(riders, MakeCalled(transition, &riders->setup));
-	}
+			riders->by_row = lappend(riders->by_row, MakeCalled(transition, riders));
+	riders->all = list_concat_copy(riders->by_batch, riders->by_row);
 	if (riders->all == NIL)
 		return;
 
@@ -79,7 +71,7 @@ MeasureMemory(UcRiderMemory *memory)
 static inline void
 UseMemory(const Riders *riders, UcRiderMemory *memory)
 {
-	riders->setup.caller->curaggcontext->ecxt_per_tuple_memory = (MemoryContext) memory;
+	riders->caller->curaggcontext->ecxt_per_tuple_memory = (MemoryContext) memory;
 }
 
 /* What the grouper calls. */
@@ -89,7 +81,7 @@ static MemoryContext
 EnterCalls(const Riders *riders, UcRiderMemory *memory)
 {
 	UseMemory(riders, memory);
-	return MemoryContextSwitchTo(riders->setup.caller->tmpcontext->ecxt_per_tuple_memory);
+	return MemoryContextSwitchTo(riders->caller->tmpcontext->ecxt_per_tuple_memory);
 }
 
 /* Switches back, and frees what the calls have left behind if that is much. */
@@ -105,18 +97,13 @@ static void
 StartStates(void *context, UcRiderMemory *memory, uint8_t *states, uint32_t count)
 {
 	const Riders *riders = context;
-	size_t stride = riders->setup.state_bytes;
-	ListCell *cell;
+	size_t stride = riders->state_bytes;
 
 	memset(states, 0, count * stride);
 	UseMemory(riders, memory);
-	foreach (cell, riders->all)
-	{
-		const Rider *rider = lfirst(cell);
-
+	foreach_ptr (const Rider, rider, riders->all)
 		for (uint32 i = 0; rider->methods->start != NULL && i < count; i++)
 			rider->methods->start(rider, states + i * stride);
-	}
 }
 
 /* Applies rows whose values are packed. */
@@ -124,25 +111,16 @@ static void
 AdvanceByValues(const Riders *riders, const uint8 *const *inputs, const uint32 *groups,
 				uint32 count, uint8 *states)
 {
-	size_t stride = riders->setup.state_bytes;
-	ListCell *cell;
+	size_t stride = riders->state_bytes;
 
-	foreach (cell, riders->by_batch)
-	{
-		const Rider *rider = lfirst(cell);
-
+	foreach_ptr (const Rider, rider, riders->by_batch)
 		rider->methods->advance_batch(rider, inputs, groups, count, states, stride);
-	}
 	for (uint32 row = 0; riders->by_row != NIL && row < count; row++)
 	{
-		Unpack(riders->setup.carried, inputs[row], riders->values, riders->nulls);
-		foreach (cell, riders->by_row)
-		{
-			const Rider *rider = lfirst(cell);
-
+		Unpack(&riders->inputs->carried, inputs[row], riders->values, riders->nulls);
+		foreach_ptr (const Rider, rider, riders->by_row)
 			rider->methods->advance_row(rider, states + groups[row] * stride, riders->values,
 										riders->nulls);
-		}
 		LimitGarbage(CurrentMemoryContext);
 		CHECK_FOR_INTERRUPTS();
 	}
@@ -188,10 +166,9 @@ SaveState(void *context, UcRiderMemory *memory, uint8_t *state, UcHost *host, Uc
 {
 	const Riders *riders = context;
 	MemoryContext caller = EnterCalls(riders, memory);
-	ListCell *cell;
 
-	foreach (cell, riders->all)
-		((const Rider *) lfirst(cell))->methods->save(lfirst(cell), state, host, out);
+	foreach_ptr (const Rider, rider, riders->all)
+		rider->methods->save(rider, state, host, out);
 	LeaveCalls(caller);
 }
 
@@ -201,22 +178,21 @@ MergeState(void *context, UcRiderMemory *memory, uint8_t *state, const uint8_t *
 {
 	const Riders *riders = context;
 	MemoryContext caller = EnterCalls(riders, memory);
-	ListCell *cell;
 
-	foreach (cell, riders->all)
-		saved = ((const Rider *) lfirst(cell))->methods->merge(lfirst(cell), state, saved);
+	foreach_ptr (const Rider, rider, riders->all)
+		saved = rider->methods->merge(rider, state, saved);
 	LeaveCalls(caller);
 }
 
 UcRiders
 DescribeRiders(Riders *riders, size_t memory_bytes, bool is_shared)
 {
-	UcRiders described = {.state_bytes = riders->setup.state_bytes,
+	UcRiders described = {.state_bytes = riders->state_bytes,
 						  .start = StartStates,
 						  .advance = AdvanceStates,
 						  .context = riders};
 
-	if (riders->setup.needs_memory)
+	if (riders->needs_memory)
 	{
 		/* A context grows by whole blocks, so they must be small beside the limit. */
 		riders->block_bytes = pg_prevpower2_32(
@@ -226,7 +202,7 @@ DescribeRiders(Riders *riders, size_t memory_bytes, bool is_shared)
 		described.close_memory = CloseMemory;
 		described.measure = MeasureMemory;
 	}
-	if (riders->all != NIL && (riders->setup.needs_memory || is_shared))
+	if (riders->all != NIL && (riders->needs_memory || is_shared))
 	{
 		described.save = SaveState;
 		described.merge = MergeState;
@@ -238,10 +214,14 @@ void
 FinishRiders(Riders *riders, UcGroups *groups, uint32 group, ExprContext *results)
 {
 	uint8 *state = uc_groups_state(groups, group);
-	ListCell *cell;
 
 	UseMemory(riders, uc_groups_memory(groups));
-	foreach (cell, riders->all)
-		((const Rider *) lfirst(cell))
-			->methods->finish(lfirst(cell), state, results->ecxt_aggvalues, results->ecxt_aggnulls);
+	foreach_ptr (const Rider, rider, riders->all)
+		foreach_ptr (const Aggregate, aggregate, rider->transition->aggregates)
+		{
+			NullableDatum result = rider->methods->finish(rider, state, aggregate);
+
+			results->ecxt_aggvalues[aggregate->aggref->aggno] = result.value;
+			results->ecxt_aggnulls[aggregate->aggref->aggno] = result.isnull;
+		}
 }

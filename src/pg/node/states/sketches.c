@@ -26,10 +26,9 @@ MakeInput(PlanState *node, const Transition *transition)
 		.bits = ExecInitExprList(
 			list_delete_first(get_tlist_exprs(transition->aggref->args, false)), node),
 		.role = ROLE_COUNTED};
-	ListCell *cell;
 
-	foreach (cell, transition->aggregates)
-		if (((const Aggregate *) lfirst(cell))->returns_sketch)
+	foreach_ptr (const Aggregate, aggregate, transition->aggregates)
+		if (aggregate->returns_sketch)
 			input.role = ROLE_ID;
 	input.has_witness = input.role == ROLE_ID && input.filter != NO_VALUE && input.bits != NIL;
 	return input;
@@ -38,14 +37,12 @@ MakeInput(PlanState *node, const Transition *transition)
 void
 InitSketches(Sketches *sketches, PlanState *node, List *transitions)
 {
-	ListCell *cell;
-
 	*sketches = (Sketches){.context = CurrentMemoryContext,
 						   .bits_context = node->ps_ExprContext,
 						   .inputs = palloc(list_length(transitions) * sizeof(SketchInput))};
-	foreach (cell, transitions)
-		if (((const Transition *) lfirst(cell))->kind == TRANSITION_SKETCH)
-			sketches->inputs[sketches->count++] = MakeInput(node, lfirst(cell));
+	foreach_ptr (const Transition, transition, transitions)
+		if (transition->kind == TRANSITION_SKETCH)
+			sketches->inputs[sketches->count++] = MakeInput(node, transition);
 }
 
 /* Evaluates the parameters. They are constants or the statement's own, so no row is needed. */
@@ -187,12 +184,8 @@ void
 FinishSketches(Sketches *sketches, UcGroups *groups, uint32 group, ExprContext *results)
 {
 	for (SketchInput *input = sketches->inputs; input < sketches->inputs + sketches->count; input++)
-	{
-		ListCell *cell;
-
-		foreach (cell, input->transition->aggregates)
+		foreach_ptr (const Aggregate, aggregate, input->transition->aggregates)
 		{
-			const Aggregate *aggregate = lfirst(cell);
 			int number = aggregate->aggref->aggno;
 
 			results->ecxt_aggnulls[number] = false;
@@ -200,5 +193,4 @@ FinishSketches(Sketches *sketches, UcGroups *groups, uint32 group, ExprContext *
 												  ? FinishSketch(sketches, input, groups, group)
 												  : Int64GetDatum(CountGroup(input, groups, group));
 		}
-	}
 }

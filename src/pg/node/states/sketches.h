@@ -7,7 +7,6 @@
 
 #include "pg/host/compat.h"
 
-#include "core/group/groups.h"
 #include "core/sketch/estimate.h"
 #include "pg/node/states/aggregates.h"
 #include "pg/types/encode.h"

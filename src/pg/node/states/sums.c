@@ -1,16 +1,19 @@
 /*
- * The commonest riders, computed in line: count, and sum and avg of integers.
- *
- * Their results are those of PostgreSQL's own functions. But their states are a few plain
- * words, so they need no rider memory, and a batch of rows is added in one tight loop.
+ * The commonest riders, computed in line: count, and sum and avg of integers and of numerics. Their
+ * results are exactly those of PostgreSQL's own functions.
  */
-#include "pg/node/states/rider.h"
+#include "pg/node/states/riders.h"
 
+#include "common/int.h"
+#include "nodes/nodeFuncs.h"
 #include "utils/fmgroids.h"
 #include "utils/fmgrprotos.h"
 #include "utils/lsyscache.h"
 
-#include "pg/node/states/amounts.h"
+/*
+ * Counts and integers. Their states are a few plain words, so they need no rider memory, and a
+ * batch of rows is added in one tight loop.
+ */
 
 typedef struct Sum
 {
@@ -149,7 +152,7 @@ MergeSum(const Rider *rider, uint8 *state, const uint8 *saved)
 static Datum
 IntegerGetNumeric(int64 value)
 {
-	return AmountGetNumeric(WholeAmount(value));
+	return AmountGetNumeric((Amount){.units = value});
 }
 
 /* Whether the high word is only the sign of the low one. */
@@ -176,53 +179,200 @@ TotalGetNumeric(SumState state)
 	return total;
 }
 
-/* The sum or the average of one or more values. */
-static Datum
-GetResult(const Sum *sum, const Aggref *aggref, SumState state)
-{
-	if (IsAverage(aggref) && FitsInBigint(state))
-		return DivideAmount(WholeAmount((int64) state.low), state.count);
-	if (IsAverage(aggref))
-		return DirectFunctionCall2(numeric_div, TotalGetNumeric(state),
-								   IntegerGetNumeric(state.count));
-	return sum->length == 8 ? TotalGetNumeric(state) : Int64GetDatum((int64) state.low);
-}
-
 /* A sum or an average of no values is NULL, and a count is 0. */
-static void
-FinishSum(const Rider *rider, uint8 *state, Datum *values, bool *nulls)
+static NullableDatum
+FinishSum(const Rider *rider, uint8 *state, const Aggregate *aggregate)
 {
 	const Sum *sum = (const Sum *) rider;
 	SumState total = LoadState(sum, state + rider->offset);
-	ListCell *cell;
+	Datum result;
 
-	foreach (cell, rider->transition->aggregates)
-	{
-		const Aggregate *aggregate = lfirst(cell);
-
-		nulls[aggregate->aggref->aggno] = sum->length > 0 && total.count == 0;
-		if (sum->length == 0)
-			values[aggregate->aggref->aggno] = Int64GetDatum(total.count);
-		else if (total.count > 0)
-			values[aggregate->aggref->aggno] = GetResult(sum, aggregate->aggref, total);
-	}
+	if (sum->length == 0)
+		result = Int64GetDatum(total.count);
+	else if (total.count == 0)
+		return (NullableDatum){.isnull = true};
+	else if (!IsAverage(aggregate->aggref))
+		result = sum->length == 8 ? TotalGetNumeric(total) : Int64GetDatum((int64) total.low);
+	else if (FitsInBigint(total))
+		result = DivideAmount((Amount){.units = (int64) total.low}, total.count);
+	else
+		result = DirectFunctionCall2(numeric_div, TotalGetNumeric(total),
+									 IntegerGetNumeric(total.count));
+	return (NullableDatum){.value = result};
 }
 
 Rider *
-MakeSum(const Transition *transition, RiderSetup *setup)
+MakeSum(const Transition *transition, Riders *riders)
 {
 	static const RiderMethods methods = {
 		.advance_batch = AdvanceSum, .save = SaveSum, .merge = MergeSum, .finish = FinishSum};
 	const Aggref *aggref = transition->aggref;
-	Oid type = IsCount(aggref) ? InvalidOid : linitial_oid(aggref->aggargtypes);
-	int length = OidIsValid(type) ? get_typlen(type) : 0;
-	Sum *sum = palloc(sizeof(Sum));
+	Sum *sum = palloc0(sizeof(Sum));
 
-	*sum = (Sum){.base = BeginRider(&methods, transition, setup, StateBytes(length)),
-				 .length = length};
+	sum->length = IsCount(aggref) ? 0 : get_typlen(linitial_oid(aggref->aggargtypes));
+	BeginRider(&sum->base, &methods, transition, riders, StateBytes(sum->length));
 	if (aggref->args != NIL)
-		sum->value = FindField(setup->carried, transition->arguments[0]);
+		sum->value = FindField(&riders->inputs->carried, transition->arguments[0]);
 	if (transition->filter != NO_VALUE)
-		sum->filter = FindField(setup->carried, transition->filter);
+		sum->filter = FindField(&riders->inputs->carried, transition->filter);
+	return &sum->base;
+}
+
+/*
+ * Numerics. Amounts such as prices have few digits, and are added as integers. Any other value, and
+ * a total that is about to overflow, goes to the aggregate's own transition function.
+ */
+
+typedef struct NumericSum
+{
+	Rider base;
+	int fraction_digits;
+	const Rider *rest; /* calls that function, with a state of its own */
+} NumericSum;
+
+typedef struct NumericState
+{
+	int64 count; /* of all values, the rest's too */
+	int64 units;
+	int64 scale;
+} NumericState;
+
+/* The 2 of an argument of type numeric(8, 2). A negative scale reads as a large one. */
+static int
+DeclaredScale(const Aggref *aggref)
+{
+	int32 typmod = exprTypmod((Node *) linitial_node(TargetEntry, aggref->args)->expr);
+
+	return typmod >= VARHDRSZ ? (typmod - VARHDRSZ) & PG_UINT16_MAX
+							  : PLACES_PER_DIGIT * MAX_FRACTION_DIGITS;
+}
+
+/* With more decimals than an Amount has, every value would go to the rest. */
+bool
+IsNumericSum(const Aggref *aggref)
+{
+	return (aggref->aggfnoid == F_SUM_NUMERIC || aggref->aggfnoid == F_AVG_NUMERIC) &&
+		   DeclaredScale(aggref) <= PLACES_PER_DIGIT * MAX_FRACTION_DIGITS;
+}
+
+static inline NumericState *
+GetState(const NumericSum *sum, uint8 *group)
+{
+	return (NumericState *) (group + sum->base.offset);
+}
+
+/* The total that is kept as an integer. */
+static Amount
+GetAmount(const NumericSum *sum, const NumericState *state)
+{
+	return (Amount){state->units, sum->fraction_digits, (int) state->scale};
+}
+
+/* Moves the total that is kept as an integer to the rest. */
+static pg_noinline void
+MoveToRest(const NumericSum *sum, uint8 *group)
+{
+	AdvanceCalledBy(sum->rest, group, AmountGetNumeric(GetAmount(sum, GetState(sum, group))));
+	GetState(sum, group)->units = 0;
+}
+
+/* Adds to that total, after moving it to the rest if it would overflow. */
+static inline void
+AddAmount(const NumericSum *sum, uint8 *group, Amount amount)
+{
+	NumericState *state = GetState(sum, group);
+	int64 total;
+
+	if (unlikely(pg_add_s64_overflow(state->units, amount.units, &total)))
+	{
+		MoveToRest(sum, group);
+		total = amount.units;
+	}
+	state->units = total;
+	state->scale = Max(state->scale, amount.scale);
+}
+
+/* The rest starts as NULL, and usually stays so. */
+static void
+StartNumericSum(const Rider *rider, uint8 *group)
+{
+	CalledState(((const NumericSum *) rider)->rest, group)->isnull = true;
+}
+
+static void
+AdvanceNumericSum(const Rider *rider, uint8 *group, const Datum *values, const bool *nulls)
+{
+	const NumericSum *sum = (const NumericSum *) rider;
+	int index = rider->transition->arguments[0];
+	Amount amount = {.fraction_digits = sum->fraction_digits};
+
+	if (nulls[index] || !PassesFilter(rider->transition, nulls))
+		return;
+	GetState(sum, group)->count++;
+	if (likely(ReadAmount(values[index], &amount)))
+		AddAmount(sum, group, amount);
+	else
+		AdvanceCalledBy(sum->rest, group, values[index]);
+}
+
+/* What is saved is the NumericState, and then the rest as a called rider saves it. */
+static void
+SaveNumericSum(const Rider *rider, uint8 *group, UcHost *host, UcBuffer *out)
+{
+	const NumericSum *sum = (const NumericSum *) rider;
+
+	uc_buffer_append(host, out, GetState(sum, group), sizeof(NumericState));
+	sum->rest->methods->save(sum->rest, group, host, out);
+}
+
+static const uint8 *
+MergeNumericSum(const Rider *rider, uint8 *group, const uint8 *saved)
+{
+	const NumericSum *sum = (const NumericSum *) rider;
+	NumericState other;
+
+	memcpy(&other, saved, sizeof(other));
+	GetState(sum, group)->count += other.count;
+	AddAmount(sum, group, GetAmount(sum, &other));
+	return sum->rest->methods->merge(sum->rest, group, saved + sizeof(other));
+}
+
+/* The rest's own count is of no use for an average. */
+static NullableDatum
+FinishNumericSum(const Rider *rider, uint8 *group, const Aggregate *aggregate)
+{
+	const NumericSum *sum = (const NumericSum *) rider;
+	const NumericState *state = GetState(sum, group);
+	bool is_average = aggregate->aggref->aggfnoid == F_AVG_NUMERIC;
+	Datum result;
+
+	if (state->count == 0)
+		return (NullableDatum){.isnull = true};
+	if (CalledState(sum->rest, group)->isnull)
+		return (NullableDatum){.value = is_average
+											? DivideAmount(GetAmount(sum, state), state->count)
+											: AmountGetNumeric(GetAmount(sum, state))};
+	if (state->units != 0 || state->scale != 0)
+		MoveToRest(sum, group);
+	result = DirectFunctionCall1(numeric_sum, CalledState(sum->rest, group)->value);
+	if (is_average)
+		result = DirectFunctionCall2(numeric_div, result, IntegerGetNumeric(state->count));
+	return (NullableDatum){.value = result};
+}
+
+Rider *
+MakeNumericSum(const Transition *transition, Riders *riders)
+{
+	static const RiderMethods methods = {.start = StartNumericSum,
+										 .advance_row = AdvanceNumericSum,
+										 .save = SaveNumericSum,
+										 .merge = MergeNumericSum,
+										 .finish = FinishNumericSum};
+	NumericSum *sum = palloc(sizeof(NumericSum));
+
+	BeginRider(&sum->base, &methods, transition, riders, sizeof(NumericState));
+	sum->fraction_digits =
+		(DeclaredScale(transition->aggref) + PLACES_PER_DIGIT - 1) / PLACES_PER_DIGIT;
+	sum->rest = MakeCalled(transition, riders);
 	return &sum->base;
 }
