@@ -115,21 +115,14 @@ rest_of(const UcBlockReader *reader)
 	return (UcSpan){start, (size_t) (reader->end - start)};
 }
 
-const UcEntry *
-uc_scan_next_block(UcScan *scan)
+/* Opens the leaf at the start of scan->leaves, and returns its first entry. */
+static const UcEntry *
+open_leaf(UcScan *scan)
 {
 	UcBlockReader *block = &scan->block;
-	bool is_first = block->entries == 0;
-	UcSpan leaves = is_first ? scan->leaves : rest_of(block);
 	UcSpan payloads;
-	UcKey last;
 
-	if (scan->is_range ? leaves.size == 0 : scan->unopened == 0)
-		return NULL;
-	last = uc_key_keep(scan->host, &block->entry.key, &scan->last_key);
-
-	scan->leaves = leaves;
-	uc_block_open(block, scan->host, uc_leaf_rules(scan->header.value_type.params), leaves);
+	uc_block_open(block, scan->host, uc_leaf_rules(scan->header.value_type.params), scan->leaves);
 	if (block->entries > scan->unopened)
 		uc_malformed(scan->host, "The blocks have more keys than the header says.");
 	scan->unopened -= block->entries;
@@ -138,10 +131,26 @@ uc_scan_next_block(UcScan *scan)
 	payloads = rest_of(block);
 	for (size_t ahead = 0; ahead < PREFETCH_BYTES && ahead < payloads.size; ahead += 64)
 		uc_prefetch(payloads.data + ahead);
+	return uc_block_next(block);
+}
 
-	if (uc_key_compare(&last, &uc_block_next(block)->key) >= 0 && !is_first)
+const UcEntry *
+uc_scan_next_block(UcScan *scan)
+{
+	UcKey last;
+
+	if (scan->unopened == 0)
+		return NULL;
+	if (scan->block.entries == 0)
+		return open_leaf(scan);
+	if (scan->is_range && rest_of(&scan->block).size == 0)
+		return NULL;
+
+	last = uc_key_keep(scan->host, &scan->block.entry.key, &scan->last_key);
+	scan->leaves = rest_of(&scan->block);
+	if (uc_key_compare(&last, &open_leaf(scan)->key) >= 0)
 		uc_malformed(scan->host, "The keys are out of order.");
-	return &block->entry;
+	return &scan->block.entry;
 }
 
 void
@@ -228,10 +237,12 @@ uc_scan_open_range(UcScan *scan, UcHost *host, UcSource *source, const UcHeader 
 	uint64_t start = first.size > 0 ? first.offset : uc_leaves_offset(&header->value_type);
 
 	uc_block_close(&reader, host);
-	*scan = (UcScan){.host = host, .header = *header, .is_range = true, .unopened = UINT32_MAX};
-	if (last.size > 0 && last.offset >= start)
-		scan->leaves =
-			fetch_block(host, source, (Extent){start, last.offset + last.size - start}, false);
+	*scan = (UcScan){.host = host, .header = *header, .is_range = true};
+	if (last.size == 0 || last.offset < start)
+		return;
+	scan->leaves =
+		fetch_block(host, source, (Extent){start, last.offset + last.size - start}, false);
+	scan->unopened = UINT32_MAX;
 }
 
 UcEntry
