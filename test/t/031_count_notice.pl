@@ -41,6 +41,14 @@ my @cases = (
 	[ 'maps', 1, q{}, 'SELECT ucsketch_count(ucmap_add(NULL, 1, n)) FROM stored' ],
 	[ 'a cursor', 1, q{}, "BEGIN; DECLARE c CURSOR FOR $grouped; FETCH c; FETCH c; COMMIT" ],
 	[ 'a prepared statement', 3, q{}, "PREPARE p AS $plain; EXECUTE p; EXECUTE p; EXECUTE p" ],
+	[
+		'an aggregate that is dropped before it runs', 0, q{}, q{
+		BEGIN;
+		CREATE AGGREGATE united(ucsketch) (SFUNC = ucsketch_union, STYPE = ucsketch);
+		DECLARE c CURSOR FOR SELECT united(sketch) FROM stored;
+		DROP AGGREGATE united(ucsketch);
+		FETCH c}
+	],
 	[ 'EXPLAIN', 0, q{}, "EXPLAIN $plain" ],
 	[ 'other ids', 0, q{}, 'SELECT ucsketch_count(n), ucsketch_count(stored), ucsketch_count(sketch::bytea) FROM stored' ],
 	[ 'other aggregates', 0, q{}, 'SELECT count(*), count(sketch), ucsketch_union_agg(sketch), rank() OVER () FROM stored' ]);

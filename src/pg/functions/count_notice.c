@@ -20,17 +20,18 @@
 
 static ExecutorRun_hook_type previous_hook;
 
-/* The start of the last statement that got the notice. Its functions may run any number of plans.
- */
+/* When the last statement that got the notice began. Its functions may run many plans. */
 static TimestampTz noticed_statement;
 
 /* Raises the notice if this call of an aggregate deserves it, and returns whether it did. */
 static bool
 NoticeCall(Oid aggregate, Oid id_type)
 {
+	const char *name = id_type >= FirstNormalObjectId ? get_func_name(aggregate) : NULL;
 	bool is_map;
 
-	if (id_type < FirstNormalObjectId || strcmp(get_func_name(aggregate), "ucsketch_count") != 0)
+	/* An aggregate is not locked, so it may have been dropped and have no name. */
+	if (name == NULL || strcmp(name, "ucsketch_count") != 0)
 		return false;
 	is_map = TypeIsNamed(id_type, "ucmap");
 	if (!is_map && !TypeIsNamed(id_type, "ucsketch"))

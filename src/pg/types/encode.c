@@ -322,7 +322,7 @@ EncodeRowKey(Encoder *encoder, Datum value, const UcShape *expected)
 static UcKey
 ParseRowKey(const UcShape *shape, const char *string)
 {
-	Encoder encoder = EncoderForType(RECORDOID, InvalidOid, ROLE_KEY, CurrentMemoryContext);
+	Encoder encoder = {.type = RECORDOID, .role = ROLE_KEY, .context = CurrentMemoryContext};
 	Datum row = OidInputFunctionCall(F_RECORD_IN, unconstify(char *, string), RECORDOID,
 									 DescribeRow(shape, true)->tdtypmod);
 
