@@ -11,7 +11,6 @@
 #include "core/map/top.h"
 #include "core/sketch/estimate.h"
 #include "core/sketch/sketch.h"
-#include "core/table/running.h"
 
 #define ROWS ((size_t) 20000)
 #define KEYS 6000
@@ -415,7 +414,7 @@ check_running(Case *test)
 	int64_t *last = calloc(KEYS + 1, sizeof(int64_t));
 	UcParams params = test->value_type.params;
 	UcBuffer scratch = {0};
-	UcRunning running;
+	UcTable running;
 	uint64_t random = 0;
 
 	uc_running_init(&running, test->host, params, test->value_type.key_family);
@@ -450,7 +449,7 @@ check_running(Case *test)
 
 		assert_int_equal(last[number], uc_estimate(&view));
 	}
-	uc_running_free(&running);
+	uc_table_free(&running);
 	uc_buffer_free(test->host, &scratch);
 	free(last);
 }
@@ -474,6 +473,19 @@ top_of(const Case *test, uint64_t limit)
 	return ranking;
 }
 
+/* Frees the result of uc_top, with the long keys in it. */
+static void
+free_ranking(UcHost *host, UcBuffer *ranking)
+{
+	for (size_t i = 0; i < ranking->size / sizeof(UcRanked); i++)
+	{
+		const UcKey *key = &((const UcRanked *) ranking->data)[i].entry.key;
+
+		uc_free(host, (void *) key->bytes, key->length);
+	}
+	uc_buffer_free(host, ranking);
+}
+
 static void
 check_top(Case *test)
 {
@@ -488,8 +500,8 @@ check_top(Case *test)
 	for (size_t i = 0; i < 1000; i++)
 		assert_int_equal(
 			uc_key_compare(&rows[i].entry.key, &((const UcRanked *) some.data)[i].entry.key), 0);
-	uc_top_free(test->host, &all);
-	uc_top_free(test->host, &some);
+	free_ranking(test->host, &all);
+	free_ranking(test->host, &some);
 }
 
 static void

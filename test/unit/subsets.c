@@ -131,7 +131,11 @@ check_comparison(UcHost *host, const UcBuffer maps[2])
 		assert_int_equal(row.estimates[1], uc_estimate(&views[1]));
 		assert_int_equal(row.shared, in_both ? uc_overlap(host, views, 2).intersection : 0);
 	}
-	uc_comparison_close(&comparison);
+	for (int i = 0; i < 2; i++)
+	{
+		uc_scan_close(&comparison.maps[i].scan);
+		uc_buffer_free(host, &comparison.maps[i].scratch);
+	}
 	uc_buffer_free(host, &scratch[0]);
 	uc_buffer_free(host, &scratch[1]);
 	return keys;

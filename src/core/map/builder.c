@@ -7,7 +7,6 @@
 #include "core/format/reader.h"
 #include "core/format/value.h"
 #include "core/map/merge.h"
-#include "core/table/write_map.h"
 
 /*
  * The waiting maps.
@@ -15,8 +14,6 @@
  * They are merged in one pass whenever they have grown to a multiple of the last merge's
  * result. So n maps cost O(n log n), and memory stays proportional to the union and not to
  * the input. Near the host's limit they are merged sooner.
- *
- * All maps must have the families of the value type that is passed, and at least its bits.
  */
 
 /* The waiting maps are merged when they take this many times the last merge's result. */
@@ -32,66 +29,53 @@
 /* A large map takes seconds to copy, so it is copied in pieces, with a poll before each. */
 #define COPY_BYTES ((size_t) 1 << 20)
 
+/* Takes over a map. The first counts as the result of a merge, for deciding when the next is due.
+ */
+static void
+keep_map(UcBuilder *builder, UcBuffer map)
+{
+	if (uc_buffers_count(&builder->waiting) == 0)
+		builder->merged_bytes = uc_value_span(&map).size;
+	uc_buffer_append(builder->host, &builder->waiting.buffers, &map, sizeof(map));
+	builder->waiting_bytes += uc_value_span(&map).size;
+}
+
+/* Replaces all the maps by their union, which takes in "borrowed" too unless that is NULL. */
+static void
+merge_all(UcBuilder *builder, const UcSpan *borrowed)
+{
+	builder->waiting_bytes = 0;
+	keep_map(builder,
+			 uc_merge_and_free(builder->host, builder->value_type, &builder->waiting, borrowed));
+}
+
+/* Merges the maps if they have grown enough since the last merge, or memory is getting short. */
+static void
+merge_if_due(UcBuilder *builder)
+{
+	size_t bytes = builder->waiting_bytes;
+	size_t merged = builder->merged_bytes;
+	size_t worth_a_pass = uc_min(MERGE_GROWTH * merged, merged + UC_MAX_VALUE_BYTES);
+	bool has_grown = bytes >= worth_a_pass && (uc_buffers_count(&builder->waiting) >= MERGE_WIDTH ||
+											   bytes >= MERGE_PATIENCE_BYTES);
+	bool nears_limit = bytes - merged > uc_room_beside(builder->host, merged) / 4;
+
+	if (has_grown || nears_limit)
+		merge_all(builder, NULL);
+}
+
 /* Whether a copy of the map would leave as much memory again, for merging it. */
-static inline bool
-waiting_has_room(const UcHost *host, UcSpan map)
+static bool
+has_room_for_copy(const UcHost *host, UcSpan map)
 {
 	return map.size <= uc_headroom(host) / 2;
 }
 
-static UcMergeInput *
-map_at(const UcWaiting *waiting, size_t index)
-{
-	return (UcMergeInput *) waiting->maps.data + index;
-}
-
-static size_t
-count_maps(const UcWaiting *waiting)
-{
-	return waiting->maps.size / sizeof(UcMergeInput);
-}
-
-/* Appends a map. The first counts as the result of a merge, for deciding when the next is due. */
-static void
-add_input(UcHost *host, UcWaiting *waiting, UcMergeInput input)
-{
-	size_t size = uc_merge_input_map(&input).size;
-
-	if (count_maps(waiting) == 0)
-		waiting->merged_bytes = size;
-	uc_buffer_append(host, &waiting->maps, &input, sizeof(input));
-	waiting->bytes += size;
-}
-
-/* Takes over a map that starts with UC_HEADROOM spare bytes. */
-static void
-waiting_keep(UcHost *host, UcWaiting *waiting, UcBuffer map)
-{
-	add_input(host, waiting, (UcMergeInput){.owned = map});
-}
-
-/* Replaces all the maps by their union. */
-static void
-merge_all(UcHost *host, UcWaiting *waiting, UcValueType value_type)
-{
-	UcBuffer merged = uc_merge_and_free(host, value_type, map_at(waiting, 0), count_maps(waiting));
-
-	waiting->maps.size = waiting->bytes = 0;
-	waiting_keep(host, waiting, merged);
-}
-
-/* Adds a map that stays the caller's. Without room for a copy, it is merged at once. */
-static void
-waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan map)
+/* The copy starts with UC_HEADROOM spare bytes. */
+static UcBuffer
+copy_map(UcHost *host, UcSpan map)
 {
 	UcBuffer copy = {0};
-
-	if (!waiting_has_room(host, map))
-	{
-		add_input(host, waiting, (UcMergeInput){.borrowed = map});
-		merge_all(host, waiting, value_type);
-		return;
-	}
 
 	uc_buffer_set_capacity(host, &copy, UC_HEADROOM + map.size);
 	copy.size = UC_HEADROOM;
@@ -100,40 +84,7 @@ waiting_copy(UcHost *host, UcWaiting *waiting, UcValueType value_type, UcSpan ma
 		uc_poll(host);
 		uc_buffer_append(host, &copy, map.data + done, uc_min(map.size - done, COPY_BYTES));
 	}
-	waiting_keep(host, waiting, copy);
-}
-
-/* Merges the maps if they have grown enough since the last merge, or memory is getting short. */
-static void
-waiting_merge_if_due(UcHost *host, UcWaiting *waiting, UcValueType value_type)
-{
-	size_t merged = waiting->merged_bytes;
-	size_t worth_a_pass = uc_min(MERGE_GROWTH * merged, merged + UC_MAX_VALUE_BYTES);
-	bool has_grown = waiting->bytes >= worth_a_pass &&
-					 (count_maps(waiting) >= MERGE_WIDTH || waiting->bytes >= MERGE_PATIENCE_BYTES);
-	bool nears_limit = waiting->bytes - merged > uc_room_beside(host, merged) / 4;
-
-	if (has_grown || nears_limit)
-		merge_all(host, waiting, value_type);
-}
-
-/* Whether a map has more bits than the result is to have. */
-static bool
-needs_fold(UcHost *host, UcSpan map, UcParams params)
-{
-	return !uc_params_equal(uc_header_of(host, UC_KIND_MAP, map).value_type.params, params);
-}
-
-/* The union, after UC_HEADROOM spare bytes. It stays in the list as its only map. */
-static UcBuffer *
-waiting_union(UcHost *host, UcWaiting *waiting, UcValueType value_type)
-{
-	if (count_maps(waiting) == 0)
-		waiting_keep(host, waiting, uc_value_empty(host, UC_KIND_MAP, value_type.params));
-	else if (count_maps(waiting) > 1 ||
-			 needs_fold(host, uc_merge_input_map(map_at(waiting, 0)), value_type.params))
-		merge_all(host, waiting, value_type);
-	return &map_at(waiting, 0)->owned;
+	return copy;
 }
 
 /* The builder. */
@@ -159,7 +110,7 @@ uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type)
 static void
 set_write_above(UcBuilder *builder)
 {
-	size_t maps = builder->waiting.bytes;
+	size_t maps = builder->waiting_bytes;
 
 	builder->write_above =
 		maps + uc_max(uc_room_beside(builder->host, maps) / 5 * 2, uc_limit(builder->host) / 64);
@@ -178,9 +129,7 @@ drop_table(UcBuilder *builder)
 void
 uc_builder_free(UcBuilder *builder)
 {
-	for (size_t i = 0; i < count_maps(&builder->waiting); i++)
-		uc_buffer_free(builder->host, &map_at(&builder->waiting, i)->owned);
-	uc_buffer_free(builder->host, &builder->waiting.maps);
+	uc_buffers_free(builder->host, &builder->waiting);
 	uc_spool_free(builder->host, &builder->spool);
 	drop_table(builder);
 }
@@ -192,7 +141,7 @@ switch_to_table(UcBuilder *builder)
 	UcValueType value_type = builder->value_type;
 
 	builder->table = uc_alloc(builder->host, sizeof(UcTable));
-	uc_table_init(builder->table, builder->host, value_type.params, value_type.key_family, 0);
+	uc_table_init(builder->table, builder->host, value_type.params, value_type.key_family);
 	uc_spool_move_to_table(builder->host, &builder->spool, value_type.params.width, builder->table);
 	set_write_above(builder);
 }
@@ -211,12 +160,10 @@ write_rows(UcBuilder *builder)
 	UcHost *host = builder->host;
 
 	if (builder->table != NULL)
-		waiting_keep(host, &builder->waiting,
-					 uc_write_map(host, builder->table, builder->value_type,
-								  host->used - builder->waiting.bytes));
+		keep_map(builder, uc_write_map(builder->table, builder->value_type,
+									   host->used - builder->waiting_bytes));
 	else if (!uc_spool_is_empty(&builder->spool))
-		waiting_keep(host, &builder->waiting,
-					 uc_spool_write_map(host, &builder->spool, builder->value_type));
+		keep_map(builder, uc_spool_write_map(host, &builder->spool, builder->value_type));
 	drop_table(builder);
 }
 
@@ -224,7 +171,7 @@ void
 uc_builder_write_table(UcBuilder *builder)
 {
 	write_rows(builder);
-	waiting_merge_if_due(builder->host, &builder->waiting, builder->value_type);
+	merge_if_due(builder);
 }
 
 void
@@ -286,16 +233,31 @@ uc_builder_add_map(UcBuilder *builder, UcSpan map)
 		add_small_map(builder, map);
 		return;
 	}
-	if (!waiting_has_room(builder->host, map))
+	if (!has_room_for_copy(builder->host, map))
 		write_rows(builder);
-	waiting_copy(builder->host, &builder->waiting, builder->value_type, map);
-	waiting_merge_if_due(builder->host, &builder->waiting, builder->value_type);
+	if (has_room_for_copy(builder->host, map))
+		keep_map(builder, copy_map(builder->host, map));
+	else
+		merge_all(builder, &map);
+	merge_if_due(builder);
 	set_write_above(builder);
 }
 
 UcBuffer *
 uc_builder_result(UcBuilder *builder)
 {
+	UcHost *host = builder->host;
+	UcParams params = builder->value_type.params;
+	UcSpan last;
+
 	write_rows(builder);
-	return waiting_union(builder->host, &builder->waiting, builder->value_type);
+	if (uc_buffers_count(&builder->waiting) == 0)
+		keep_map(builder, uc_value_empty(host, UC_KIND_MAP, params));
+
+	/* Even a single map is merged if it has more bits than the result is to have. */
+	last = uc_value_span(uc_buffers_last(&builder->waiting));
+	if (uc_buffers_count(&builder->waiting) > 1 ||
+		!uc_params_equal(uc_header_of(host, UC_KIND_MAP, last).value_type.params, params))
+		merge_all(builder, NULL);
+	return uc_buffers_last(&builder->waiting);
 }

@@ -12,14 +12,6 @@
 
 #include "core/map/spool.h"
 
-/* Stored maps that wait to be united. All zeros is a list of none. */
-typedef struct UcWaiting
-{
-	UcBuffer maps;		 /* of UcMergeInput; between calls, all own their memory */
-	size_t bytes;		 /* of all the maps */
-	size_t merged_bytes; /* of the last merge's result, or of the first map before any merge */
-} UcWaiting;
-
 typedef struct UcBuilder
 {
 	UcHost *host;
@@ -27,7 +19,10 @@ typedef struct UcBuilder
 	UcTable *table; /* NULL while rows go into the spool */
 	UcSpool spool;
 	size_t write_above; /* the table is written out once the host holds more than this */
-	UcWaiting waiting;
+
+	UcBufferList waiting; /* stored maps, each after UC_HEADROOM spare bytes */
+	size_t waiting_bytes; /* of all of them */
+	size_t merged_bytes;  /* of the last merge's result, or of the first map before any merge */
 } UcBuilder;
 
 void uc_builder_init(UcBuilder *builder, UcHost *host, UcValueType value_type);

@@ -16,16 +16,6 @@ uc_comparison_open(UcComparison *comparison, UcHost *host, const UcSpan maps[2])
 	}
 }
 
-void
-uc_comparison_close(UcComparison *comparison)
-{
-	for (int i = 0; i < 2; i++)
-	{
-		uc_scan_close(&comparison->maps[i].scan);
-		uc_buffer_free(comparison->host, &comparison->maps[i].scratch);
-	}
-}
-
 bool
 uc_comparison_next(UcComparison *comparison, UcCompared *row)
 {

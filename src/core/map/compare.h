@@ -27,9 +27,11 @@ typedef struct UcComparison
 	UcComparedMap maps[2];
 } UcComparison;
 
-/* The maps must have the same families, or be empty, and must outlive the comparison. */
+/*
+ * The maps must have the same families, or be empty, and must outlive the comparison. Its memory
+ * lasts until the host reclaims it.
+ */
 void uc_comparison_open(UcComparison *comparison, UcHost *host, const UcSpan maps[2]);
-void uc_comparison_close(UcComparison *comparison);
 
 /* Goes to the next key in order, which is valid until the call after. False at the end. */
 bool uc_comparison_next(UcComparison *comparison, UcCompared *row);

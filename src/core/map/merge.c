@@ -268,10 +268,6 @@ key_union_take(KeyUnion *united)
 typedef struct Merge
 {
 	UcHost *host;
-	UcParams params;
-	UcScan *scans;
-	size_t count;
-	UcMergeInput *to_free; /* one for each scan, or NULL */
 	Tournament inputs;
 	UcBuffer key; /* the current key, if it is long */
 	KeyUnion united;
@@ -318,7 +314,7 @@ merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 		tournament_advance(&merge->inputs);
 		next = tournament_least_at(&merge->inputs, &first.key);
 	}
-	if (next == NULL && uc_params_equal(params, merge->params))
+	if (next == NULL && uc_params_equal(params, merge->united.params))
 	{
 		uc_writer_copy(&merge->writer, &first);
 		return;
@@ -334,90 +330,83 @@ merge_key(Merge *merge, const UcScan *least, const UcKey *without)
 	uc_writer_add(&merge->writer, &first.key, &view);
 }
 
-/* Shrinks the inputs to their unread parts, so that the result can take their place. */
+/* Shrinks maps to what their scans have not read, so that the result can take their place. */
 static void
-drop_what_was_read(Merge *merge)
+drop_what_was_read(UcHost *host, UcBufferList *maps, UcScan *scans)
 {
-	for (size_t i = 0; merge->to_free != NULL && i < merge->count; i++)
+	for (size_t i = 0; i < uc_buffers_count(maps); i++)
 	{
-		UcBuffer *bytes = &merge->to_free[i].owned;
-		UcSpan unread = uc_scan_unread(&merge->scans[i]);
+		UcBuffer *bytes = uc_buffers_at(maps, i);
+		UcSpan unread = uc_scan_unread(&scans[i]);
 
 		if (unread.size == 0 || unread.size + bytes->size / WORTH_MOVING_SHARE >= bytes->size)
 			continue;
 		memmove(bytes->data, unread.data, unread.size);
 		bytes->size = unread.size;
-		uc_buffer_trim(merge->host, bytes);
-		uc_scan_move(&merge->scans[i], bytes->data);
+		uc_buffer_trim(host, bytes);
+		uc_scan_move(&scans[i], bytes->data);
 	}
 }
 
-/* Merges the open scans into a new map, and frees all else. */
+/* Merges the maps of a list, which it frees, and those of an array. */
 static UcBuffer
-run_merge(Merge *merge, UcValueType value_type, const UcKey *without)
+merge_maps(UcHost *host, UcValueType value_type, UcBufferList *owned, const UcSpan *borrowed,
+		   size_t borrowed_count, const UcKey *without)
 {
-	UcHost *host = merge->host;
+	size_t owned_count = uc_buffers_count(owned);
+	size_t count = owned_count + borrowed_count;
+	UcScan *scans = uc_alloc(host, count * sizeof(UcScan));
+	Merge merge = {.host = host, .united = {.host = host, .params = value_type.params}};
 	size_t total_bytes = 0;
 	size_t largest_bytes = 0;
 	uint32_t written = 0;
 	const UcScan *least;
 
-	assert(merge->count > 0);
-	for (size_t i = 0; i < merge->count; i++)
+	assert(count > 0);
+	for (size_t i = 0; i < count; i++)
 	{
-		total_bytes += uc_scan_header(&merge->scans[i])->size;
-		largest_bytes = uc_max(largest_bytes, uc_scan_header(&merge->scans[i])->size);
+		uc_scan_open(&scans[i], host,
+					 i < owned_count ? uc_value_span(uc_buffers_at(owned, i))
+									 : borrowed[i - owned_count]);
+		total_bytes += uc_scan_header(&scans[i])->size;
+		largest_bytes = uc_max(largest_bytes, uc_scan_header(&scans[i])->size);
 	}
-	merge->params = value_type.params;
-	tournament_init(&merge->inputs, host, merge->scans, merge->count);
-	merge->united = (KeyUnion){.host = host, .params = value_type.params};
-	uc_sketch_init(&merge->united.sketch, host, value_type.params);
-	uc_writer_init(&merge->writer, host, value_type, uc_min(total_bytes, 4 * largest_bytes));
+	tournament_init(&merge.inputs, host, scans, count);
+	uc_sketch_init(&merge.united.sketch, host, value_type.params);
+	uc_writer_init(&merge.writer, host, value_type, uc_min(total_bytes, 4 * largest_bytes));
 
-	while ((least = tournament_least(&merge->inputs)) != NULL)
+	while ((least = tournament_least(&merge.inputs)) != NULL)
 	{
-		merge_key(merge, least, without);
-		if (uc_writer_size(&merge->writer) != written)
+		merge_key(&merge, least, without);
+		if (uc_writer_size(&merge.writer) != written)
 		{
-			written = uc_writer_size(&merge->writer);
+			written = uc_writer_size(&merge.writer);
 			if (uc_headroom(host) < uc_limit(host) / LOW_MEMORY_SHARE)
-				drop_what_was_read(merge);
+				drop_what_was_read(host, owned, scans);
 		}
 	}
 
-	for (size_t i = 0; i < merge->count; i++)
-		uc_scan_close(&merge->scans[i]);
-	for (size_t i = 0; merge->to_free != NULL && i < merge->count; i++)
-		uc_buffer_free(host, &merge->to_free[i].owned);
-	uc_free(host, merge->scans, merge->count * sizeof(UcScan));
-	uc_free(host, merge->inputs.losers, merge->count * sizeof(Player));
-	uc_buffer_free(host, &merge->key);
-	uc_buffer_free(host, &merge->united.coupons);
-	uc_buffer_free(host, &merge->united.scratch);
-	uc_sketch_free(&merge->united.sketch);
-	return uc_writer_finish(&merge->writer);
+	for (size_t i = 0; i < count; i++)
+		uc_scan_close(&scans[i]);
+	uc_buffers_free(host, owned);
+	uc_free(host, scans, count * sizeof(UcScan));
+	uc_free(host, merge.inputs.losers, count * sizeof(Player));
+	uc_buffer_free(host, &merge.key);
+	uc_buffer_free(host, &merge.united.coupons);
+	uc_buffer_free(host, &merge.united.scratch);
+	uc_sketch_free(&merge.united.sketch);
+	return uc_writer_finish(&merge.writer);
 }
 
 UcBuffer
 uc_merge(UcHost *host, UcValueType value_type, const UcSpan *inputs, size_t count,
 		 const UcKey *without)
 {
-	Merge merge = {.host = host, .scans = uc_alloc(host, count * sizeof(UcScan)), .count = count};
-
-	for (size_t i = 0; i < count; i++)
-		uc_scan_open(&merge.scans[i], host, inputs[i]);
-	return run_merge(&merge, value_type, without);
+	return merge_maps(host, value_type, &(UcBufferList){0}, inputs, count, without);
 }
 
 UcBuffer
-uc_merge_and_free(UcHost *host, UcValueType value_type, UcMergeInput *inputs, size_t count)
+uc_merge_and_free(UcHost *host, UcValueType value_type, UcBufferList *maps, const UcSpan *borrowed)
 {
-	Merge merge = {.host = host,
-				   .scans = uc_alloc(host, count * sizeof(UcScan)),
-				   .count = count,
-				   .to_free = inputs};
-
-	for (size_t i = 0; i < count; i++)
-		uc_scan_open(&merge.scans[i], host, uc_merge_input_map(&inputs[i]));
-	return run_merge(&merge, value_type, NULL);
+	return merge_maps(host, value_type, maps, borrowed, borrowed != NULL, NULL);
 }

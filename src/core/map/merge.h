@@ -15,25 +15,12 @@
 UcBuffer uc_merge(UcHost *host, UcValueType value_type, const UcSpan *inputs, size_t count,
 				  const UcKey *without);
 
-/* One of the two is set. */
-typedef struct UcMergeInput
-{
-	UcBuffer owned; /* starts with UC_HEADROOM spare bytes */
-	UcSpan borrowed;
-} UcMergeInput;
-
-/* The map's bytes, whoever owns them. */
-static inline UcSpan
-uc_merge_input_map(const UcMergeInput *input)
-{
-	return input->owned.data != NULL ? uc_value_span(&input->owned) : input->borrowed;
-}
-
 /*
- * The same, and frees the memory that the inputs own. Near the host's limit it does so bit
- * by bit, so that the result needs little room beside them.
+ * The same for a list of maps that start with UC_HEADROOM spare bytes, and one more that stays the
+ * caller's, unless that is NULL. It frees the list. Near the host's limit it does so bit by bit, so
+ * that the result needs little room beside it.
  */
-UcBuffer uc_merge_and_free(UcHost *host, UcValueType value_type, UcMergeInput *inputs,
-						   size_t count);
+UcBuffer uc_merge_and_free(UcHost *host, UcValueType value_type, UcBufferList *maps,
+						   const UcSpan *borrowed);
 
 #endif

@@ -3,8 +3,8 @@
  */
 #include "core/map/spool.h"
 
+#include "core/format/writer.h"
 #include "core/group/grouper.h"
-#include "core/map/entries.h"
 #include "core/sketch/sketch.h"
 
 #define FIRST_CHUNK_BYTES 128
@@ -30,22 +30,73 @@
 /* Rows are read back about this much at a time. */
 #define SPAN_BYTES 16384
 
+/* The layout for the keys of a family that are at most so long. */
+static UcKeyLayout
+layout_for_length(UcFamily family, size_t length)
+{
+	size_t padded = (length / UC_HEAD_BYTES + 1) * UC_HEAD_BYTES;
+
+	if (uc_family_length(family) > 0 && uc_family_length(family) <= UC_MAX_FIXED_KEY_BYTES)
+		return (UcKeyLayout){.kind = UC_LAYOUT_WHOLE, .bytes = uc_family_length(family)};
+	if (padded <= UC_MAX_FIXED_KEY_BYTES)
+		return (UcKeyLayout){.kind = UC_LAYOUT_PADDED, .bytes = (uint32_t) padded};
+	return (UcKeyLayout){.kind = UC_LAYOUT_VARYING, .bytes = UC_VARYING};
+}
+
 void
 uc_spool_init(UcSpool *spool, UcFamily key_family)
 {
-	*spool = (UcSpool){.layout = uc_first_layout(key_family)};
+	UcNarrowKeys narrow_keys = uc_family_narrow_keys(key_family);
+
+	*spool = (UcSpool){.layout = {UC_LAYOUT_NARROW, UC_NARROW_BYTES, narrow_keys}};
+	if (!uc_has_narrow_keys(narrow_keys))
+		spool->layout = layout_for_length(key_family, 0);
+}
+
+void
+uc_spool_put_varying(uint8_t *to, const UcKey *key)
+{
+	uint8_t room[UC_HEAD_BYTES];
+
+	uc_store(to, uc_secret_hash((UcSpan){uc_key_bytes(key, room), key->length}), 4);
+	uc_store(to + 4, key->length, 4);
+	uc_key_put(to + UC_VARYING_KEY_HEADER, key);
+}
+
+/* The bytes of the key at the start of a row, after any header. */
+static inline UcSpan
+stored_key(const UcKeyLayout *layout, const uint8_t *row)
+{
+	return layout->kind == UC_LAYOUT_VARYING ? uc_varying_key(row) : (UcSpan){row, layout->bytes};
+}
+
+/* The key that such bytes stand for. It may point into them. */
+static inline UcKey
+restore_key(const UcKeyLayout *layout, UcSpan bytes)
+{
+	UcKey key = uc_key_from_bytes(bytes.data, bytes.size);
+
+	if (layout->kind == UC_LAYOUT_NARROW)
+		return uc_key_from_narrow(layout->narrow_keys, (uint32_t) (key.head >> 32));
+	if (layout->kind == UC_LAYOUT_PADDED)
+	{
+		key.length = bytes.data[bytes.size - 1];
+		if (bytes.size == UC_HEAD_BYTES)
+			key.head ^= key.length;
+	}
+	return key;
 }
 
 static size_t
 count_chunks(const UcSpool *spool)
 {
-	return spool->full_chunks.size / sizeof(UcBuffer) + 1;
+	return uc_buffers_count(&spool->full_chunks) + 1;
 }
 
 static UcBuffer *
 chunk_at(UcSpool *spool, size_t index)
 {
-	return index + 1 < count_chunks(spool) ? (UcBuffer *) spool->full_chunks.data + index
+	return index + 1 < count_chunks(spool) ? uc_buffers_at(&spool->full_chunks, index)
 										   : &spool->chunk;
 }
 
@@ -62,9 +113,8 @@ spool_bytes(UcSpool *spool)
 void
 uc_spool_free(UcHost *host, UcSpool *spool)
 {
-	for (size_t i = 0; i < count_chunks(spool); i++)
-		uc_buffer_free(host, chunk_at(spool, i));
-	uc_buffer_free(host, &spool->full_chunks);
+	uc_buffer_free(host, &spool->chunk);
+	uc_buffers_free(host, &spool->full_chunks);
 }
 
 typedef struct Row
@@ -77,10 +127,10 @@ typedef struct Row
 static inline Row
 read_row(const UcKeyLayout *layout, const UcBuffer *chunk, size_t *at, unsigned width)
 {
-	UcSpan bytes = uc_layout_bytes(layout, chunk->data + *at);
+	UcSpan bytes = stored_key(layout, chunk->data + *at);
 
 	*at = (size_t) (bytes.data - chunk->data) + bytes.size + width;
-	return (Row){uc_layout_key(layout, bytes), uc_load(bytes.data + bytes.size, width)};
+	return (Row){restore_key(layout, bytes), uc_load(bytes.data + bytes.size, width)};
 }
 
 /* The size that a spool may grow to. It stays far from the limit, near which a table must do. */
@@ -116,6 +166,7 @@ has_few_keys(UcHost *host, UcSpool *spool, unsigned width)
 	return few;
 }
 
+/* Doubles the spool, or adds what is allowed, if that has room for a row with this key. */
 static bool
 add_room(UcHost *host, UcSpool *spool, const UcKey *key, unsigned width)
 {
@@ -135,7 +186,7 @@ add_room(UcHost *host, UcSpool *spool, const UcKey *key, unsigned width)
 		more += bytes;
 	else if (!uc_spool_is_empty(spool))
 	{
-		uc_buffer_append(host, &spool->full_chunks, &spool->chunk, sizeof(UcBuffer));
+		uc_buffer_append(host, &spool->full_chunks.buffers, &spool->chunk, sizeof(UcBuffer));
 		spool->chunk = (UcBuffer){0};
 	}
 	uc_buffer_set_capacity(host, &spool->chunk, more);
@@ -153,52 +204,55 @@ widened_bytes(size_t bytes, const UcKeyLayout *from, const UcKeyLayout *to, unsi
 	return bytes / (from->bytes + width) * (key_bytes + width);
 }
 
-static void
-widen_chunk(UcHost *host, UcBuffer *chunk, const UcKeyLayout *from, const UcKeyLayout *to,
-			unsigned width)
-{
-	UcSpool wider = {.layout = *to};
-
-	if (chunk->size > 0)
-		uc_buffer_set_capacity(host, &wider.chunk,
-							   widened_bytes(chunk->size, from, to, width) + UC_SPOOL_ROW_EXTRA);
-	for (size_t at = 0, rows = 0; at < chunk->size; rows++)
-	{
-		Row row = read_row(from, chunk, &at, width);
-
-		uc_poll_at(host, rows);
-		uc_spool_add(&wider, &row.key, row.coupon, width);
-	}
-	uc_buffer_free(host, chunk);
-	*chunk = wider.chunk;
-}
-
 /* Rewrites the rows in a layout that fits this key too. That happens three times at most. */
 static bool
-widen(UcHost *host, UcSpool *spool, const UcValueType *value_type, const UcKey *key)
+widen(UcHost *host, UcSpool *spool, UcFamily family, const UcKey *key, unsigned width)
 {
-	UcKeyLayout wider = uc_wider_layout(&spool->layout, value_type->key_family, key);
-	unsigned width = value_type->params.width;
+	UcKeyLayout from = spool->layout;
+	size_t earlier = from.kind == UC_LAYOUT_NARROW ? from.narrow_keys.length : 0;
+	UcKeyLayout to = layout_for_length(family, uc_max(key->length, earlier));
 	size_t bytes = spool_bytes(spool);
 
 	/* If wide keys are this rare, a table is better: there the narrow ones stay small. */
-	if (spool->layout.kind == UC_LAYOUT_NARROW && count_chunks(spool) > 1)
+	if (from.kind == UC_LAYOUT_NARROW && count_chunks(spool) > 1)
 		return false;
-	if (widened_bytes(bytes, &spool->layout, &wider, width) > allowed_bytes(host, bytes))
+	if (widened_bytes(bytes, &from, &to, width) > allowed_bytes(host, bytes))
 		return false;
 
 	for (size_t i = 0; i < count_chunks(spool); i++)
-		widen_chunk(host, chunk_at(spool, i), &spool->layout, &wider, width);
-	spool->layout = wider;
+	{
+		UcBuffer *chunk = chunk_at(spool, i);
+		UcSpool wider = {.layout = to};
+
+		if (chunk->size > 0)
+			uc_buffer_set_capacity(host, &wider.chunk,
+								   widened_bytes(chunk->size, &from, &to, width) +
+									   UC_SPOOL_ROW_EXTRA);
+		for (size_t at = 0, rows = 0; at < chunk->size; rows++)
+		{
+			Row row = read_row(&from, chunk, &at, width);
+
+			uc_poll_at(host, rows);
+			uc_spool_add(&wider, &row.key, row.coupon, width);
+		}
+		uc_buffer_free(host, chunk);
+		*chunk = wider.chunk;
+	}
+	spool->layout = to;
 	return true;
 }
 
 bool
 uc_spool_grow(UcHost *host, UcSpool *spool, const UcValueType *value_type, const UcKey *key)
 {
-	if (uc_layout_fits(&spool->layout, key))
-		return add_room(host, spool, key, value_type->params.width);
-	return widen(host, spool, value_type, key);
+	const UcKeyLayout *layout = &spool->layout;
+	uint32_t narrow;
+
+	if ((layout->kind == UC_LAYOUT_NARROW &&
+		 !uc_key_to_narrow(layout->narrow_keys, key, &narrow)) ||
+		(layout->kind == UC_LAYOUT_PADDED && key->length >= layout->bytes))
+		return widen(host, spool, value_type->key_family, key, value_type->params.width);
+	return add_room(host, spool, key, value_type->params.width);
 }
 
 void
@@ -219,31 +273,24 @@ uc_spool_move_to_table(UcHost *host, UcSpool *spool, unsigned width, UcTable *ta
 	uc_spool_free(host, spool);
 }
 
-/* The size of the first few whole rows of a span. */
-static size_t
-cut_rows(const UcSpool *spool, unsigned width, UcSpan rows)
-{
-	size_t size = 0;
-	size_t row_bytes = (size_t) spool->layout.bytes + width;
-
-	if (spool->layout.bytes != UC_VARYING)
-		return uc_min(rows.size, SPAN_BYTES / row_bytes * row_bytes);
-	while (size < rows.size && size < SPAN_BYTES)
-		size += UC_VARYING_KEY_HEADER + uc_varying_key(rows.data + size).size + width;
-	return size;
-}
-
+/* Gives the rows to a grouper, a few at a time. */
 static void
 move_to_grouper(UcHost *host, UcSpool *spool, unsigned width, UcGrouper *grouper)
 {
+	size_t row_bytes = (size_t) spool->layout.bytes + width;
+
 	for (size_t i = 0; i < count_chunks(spool); i++)
 	{
 		UcBuffer *chunk = chunk_at(spool, i);
 
-		for (size_t at = 0, size; at < chunk->size; at += size)
+		for (size_t at = 0, end = 0; at < chunk->size; at = end)
 		{
-			size = cut_rows(spool, width, (UcSpan){chunk->data + at, chunk->size - at});
-			uc_grouper_add(grouper, 0, (UcSpan){chunk->data + at, size});
+			if (spool->layout.bytes != UC_VARYING)
+				end = uc_min(chunk->size, at + SPAN_BYTES / row_bytes * row_bytes);
+			else
+				while (end < uc_min(chunk->size, at + SPAN_BYTES))
+					end += UC_VARYING_KEY_HEADER + uc_varying_key(chunk->data + end).size + width;
+			uc_grouper_add(grouper, 0, (UcSpan){chunk->data + at, end - at});
 		}
 		uc_buffer_free(host, chunk);
 	}
@@ -273,6 +320,80 @@ choose_order(UcHost *host, UcSpool *spool, unsigned width)
 	return order;
 }
 
+/*
+ * A grouper returns keys in any order. So each sketch is coded at once and kept in an arena beside
+ * its key, and writing them in key order later takes one cache miss for each. In place of a handle,
+ * a record has its count of coupons. Its tail is the payload, after its size unless it is plain.
+ */
+typedef struct Entries
+{
+	UcHost *host;
+	UcArena arena;
+	UcBuffer items;	  /* of uint64_t: a reference to each record */
+	UcBuffer payload; /* the latest */
+	size_t bytes;	  /* of the keys and payloads in the arena */
+} Entries;
+
+/* Pages of up to 16 MB, which the host can map with few page faults. */
+#define ARENA_OFFSET_BITS 22
+
+#define SIZE_BYTES 4
+
+/* Key order is random order in memory, so records are requested a burst ahead. */
+#define BURST 32
+
+/* Keeps a key, as it lies in the spool, with its sketch. */
+static void
+add_entry(Entries *entries, UcSpan key, const UcView *view)
+{
+	UcHost *host = entries->host;
+	UcBuffer *payload = &entries->payload;
+	bool is_plain = view->count <= uc_payload_plain_max(view->params);
+	uint64_t reference;
+
+	payload->size = 0;
+	uc_buffer_extend(host, payload, is_plain ? 0 : SIZE_BYTES);
+	uc_payload_write(host, payload, view);
+	if (!is_plain)
+		uc_store(payload->data, payload->size - SIZE_BYTES, SIZE_BYTES);
+
+	reference = uc_arena_add(host, &entries->arena, key, (UcSpan){payload->data, payload->size});
+	*uc_arena_handle(&entries->arena, (uint32_t) reference) = view->count;
+	*(uint64_t *) uc_buffer_extend(host, &entries->items, sizeof(uint64_t)) = reference;
+	entries->bytes += key.size + payload->size;
+}
+
+/* Writes the entries so far, whose keys must be below all later ones, and forgets them. */
+static void
+write_entries(Entries *entries, const UcKeyLayout *layout, UcParams params, UcWriter *writer)
+{
+	UcArena *arena = &entries->arena;
+	uint64_t *items = (uint64_t *) entries->items.data;
+	size_t count = entries->items.size / sizeof(uint64_t);
+	size_t usual_bytes = entries->bytes / uc_max(count, 1);
+
+	uc_sort_wide_keys(entries->host, arena, items, count);
+	for (size_t i = 0; i < count; i++)
+	{
+		UcSpan key = uc_arena_key(arena, (uint32_t) items[i]);
+		const uint8_t *tail = key.data + key.size;
+		UcEntry entry = {.key = restore_key(layout, key),
+						 .coupon_count = *uc_arena_handle(arena, (uint32_t) items[i])};
+
+		if (uc_likely(entry.coupon_count <= uc_payload_plain_max(params)))
+			entry.payload = (UcSpan){tail, (size_t) entry.coupon_count * params.width};
+		else
+			entry.payload = (UcSpan){tail + SIZE_BYTES, uc_load(tail, SIZE_BYTES)};
+		if (i % BURST == 0)
+			for (size_t ahead = i + BURST; ahead < uc_min(i + 2 * (size_t) BURST, count); ahead++)
+				uc_arena_prefetch(arena, (uint32_t) items[ahead], usual_bytes);
+		uc_writer_copy(writer, &entry);
+	}
+
+	uc_arena_free(entries->host, arena);
+	entries->items.size = entries->bytes = 0;
+}
+
 UcBuffer
 uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 {
@@ -285,14 +406,17 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 							.order = choose_order(host, spool, value_type.params.width),
 							.memory_bytes = uc_max(2 * spool_bytes(spool), MIN_GROUPER_BYTES)};
 	size_t expected_bytes = spool_bytes(spool) / 4;
+	Entries entries = {.host = host};
 	UcGrouper grouper;
-	UcEntries entries;
+	UcWriter writer;
 	UcFinished done;
 
 	uc_grouper_init(&grouper, host, &setup);
 	move_to_grouper(host, spool, value_type.params.width, &grouper);
 
-	uc_entries_init(&entries, host, value_type, &spool->layout, expected_bytes);
+	uc_arena_init(&entries.arena, grouping.key_bytes != UC_VARYING ? grouping.key_bytes : 0,
+				  ARENA_OFFSET_BITS);
+	uc_writer_init(&writer, host, value_type, expected_bytes);
 	while (uc_grouper_next(&grouper, &done))
 	{
 		for (uint32_t group = done.first; group < done.end; group++)
@@ -300,13 +424,18 @@ uc_spool_write_map(UcHost *host, UcSpool *spool, UcValueType value_type)
 			UcView view = uc_column_view(uc_groups_column(done.groups, 0), group);
 
 			uc_poll_at(host, group);
-			uc_entries_add(
-				&entries, uc_layout_bytes(&spool->layout, uc_groups_record_key(done.groups, group)),
-				&view);
+			add_entry(&entries,
+					  stored_key(&spool->layout, uc_groups_record_key(done.groups, group)), &view);
 		}
+
+		/* A few keys sort faster than many. */
 		if (uc_key_order_is_set(setup.order))
-			uc_entries_flush(&entries);
+			write_entries(&entries, &spool->layout, value_type.params, &writer);
 	}
 	uc_grouper_free(&grouper);
-	return uc_entries_write_map(&entries);
+
+	write_entries(&entries, &spool->layout, value_type.params, &writer);
+	uc_buffer_free(host, &entries.items);
+	uc_buffer_free(host, &entries.payload);
+	return uc_writer_finish(&writer);
 }

@@ -45,13 +45,6 @@ keep(UcHost *host, UcRanked row)
 	return row;
 }
 
-/* Frees the copy of a key that "keep" has made, if it made one. */
-static void
-release(UcHost *host, const UcRanked *row)
-{
-	uc_free(host, (void *) row->entry.key.bytes, row->entry.key.length);
-}
-
 /* Reads the next entry; false at the end. */
 static bool
 next_row(UcScan *scan, UcBuffer *scratch, UcRanked *row)
@@ -92,7 +85,7 @@ uc_top(UcHost *host, UcScan *scan, uint64_t limit)
 	{
 		if (row.estimate <= heap[0].estimate)
 			continue;
-		release(host, &heap[0]);
+		uc_free(host, (void *) heap[0].entry.key.bytes, heap[0].entry.key.length);
 		sift_down(heap, count, 0, keep(host, row));
 	}
 	uc_buffer_free(host, &scratch);
@@ -105,13 +98,4 @@ uc_top(UcHost *host, UcScan *scan, uint64_t limit)
 		sift_down(heap, count, 0, row);
 	}
 	return ranking;
-}
-
-/* Frees the result of uc_top, with the long keys in it. */
-void
-uc_top_free(UcHost *host, UcBuffer *ranking)
-{
-	for (size_t i = 0; i < ranking->size / sizeof(UcRanked); i++)
-		release(host, (const UcRanked *) ranking->data + i);
-	uc_buffer_free(host, ranking);
 }

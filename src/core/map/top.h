@@ -13,8 +13,6 @@
  */
 UcBuffer uc_top(UcHost *host, UcScan *scan, uint64_t limit);
 
-void uc_top_free(UcHost *host, UcBuffer *ranking);
-
 typedef struct UcRanked
 {
 	int64_t estimate;

@@ -40,6 +40,15 @@ uint32_t uc_arena_add(UcHost *host, UcArena *arena, UcSpan key, UcSpan tail);
  */
 uint32_t uc_arena_next(const UcArena *arena, uint32_t reference);
 
+/*
+ * Keys are sorted as *items*: 64-bit words with 32 bits of a key from this bit up, and in the
+ * bottom half whatever leads to that key's sketch.
+ */
+#define UC_ITEM_KEY_BIT 32
+
+/* Sorts items whose bottom halves are references to distinct keys. It sets their top halves. */
+void uc_sort_wide_keys(UcHost *host, const UcArena *arena, uint64_t *items, size_t count);
+
 /* Leaves the arena empty, and ready for more. */
 void uc_arena_free(UcHost *host, UcArena *arena);
 

@@ -52,12 +52,6 @@ void uc_pool_init(UcPool *pool, UcHost *host, UcParams params, uint32_t dense_ex
 /* Leaves the pool empty, and ready for more. */
 void uc_pool_free(UcPool *pool);
 
-static inline UcParams
-uc_pool_params(const UcPool *pool)
-{
-	return pool->params;
-}
-
 /* The size of all pages, holes included. */
 static inline size_t
 uc_pool_bytes(const UcPool *pool)
@@ -117,38 +111,25 @@ uc_pool_prefetch(const UcPool *pool, UcHandle reference)
 #define UC_HANDLE_MAX_FIRST 0x7FFF
 
 /*
- * Puts a coupon in the handle itself, and returns true, if the handle has room.
- * Whether it has is as good as random, so these functions do not branch on it.
- * This one is for coupons of 16 bits.
+ * Puts a coupon in the handle itself, and returns true, if the handle has room. Whether it has is
+ * as good as random, so there is no branch on it.
  */
-UC_ALWAYS_INLINE bool
-uc_handle_add_short(UcHandle *handle, UcHandle coupon)
-{
-	UcHandle first = *handle; /* if there is room: the only coupon so far, or 0 */
-	bool has_room = first <= UC_HANDLE_MAX_FIRST;
-	UcHandle top_half = uc_choose(first != coupon, first << 16, 0);
-
-	*handle = uc_choose(has_room, top_half | coupon, first);
-	return has_room;
-}
-
-/* The same for wider coupons, of which a handle holds one. */
-UC_ALWAYS_INLINE bool
-uc_handle_add_long(UcHandle *handle, UcCoupon coupon)
-{
-	bool is_free = (*handle == 0) | (*handle == coupon);
-	bool has_room = is_free & (coupon < UC_HANDLE_REFERENCE);
-
-	*handle = uc_choose(has_room, (UcHandle) coupon, *handle);
-	return has_room;
-}
-
-/* The same for any width. */
 UC_ALWAYS_INLINE bool
 uc_handle_add(UcHandle *handle, UcCoupon coupon, unsigned width)
 {
-	return width == 2 ? uc_handle_add_short(handle, (UcHandle) coupon)
-					  : uc_handle_add_long(handle, coupon);
+	UcHandle first = *handle; /* if there is room: the only coupon so far, or 0 */
+	UcHandle added = (UcHandle) coupon;
+	bool has_room;
+
+	if (width == 2)
+	{
+		has_room = first <= UC_HANDLE_MAX_FIRST;
+		added |= uc_choose(first != added, first << 16, 0);
+	}
+	else
+		has_room = ((first == 0) | (first == coupon)) & (coupon < UC_HANDLE_REFERENCE);
+	*handle = uc_choose(has_room, added, first);
+	return has_room;
 }
 
 /* Adds a coupon to a sketch as it is. Returns false if the coupon is new and there is no room. */

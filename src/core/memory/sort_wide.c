@@ -1,13 +1,12 @@
 /*
- * Sorting wide keys 32 bits at a time.
+ * Sorting the keys of an arena, 32 bits at a time.
  *
  * A range of items is sorted by the first 32 bits in which its keys differ. Then items that
  * tie become a range of their own, which is sorted likewise. Every byte of a key is looked at
  * a few times at most, however long the shared prefixes are and in whatever order the keys came.
  */
-#include "core/memory/sort_wide.h"
-
 #include "core/base/sort.h"
+#include "core/memory/arena.h"
 
 /* A key is requested this many items ahead, which is about the time of a cache miss. */
 #define PREFETCH_DISTANCE 16

@@ -13,16 +13,13 @@
 #ifndef UC_SLOTS_H
 #define UC_SLOTS_H
 
-#include <assert.h>
-
 #include "core/base/host.h"
 #include "core/base/vector.h"
 
 /* A bucket fills a cache line. */
 #define UC_BUCKET_SLOTS 8
 
-/* A page is 16 kB: little to hold twice while growing, and few enough for their list to be cached.
- */
+/* Pages are 16 kB: little to hold twice while growing, and few enough for a cached list. */
 #define UC_PAGE_BUCKETS 256
 #define UC_PAGE_SLOTS (UC_PAGE_BUCKETS * UC_BUCKET_SLOTS)
 
@@ -44,18 +41,6 @@ typedef struct UcSlots
 
 /* Makes room for "more" tags within a load, in percent. Only this moves slots. */
 void uc_slots_reserve(UcHost *host, UcSlots *slots, uint32_t more, unsigned max_load);
-
-static inline uint32_t
-uc_slots_used(const UcSlots *slots)
-{
-	return slots->used;
-}
-
-static inline uint32_t
-uc_slots_buckets(const UcSlots *slots)
-{
-	return slots->buckets;
-}
 
 /* Whether there is an empty slot, without which a search for a new tag would not end. */
 static inline bool

@@ -4,7 +4,7 @@
  */
 #include "core/table/table.h"
 
-#include <assert.h>
+#include "core/sketch/estimate.h"
 
 /*
  * How full each lane may be, in percent. Slots are most of a narrow key's memory, but little
@@ -32,8 +32,7 @@
 #define QUEUED_COUPONS 4
 
 void
-uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family,
-			  uint32_t dense_extra)
+uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family)
 {
 	*table = (UcTable){
 		.host = host,
@@ -41,26 +40,29 @@ uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family
 		.narrow_keys = uc_family_narrow_keys(key_family),
 	};
 	uc_arena_init(&table->arena, uc_family_length(key_family), ARENA_OFFSET_BITS);
-	uc_pool_init(&table->pool, host, params, dense_extra);
+	uc_pool_init(&table->pool, host, params, 0);
 }
 
+/* Frees all but the narrow slots, the arena and the pool, which have the keys and sketches. */
 static void
-free_lane(UcHost *host, UcLane *lane)
+free_intake(UcTable *table)
 {
-	uc_slots_free(host, &lane->slots);
-	uc_free(host, lane->queue, lane->capacity * sizeof(UcQueued));
-	*lane = (UcLane){0};
+	UcHost *host = table->host;
+
+	uc_free(host, table->narrow.queue, table->narrow.capacity * sizeof(UcQueued));
+	uc_free(host, table->wide.queue, table->wide.capacity * sizeof(UcQueued));
+	uc_slots_free(host, &table->wide.slots);
+	uc_buffer_free(host, &table->queued_keys);
+	table->narrow = (UcLane){.slots = table->narrow.slots};
+	table->wide = (UcLane){0};
 }
 
 void
 uc_table_free(UcTable *table)
 {
-	UcHost *host = table->host;
-
-	free_lane(host, &table->narrow);
-	free_lane(host, &table->wide);
-	uc_buffer_free(host, &table->queued_keys);
-	uc_arena_free(host, &table->arena);
+	free_intake(table);
+	uc_slots_free(table->host, &table->narrow.slots);
+	uc_arena_free(table->host, &table->arena);
 	uc_pool_free(&table->pool);
 }
 
@@ -71,12 +73,12 @@ defragment_pool_if_due(UcTable *table)
 	UcSlots *narrow = &table->narrow.slots;
 	size_t step = 0;
 
-	if (uc_likely(!uc_pool_is_fragmented(&table->pool, (size_t) uc_slots_used(narrow) +
-														   uc_slots_used(&table->wide.slots))))
+	if (uc_likely(
+			!uc_pool_is_fragmented(&table->pool, (size_t) narrow->used + table->wide.slots.used)))
 		return;
 
 	uc_pool_start_defragmenting(&table->pool);
-	for (uint32_t number = 0; number < uc_slots_buckets(narrow); number++)
+	for (uint32_t number = 0; number < narrow->buckets; number++)
 	{
 		uc_poll_at(table->host, number);
 		for (unsigned slot = 0; slot < UC_BUCKET_SLOTS; slot++)
@@ -122,24 +124,20 @@ add_or_defer(UcPool *pool, BacklogRow *end, UcHandle *handle, UcCoupon coupon, u
 	return end;
 }
 
-/* A backlog's rows, in a list for each size class. */
-typedef struct Classes
+/* Sorts the rows into a list for each class, starts loading all forms, and applies the lists. */
+UC_ALWAYS_INLINE void
+apply_backlog_of_width(UcTable *table, BacklogRow *rows, const BacklogRow *end, unsigned width)
 {
-	uint64_t present; /* a bit for each class that has rows */
-	BacklogRow *rows[UC_CLASSES];
-	BacklogRow *full_handles; /* the rows whose key has no form yet */
-} Classes;
+	UcPool *pool = &table->pool;
+	UcParams params = table->params;
+	BacklogRow *lists[UC_CLASSES] = {0};
+	BacklogRow *full_handles = NULL; /* the rows whose key has no form yet */
+	uint64_t present = 0;			 /* a bit for each class that has rows */
 
-/* Looks up each row's form, and links the row into the list of that form's class. */
-static void
-sort_rows(const UcPool *pool, BacklogRow *rows, size_t count, Classes *classes)
-{
-	uint64_t present = 0;
-
-	for (BacklogRow *row = rows; row < rows + count; row++)
+	for (BacklogRow *row = rows; row < end; row++)
 	{
 		UcHandle handle = *row->handle;
-		BacklogRow **list = &classes->full_handles;
+		BacklogRow **list = &full_handles;
 
 		if (uc_likely(uc_handle_is_reference(handle)))
 		{
@@ -148,36 +146,28 @@ sort_rows(const UcPool *pool, BacklogRow *rows, size_t count, Classes *classes)
 			row->form = uc_pool_form(pool, handle);
 			row->reference = handle;
 			present |= UINT64_C(1) << size_class;
-			list = &classes->rows[size_class];
+			list = &lists[size_class];
 		}
 		row->next = *list;
 		*list = row;
 	}
-	classes->present = present;
-}
 
-/* Starts loading all the forms, and then applies the lists. */
-UC_ALWAYS_INLINE void
-apply_classes(UcPool *pool, const Classes *classes, unsigned width)
-{
-	UcParams params = uc_pool_params(pool);
-
-	for (uint64_t left = classes->present; left != 0; left &= left - 1)
+	for (uint64_t left = present; left != 0; left &= left - 1)
 	{
 		unsigned size_class = uc_lowest_bit(left);
 
-		for (const BacklogRow *row = classes->rows[size_class]; row != NULL; row = row->next)
+		for (const BacklogRow *row = lists[size_class]; row != NULL; row = row->next)
 			uc_touch_prefetch(uc_form_touch(params, size_class, row->form, row->coupon, width));
 	}
-	for (const BacklogRow *row = classes->full_handles; row != NULL; row = row->next)
+	for (const BacklogRow *row = full_handles; row != NULL; row = row->next)
 		uc_pool_add(pool, row->handle, row->coupon, width);
 
-	for (uint64_t left = classes->present; left != 0; left &= left - 1)
+	for (uint64_t left = present; left != 0; left &= left - 1)
 	{
 		unsigned size_class = uc_lowest_bit(left);
 
 		/* An earlier row may have promoted the key out of the form that was found. */
-		for (const BacklogRow *row = classes->rows[size_class]; row != NULL; row = row->next)
+		for (const BacklogRow *row = lists[size_class]; row != NULL; row = row->next)
 			if (uc_unlikely(*row->handle != row->reference ||
 							!uc_form_add(params, size_class, row->form, row->coupon, width)))
 				uc_pool_add(pool, row->handle, row->coupon, width);
@@ -186,15 +176,12 @@ apply_classes(UcPool *pool, const Classes *classes, unsigned width)
 
 /* Adds the coupons of a backlog to their keys' sketches. */
 static void
-apply_backlog(UcPool *pool, BacklogRow *rows, size_t count)
+apply_backlog(UcTable *table, BacklogRow *rows, const BacklogRow *end)
 {
-	Classes classes = {0};
-
-	sort_rows(pool, rows, count, &classes);
-	if (uc_pool_params(pool).width == 2)
-		apply_classes(pool, &classes, 2);
+	if (table->params.width == 2)
+		apply_backlog_of_width(table, rows, end, 2);
 	else
-		apply_classes(pool, &classes, uc_pool_params(pool).width);
+		apply_backlog_of_width(table, rows, end, table->params.width);
 }
 
 /* Finding keys. */
@@ -203,11 +190,11 @@ apply_backlog(UcPool *pool, BacklogRow *rows, size_t count)
 static inline void
 reserve_slots(UcTable *table, UcLane *lane, uint32_t more)
 {
-	uint32_t buckets = uc_slots_buckets(&lane->slots);
+	uint32_t buckets = lane->slots.buckets;
 
 	uc_slots_reserve(table->host, &lane->slots, lane->queued + more,
 					 lane == &table->narrow ? NARROW_LOAD : WIDE_LOAD);
-	if (uc_slots_buckets(&lane->slots) != buckets)
+	if (lane->slots.buckets != buckets)
 		lane->requested = 0;
 }
 
@@ -241,10 +228,32 @@ wide_handle(UcTable *table, uint32_t tag, UcSpan key)
 	}
 }
 
-/* The same for a narrow key. */
-static UcHandle *
-narrow_handle(UcSlots *slots, uint32_t tag)
+/* Returns the lane that a key takes, and sets its tag there. */
+static inline UcLane *
+choose_lane(UcTable *table, const UcKey *key, uint32_t *tag)
 {
+	uint8_t room[UC_HEAD_BYTES];
+
+	if (uc_table_narrow_tag(table, key, tag))
+		return &table->narrow;
+	*tag = uc_secret_hash((UcSpan){uc_key_bytes(key, room), key->length});
+	return &table->wide;
+}
+
+/*
+ * Finds a key's handle at once, without applying the queued rows. The lane must have room for a new
+ * key, which gets a handle of 0. Because 0 also marks an empty slot, the caller must then make the
+ * handle non-zero before the next search.
+ */
+static UcHandle *
+find_handle(UcTable *table, UcLane *lane, uint32_t tag, const UcKey *key)
+{
+	UcSlots *slots = &lane->slots;
+	uint8_t room[UC_HEAD_BYTES];
+
+	if (lane == &table->wide)
+		return wide_handle(table, tag, (UcSpan){uc_key_bytes(key, room), key->length});
+
 	assert(uc_slots_have_room(slots));
 	for (uint32_t number = uc_slots_home(slots, tag);; number = uc_slots_after(slots, number))
 	{
@@ -253,53 +262,6 @@ narrow_handle(UcSlots *slots, uint32_t tag)
 
 		if (uc_likely(candidates != 0))
 			return uc_slots_claim(slots, bucket, uc_bucket_first(candidates), tag);
-	}
-}
-
-UcHandle *
-uc_table_handle(UcTable *table, const UcKey *key)
-{
-	uint8_t room[UC_HEAD_BYTES];
-	UcSpan bytes = {uc_key_bytes(key, room), key->length};
-	uint32_t tag;
-
-	if (uc_table_narrow_tag(table, key, &tag))
-	{
-		reserve_slots(table, &table->narrow, 1);
-		return narrow_handle(&table->narrow.slots, tag);
-	}
-	reserve_slots(table, &table->wide, 1);
-	return wide_handle(table, uc_secret_hash(bytes), bytes);
-}
-
-void
-uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count)
-{
-	uint32_t narrow = 0;
-	uint32_t tag;
-
-	defragment_pool_if_due(table);
-	for (uint32_t i = 0; i < count; i++)
-		narrow += uc_table_narrow_tag(table, &keys[i], &tag);
-	if (narrow > 0)
-		reserve_slots(table, &table->narrow, narrow);
-	if (narrow < count)
-		reserve_slots(table, &table->wide, count - narrow);
-
-	for (uint32_t i = 0; i < count; i++)
-	{
-		const UcSlots *slots = &table->narrow.slots;
-		uint8_t room[UC_HEAD_BYTES];
-		uint32_t home;
-
-		if (!uc_table_narrow_tag(table, &keys[i], &tag))
-		{
-			slots = &table->wide.slots;
-			tag = uc_secret_hash((UcSpan){uc_key_bytes(&keys[i], room), keys[i].length});
-		}
-		home = uc_slots_home(slots, tag);
-		uc_prefetch(uc_slots_bucket(slots, home));
-		uc_prefetch(uc_slots_bucket(slots, uc_slots_after(slots, home)));
 	}
 }
 
@@ -312,7 +274,7 @@ request_buckets(UcLane *lane)
 	UcSlots slots = lane->slots;
 	UcQueued *end = lane->queue + lane->queued;
 
-	if (uc_slots_buckets(&slots) == 0)
+	if (slots.buckets == 0)
 		return;
 	for (UcQueued *row = lane->queue + lane->requested; row < end; row++)
 	{
@@ -355,17 +317,7 @@ apply_narrow(UcTable *table, unsigned width)
 	}
 	lane->slots = slots;
 	lane->queued = (uint32_t) (kept - lane->queue);
-	apply_backlog(&table->pool, backlog, (size_t) (deferred - backlog));
-}
-
-/* Reads the key at *cursor in queued_keys, and moves past it. */
-static UcSpan
-next_queued_key(const uint8_t **cursor)
-{
-	UcSpan key = {*cursor + sizeof(uint32_t), uc_load(*cursor, sizeof(uint32_t))};
-
-	*cursor = key.data + key.size;
-	return key;
+	apply_backlog(table, backlog, deferred);
 }
 
 /* Starts loading the record that each queued wide key most likely has. */
@@ -405,12 +357,16 @@ apply_wide(UcTable *table)
 
 	request_records(table);
 	for (const UcQueued *row = lane->queue; row < lane->queue + lane->queued; row++)
-		deferred = add_or_defer(&table->pool, deferred,
-								wide_handle(table, row->tag, next_queued_key(&keys)), row->coupon,
-								table->params.width);
+	{
+		UcSpan key = {keys + sizeof(uint32_t), uc_load(keys, sizeof(uint32_t))};
+
+		deferred = add_or_defer(&table->pool, deferred, wide_handle(table, row->tag, key),
+								row->coupon, table->params.width);
+		keys = key.data + key.size;
+	}
 	lane->queued = 0;
 	table->queued_keys.size = 0;
-	apply_backlog(&table->pool, backlog, (size_t) (deferred - backlog));
+	apply_backlog(table, backlog, deferred);
 }
 
 /* Applies the queue. A narrow row whose bucket is full stays in it for the next flush. */
@@ -432,16 +388,6 @@ flush_lane(UcTable *table, UcLane *lane)
 		apply_narrow(table, table->params.width);
 	lane->requested = lane->pause_at = lane->queued;
 	defragment_pool_if_due(table);
-}
-
-/* Applies every queued row. */
-static void
-flush_queues(UcTable *table)
-{
-	while (table->narrow.queued > 0)
-		flush_lane(table, &table->narrow);
-	if (table->wide.queued > 0)
-		flush_lane(table, &table->wide);
 }
 
 void
@@ -486,12 +432,19 @@ void
 uc_table_merge(UcTable *table, const UcKey *key, const UcView *view)
 {
 	UcPool *pool = &table->pool;
-	UcHandle *handle;
+	UcHandle *handle = NULL;
 
 	assert(view->count > 0 && view->params.width >= table->params.width);
 
 	defragment_pool_if_due(table);
-	handle = view->count > QUEUED_COUPONS ? uc_table_handle(table, key) : NULL;
+	if (view->count > QUEUED_COUPONS)
+	{
+		uint32_t tag;
+		UcLane *lane = choose_lane(table, key, &tag);
+
+		reserve_slots(table, lane, 1);
+		handle = find_handle(table, lane, tag, key);
+	}
 	if (view->dense != NULL)
 	{
 		assert(handle != NULL);
@@ -512,19 +465,117 @@ uc_table_merge(UcTable *table, const UcKey *key, const UcView *view)
 	}
 }
 
-UcTableParts
-uc_table_take_apart(UcTable *table)
+uint32_t
+uc_table_finish(UcTable *table)
 {
-	UcTableParts parts;
+	uint32_t wide_count;
 
-	flush_queues(table);
-	parts = (UcTableParts){table->pool, table->narrow_keys, table->narrow.slots, table->arena,
-						   uc_slots_used(&table->wide.slots)};
+	while (table->narrow.queued > 0)
+		flush_lane(table, &table->narrow);
+	if (table->wide.queued > 0)
+		flush_lane(table, &table->wide);
+	wide_count = table->wide.slots.used;
+	free_intake(table);
+	return wide_count;
+}
 
-	/* The caller has these now. */
-	table->narrow.slots = (UcSlots){0};
-	table->arena = (UcArena){0};
-	table->pool = (UcPool){0};
-	uc_table_free(table);
-	return parts;
+/*
+ * Running tables. A sparse estimate needs only the count that the form keeps. Behind each dense
+ * form lies its tally, which follows the registers one change at a time.
+ */
+
+void
+uc_running_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family)
+{
+	uc_table_init(table, host, params, key_family);
+	uc_pool_init(&table->pool, host, params, sizeof(UcTally));
+}
+
+/* Registers are a multiple of 16 bytes, so the tally is aligned. */
+static UcTally *
+tally_of(UcParams params, uint8_t *dense)
+{
+	return (UcTally *) (dense + uc_dense_bytes(params));
+}
+
+/* Adds a coupon, unless it is 0, to a key's sketch, and returns the estimate. */
+static int64_t
+add_and_estimate(UcPool *pool, UcParams params, UcHandle *handle, UcCoupon coupon)
+{
+	uint8_t *dense = uc_pool_registers(pool, *handle);
+
+	if (coupon != 0 && dense != NULL)
+		uc_tally_add_hash(tally_of(params, dense), params, dense,
+						  uc_coupon_to_hash(coupon, params.width));
+	else if (coupon != 0)
+	{
+		uc_pool_add(pool, handle, coupon, params.width);
+		dense = uc_pool_registers(pool, *handle);
+		if (dense != NULL)
+			uc_tally_init(tally_of(params, dense), params, dense);
+	}
+
+	if (dense == NULL)
+	{
+		UcView view = uc_view_sparse(params, NULL, uc_pool_count(pool, *handle));
+
+		return uc_estimate(&view);
+	}
+	return uc_tally_estimate(tally_of(params, dense), params);
+}
+
+void
+uc_running_add(UcTable *table, const UcKey *keys, const UcCoupon *coupons, uint32_t count,
+			   int64_t *estimates)
+{
+	UcPool *pool = &table->pool;
+	UcParams params = table->params;
+	UcLane *lanes[UC_RUNNING_ROWS];
+	uint32_t tags[UC_RUNNING_ROWS];
+	UcHandle *handles[UC_RUNNING_ROWS];
+	UcTouch touches[UC_RUNNING_ROWS];
+	uint32_t narrow = 0;
+	uint32_t touched = 0;
+
+	assert(count <= UC_RUNNING_ROWS);
+	defragment_pool_if_due(table);
+
+	/* With room for all the keys, their handles stay where they are. */
+	for (uint32_t i = 0; i < count; i++)
+	{
+		lanes[i] = choose_lane(table, &keys[i], &tags[i]);
+		narrow += lanes[i] == &table->narrow;
+	}
+	reserve_slots(table, &table->narrow, narrow);
+	reserve_slots(table, &table->wide, count - narrow);
+	for (uint32_t i = 0; i < count; i++)
+	{
+		const UcSlots *slots = &lanes[i]->slots;
+		uint32_t home = uc_slots_home(slots, tags[i]);
+
+		uc_prefetch(uc_slots_bucket(slots, home));
+		uc_prefetch(uc_slots_bucket(slots, uc_slots_after(slots, home)));
+	}
+
+	for (uint32_t i = 0; i < count; i++)
+	{
+		UcHandle *handle = handles[i] = find_handle(table, lanes[i], tags[i], &keys[i]);
+
+		/*
+		 * A new key's handle must not stay 0. No earlier row asks about this key, so its
+		 * coupon can be added ahead of its turn. If the row has none, the key gets an empty form.
+		 */
+		if (*handle == 0 && coupons[i] != 0)
+			uc_pool_add(pool, handle, coupons[i], params.width);
+		else if (*handle == 0)
+			uc_pool_promote(pool, handle);
+		else if (uc_handle_is_reference(*handle))
+			touches[touched++] =
+				uc_form_touch(params, uc_pool_class(pool, *handle), uc_pool_form(pool, *handle),
+							  coupons[i], params.width);
+	}
+	for (uint32_t i = 0; i < touched; i++)
+		uc_touch_prefetch(touches[i]);
+	for (uint32_t i = 0; i < count; i++)
+		estimates[i] = add_and_estimate(pool, params, handles[i], coupons[i]);
 }

@@ -17,7 +17,7 @@
 #define UC_TABLE_H
 
 #include "core/base/hash.h"
-#include "core/key/family.h"
+#include "core/format/header.h"
 #include "core/memory/arena.h"
 #include "core/table/slots.h"
 
@@ -52,49 +52,39 @@ typedef struct UcTable
 	UcArena arena;
 } UcTable;
 
-/* "dense_extra" is as for uc_pool_init. */
-void uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family,
-				   uint32_t dense_extra);
+void uc_table_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family);
 void uc_table_free(UcTable *table);
 
-/* The pool that the table's handles refer to. */
-static inline UcPool *
-uc_table_pool(UcTable *table)
-{
-	return &table->pool;
-}
+/*
+ * Turns a table into a stored map, and frees its memory as it goes. The value type must have the
+ * table's parameters. "table_bytes" is about the table's size, from which the map's is guessed. The
+ * map starts with UC_HEADROOM spare bytes.
+ */
+UcBuffer uc_write_map(UcTable *table, UcValueType value_type, size_t table_bytes);
 
-/* All that a table knows. Whoever holds the parts must free them. */
-typedef struct UcTableParts
-{
-	UcPool pool;
-	UcNarrowKeys narrow_keys;
-	UcSlots narrow; /* from tags to handles */
-	UcArena wide;	/* keys and their handles */
-	uint32_t wide_count;
-} UcTableParts;
-
-/* Hands over the table's contents and frees the rest. It takes no rows until the next init. */
-UcTableParts uc_table_take_apart(UcTable *table);
+/* Its first step. Applies all queued rows, frees what serves to add more, and counts wide keys. */
+uint32_t uc_table_finish(UcTable *table);
 
 /* Unites a key's sketch with a non-empty view of the same or more bits. */
 void uc_table_merge(UcTable *table, const UcKey *key, const UcView *view);
 
 /*
- * Finds a key's handle at once, without applying the queued rows. A key that is not
- * there is inserted with a handle of 0. Because 0 also marks an empty slot, the caller
- * must then make the handle non-zero before the next call on the table.
+ * A *running* table answers every row with its key's estimate, in constant amortised time. The
+ * answers are those of a stored map of the same rows. It takes rows only from uc_running_add.
  */
-UcHandle *uc_table_handle(UcTable *table, const UcKey *key);
+void uc_running_init(UcTable *table, UcHost *host, UcParams params, UcFamily key_family);
+
+/* Rows are taken in batches so that their cache misses overlap. */
+#define UC_RUNNING_ROWS 64
 
 /*
- * Starts loading the buckets of these keys, and makes room for all of them, so
- * that their handles stay where they are while uc_table_handle is called for each.
+ * Adds up to UC_RUNNING_ROWS rows in order, and gives each its key's estimate just
+ * after it. A coupon of 0 adds nothing.
  */
-void uc_table_expect(UcTable *table, const UcKey *keys, uint32_t count);
+void uc_running_add(UcTable *table, const UcKey *keys, const UcCoupon *coupons, uint32_t count,
+					int64_t *estimates);
 
-/* A narrow key's tag. The scramble uses MurmurHash3's multipliers, and is undone with their
- * inverses mod 2^32. */
+/* A narrow key's tag. The scramble uses MurmurHash3's multipliers. */
 static inline uint32_t
 uc_narrow_to_tag(uint32_t x)
 {
@@ -104,7 +94,7 @@ uc_narrow_to_tag(uint32_t x)
 	return (x ^ x >> 16) * UINT32_C(0xC2B2AE35);
 }
 
-/* The narrow key that has this tag. */
+/* The narrow key that has this tag. The multipliers are the inverses of those, mod 2^32. */
 static inline uint32_t
 uc_narrow_from_tag(uint32_t x)
 {

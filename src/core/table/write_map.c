@@ -1,11 +1,9 @@
 /*
  * Sorts the keys of each lane, and writes both as one ascending sequence.
  */
-#include "core/table/write_map.h"
-
 #include "core/base/sort.h"
 #include "core/format/writer.h"
-#include "core/memory/sort_wide.h"
+#include "core/table/table.h"
 
 /*
  * Neighbours in key order lie far apart in memory. So while one burst of this many keys is
@@ -16,10 +14,12 @@
 /* A table on its way into a stored map. */
 typedef struct MapOutput
 {
-	UcTableParts table;
-	const uint64_t *wide;
+	UcHost *host;
+	UcTable *table;
+	uint64_t *wide; /* the items of the wide keys, in order */
 	size_t wide_count;
 	size_t wide_written;
+	uint64_t *room; /* for sorting narrow keys: the items of one bin, and as many more */
 	UcBuffer scratch;
 	UcWriter writer;
 } MapOutput;
@@ -43,7 +43,7 @@ request_forms(const UcPool *pool, UcHandle handles[BURST])
 static void
 request_wide(const MapOutput *output, const uint64_t *item, size_t length)
 {
-	const UcArena *arena = &output->table.wide;
+	const UcArena *arena = &output->table->arena;
 	UcHandle handles[BURST];
 
 	for (size_t i = 0; i < BURST; i++)
@@ -51,7 +51,7 @@ request_wide(const MapOutput *output, const uint64_t *item, size_t length)
 		uc_arena_prefetch(arena, (uint32_t) item[2 * BURST + i], length);
 		handles[i] = *uc_arena_handle(arena, (uint32_t) item[BURST + i]);
 	}
-	request_forms(&output->table.pool, handles);
+	request_forms(&output->table->pool, handles);
 }
 
 /* Starts loading the forms of the next burst. */
@@ -62,14 +62,14 @@ request_narrow(const MapOutput *output, const uint64_t *item)
 
 	for (size_t i = 0; i < BURST; i++)
 		handles[i] = (UcHandle) item[BURST + i];
-	request_forms(&output->table.pool, handles);
+	request_forms(&output->table->pool, handles);
 }
 
 /* Gives the writer a key and its sketch. */
 static inline void
 write_key(MapOutput *output, const UcKey *key, UcHandle handle)
 {
-	UcView view = uc_pool_view(&output->table.pool, handle, &output->scratch);
+	UcView view = uc_pool_view(&output->table->pool, handle, &output->scratch);
 
 	uc_writer_add(&output->writer, key, &view);
 }
@@ -78,7 +78,7 @@ write_key(MapOutput *output, const UcKey *key, UcHandle handle)
 static void
 write_wide(MapOutput *output, const UcKey *limit)
 {
-	const UcArena *arena = &output->table.wide;
+	const UcArena *arena = &output->table->arena;
 
 	for (; output->wide_written < output->wide_count; output->wide_written++)
 	{
@@ -99,7 +99,7 @@ write_wide(MapOutput *output, const UcKey *limit)
 static void
 write_narrow(MapOutput *output, const uint64_t *items, size_t count)
 {
-	UcNarrowKeys keys = output->table.narrow_keys;
+	UcNarrowKeys keys = output->table->narrow_keys;
 
 	for (size_t i = 0; i < count; i++)
 	{
@@ -116,7 +116,7 @@ write_narrow(MapOutput *output, const uint64_t *items, size_t count)
 /*
  * Sorting narrow keys without a second copy of them.
  *
- * The items (core/memory/sort_wide.h) are scattered into *bins* by range of keys, and those into
+ * The items (core/memory/arena.h) are scattered into *bins* by range of keys, and those into
  * smaller bins, until a bin can be sorted within the processor's cache. A bin is a list of chunks,
  * each the size of a page of slots, so the allocator can give a new chunk the memory of a page or
  * chunk that has just been freed.
@@ -145,13 +145,6 @@ typedef struct Bin
 	size_t count;
 } Bin;
 
-typedef struct Sorter
-{
-	UcHost *host;
-	MapOutput *output;
-	uint64_t *room; /* for the items of one bin, and as many more */
-} Sorter;
-
 /* Puts an empty chunk at the front of a bin. */
 static Chunk *
 add_chunk(UcHost *host, Bin *bin)
@@ -173,27 +166,6 @@ drop_chunk(UcHost *host, Bin *bin)
 	bin->chunks = chunk->next;
 	uc_free(host, chunk, UC_PAGE_ALLOCATION);
 	uc_poll(host);
-}
-
-/* Takes a page's slots, with their tags turned back into keys. */
-static uint32_t
-take_items(UcHost *host, UcSlots *slots, uint32_t page, uint64_t *items)
-{
-	uint32_t count = uc_slots_take_page(host, slots, page, items);
-
-	for (uint32_t i = 0; i < count; i++)
-		items[i] =
-			(uint64_t) uc_narrow_from_tag((uint32_t) (items[i] >> 32)) << 32 | (uint32_t) items[i];
-	return count;
-}
-
-/* Sorts and writes the first items in the sorter's room. */
-static void
-sort_room(const Sorter *sorter, size_t count)
-{
-	write_narrow(sorter->output,
-				 uc_sort(sorter->host, sorter->room, sorter->room + count, count, UC_ITEM_KEY_BIT),
-				 count);
 }
 
 /* Empties a bin into smaller ones, by the highest bits that vary, so close keys are spread too. */
@@ -237,101 +209,76 @@ scatter(UcHost *host, Bin *bin, Bin *bins)
  * are distinct, so after three levels a bin has at most 2^14 of them, and the recursion ends.
  */
 static void
-sort_bin(const Sorter *sorter, Bin *bin) /* NOLINT(misc-no-recursion) */
+sort_bin(MapOutput *output, Bin *bin) /* NOLINT(misc-no-recursion) */
 {
+	uint64_t *room = output->room;
+	size_t count = 0;
+
 	if (bin->count > SORT_ITEMS)
 	{
 		Bin bins[BINS] = {{0}};
 
-		scatter(sorter->host, bin, bins);
+		scatter(output->host, bin, bins);
 		for (int i = 0; i < BINS; i++)
-			sort_bin(sorter, &bins[i]);
+			sort_bin(output, &bins[i]);
+		return;
 	}
-	else
+	for (; bin->chunks != NULL; drop_chunk(output->host, bin))
 	{
-		size_t count = 0;
-
-		for (; bin->chunks != NULL; drop_chunk(sorter->host, bin))
-		{
-			memcpy(sorter->room + count, bin->chunks->items, bin->chunks->count * sizeof(uint64_t));
-			count += bin->chunks->count;
-		}
-		sort_room(sorter, count);
+		memcpy(room + count, bin->chunks->items, bin->chunks->count * sizeof(uint64_t));
+		count += bin->chunks->count;
 	}
+	write_narrow(output, uc_sort(output->host, room, room + count, count, UC_ITEM_KEY_BIT), count);
 }
 
 /* Writes the narrow keys in order, with the wide keys among them. Frees the slots as it goes. */
 static void
-sort_and_write_narrow(UcHost *host, MapOutput *output)
+sort_and_write_narrow(UcHost *host, MapOutput *output, UcSlots *slots)
 {
-	UcSlots *slots = &output->table.narrow;
-	size_t room_bytes = 2 * uc_min(uc_slots_used(slots), SORT_ITEMS) * sizeof(uint64_t);
-	Sorter sorter = {.host = host, .output = output};
+	size_t room_bytes = 2 * uc_min(slots->used, SORT_ITEMS) * sizeof(uint64_t);
+	Bin all = {.count = slots->used};
 
-	if (uc_slots_used(slots) == 0)
-		return;
-	sorter.room = uc_alloc(host, room_bytes);
-
-	if (uc_slots_used(slots) <= SORT_ITEMS)
+	for (uint32_t page = 0; page < uc_slots_pages(slots); page++)
 	{
-		size_t count = 0;
+		Chunk *chunk = add_chunk(host, &all);
+		uint64_t *items = chunk->items;
+		uint32_t count = chunk->count = uc_slots_take_page(host, slots, page, items);
 
-		for (uint32_t page = 0; page < uc_slots_pages(slots); page++)
-			count += take_items(host, slots, page, sorter.room + count);
-		sort_room(&sorter, count);
+		for (uint32_t i = 0; i < count; i++)
+			items[i] = (uint64_t) uc_narrow_from_tag((uint32_t) (items[i] >> 32)) << 32 |
+					   (uint32_t) items[i];
 	}
-	else
-	{
-		Bin all = {.count = uc_slots_used(slots)};
-
-		for (uint32_t page = 0; page < uc_slots_pages(slots); page++)
-		{
-			Chunk *chunk = add_chunk(host, &all);
-
-			chunk->count = take_items(host, slots, page, chunk->items);
-		}
-		sort_bin(&sorter, &all);
-	}
-	uc_free(host, sorter.room, room_bytes);
-	uc_slots_free(host, slots);
-}
-
-/* Returns the items of the wide keys, in order. */
-static UcBuffer
-sort_wide(UcHost *host, const UcTableParts *table)
-{
-	UcBuffer sorted = {0};
-	uint64_t *items = uc_buffer_extend(host, &sorted, table->wide_count * sizeof(uint64_t));
-	uint32_t reference = 0;
-
-	for (size_t i = 0; i < table->wide_count; i++)
-	{
-		uc_poll_at(host, i);
-		reference = uc_arena_next(&table->wide, reference);
-		items[i] = reference;
-	}
-	uc_sort_wide_keys(host, &table->wide, items, table->wide_count);
-	return sorted;
+	output->room = uc_alloc(host, room_bytes);
+	sort_bin(output, &all);
+	uc_free(host, output->room, room_bytes);
 }
 
 UcBuffer
-uc_write_map(UcHost *host, UcTable *table, UcValueType value_type, size_t table_bytes)
+uc_write_map(UcTable *table, UcValueType value_type, size_t table_bytes)
 {
-	MapOutput output = {.table = uc_table_take_apart(table)};
-	UcBuffer wide = sort_wide(host, &output.table);
+	UcHost *host = table->host;
+	MapOutput output = {.host = host, .table = table, .wide_count = uc_table_finish(table)};
+	UcBuffer wide = {0};
+	uint32_t reference = 0;
 
-	assert(uc_params_equal(value_type.params, uc_pool_params(&output.table.pool)));
-	output.wide = (const uint64_t *) wide.data;
-	output.wide_count = wide.size / sizeof(uint64_t);
+	assert(uc_params_equal(value_type.params, table->params));
+	output.wide = uc_buffer_extend(host, &wide, output.wide_count * sizeof(uint64_t));
+	for (size_t i = 0; i < output.wide_count; i++)
+	{
+		uc_poll_at(host, i);
+		reference = uc_arena_next(&table->arena, reference);
+		output.wide[i] = reference;
+	}
+	uc_sort_wide_keys(host, &table->arena, output.wide, output.wide_count);
 
 	/* A stored map takes about half the memory of its table. */
 	uc_writer_init(&output.writer, host, value_type, table_bytes / 2);
-	sort_and_write_narrow(host, &output);
+	if (table->narrow.slots.used > 0)
+		sort_and_write_narrow(host, &output, &table->narrow.slots);
 	write_wide(&output, NULL);
 
 	uc_buffer_free(host, &wide);
 	uc_buffer_free(host, &output.scratch);
-	uc_arena_free(host, &output.table.wide);
-	uc_pool_free(&output.table.pool);
+	uc_table_free(table);
 	return uc_writer_finish(&output.writer);
 }

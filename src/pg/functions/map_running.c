@@ -9,7 +9,7 @@
 #include "utils/memutils.h"
 #include "windowapi.h"
 
-#include "core/table/running.h"
+#include "core/table/table.h"
 #include "pg/host/host.h"
 #include "pg/types/encode.h"
 #include "pg/values/params.h"
@@ -20,7 +20,7 @@ typedef struct Partition
 	PgHost host;
 	UcParams params;
 	UcShape key_shape; /* of the first row key */
-	UcRunning running;
+	UcTable running;
 
 	/* The answers for the rows from "first" up to "end". NO_KEY stands for NULL. */
 	int64 first;
