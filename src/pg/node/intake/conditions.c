@@ -4,8 +4,7 @@
  * a time or a uuid, or a text that is only tested for equality.
  *
  * A constant is any expression without columns. It is evaluated once in a scan, when the first row
- * reaches the condition, which is when PostgreSQL would first evaluate it. The test itself cannot
- * fail.
+ * reaches the condition, as PostgreSQL would first do. The test itself cannot fail.
  *
  * Each comes down to one comparison, whose outcome is less, equal or greater, and the set of
  * outcomes that pass. With a list, the outcome is equal if the value is in it.

@@ -4,9 +4,8 @@
  * Those are sequential scans of heap tables: the input itself, or branches of an Append or of
  * TimescaleDB's ChunkAppend, which may have a projection above. Such a scan is given a function of
  * ours, which returns the first row of the next page untouched. The nodes above pass that row's
- * slot on, and by the slot we know the scan and take the whole page. So they still choose
- * the branches, prune them and share them among workers. The rows of any other branch come one by
- * one, as ever.
+ * slot on, and by the slot we know the scan and take the whole page. So they still choose the
+ * branches, prune them and share them among workers. The rows of any other branch come one by one.
  *
  * A page goes through these steps, each for all its rows that are left:
  *

@@ -26,12 +26,12 @@ InitRiders(Riders *riders, AggState *caller, List *transitions, Inputs *inputs)
 	*riders = (Riders){.inputs = inputs, .caller = caller};
 	foreach_ptr (const Transition, transition, transitions)
 		if (transition->kind == TRANSITION_SUM)
-			riders->by_batch = lappend(riders->by_batch, MakeSum(transition, riders));
+			riders->sums = lappend(riders->sums, MakeSum(transition, riders));
 		else if (transition->kind == TRANSITION_NUMERIC_SUM)
 			riders->by_row = lappend(riders->by_row, MakeNumericSum(transition, riders));
 		else if (transition->kind == TRANSITION_CALLED)
 			riders->by_row = lappend(riders->by_row, MakeCalled(transition, riders));
-	riders->all = list_concat_copy(riders->by_batch, riders->by_row);
+	riders->all = list_concat_copy(riders->sums, riders->by_row);
 	if (riders->all == NIL)
 		return;
 
@@ -101,8 +101,8 @@ StartStates(void *context, UcRiderMemory *memory, uint8_t *states, uint32_t coun
 
 	memset(states, 0, count * stride);
 	UseMemory(riders, memory);
-	foreach_ptr (const Rider, rider, riders->all)
-		for (uint32 i = 0; rider->methods->start != NULL && i < count; i++)
+	foreach_ptr (const Rider, rider, riders->by_row)
+		for (uint32 i = 0; i < count; i++)
 			rider->methods->start(rider, states + i * stride);
 }
 
@@ -113,8 +113,8 @@ AdvanceByValues(const Riders *riders, const uint8 *const *inputs, const uint32 *
 {
 	size_t stride = riders->state_bytes;
 
-	foreach_ptr (const Rider, rider, riders->by_batch)
-		rider->methods->advance_batch(rider, inputs, groups, count, states, stride);
+	foreach_ptr (const Rider, rider, riders->sums)
+		AdvanceSum(rider, inputs, groups, count, states, stride);
 	for (uint32 row = 0; riders->by_row != NIL && row < count; row++)
 	{
 		Unpack(&riders->inputs->carried, inputs[row], riders->values, riders->nulls);

@@ -18,8 +18,8 @@ typedef struct Riders
 	size_t state_bytes;
 	bool needs_memory; /* a state can point into rider memory */
 
-	List *all;		/* of Rider */
-	List *by_batch; /* those that advance so, and the others */
+	List *all;	/* of Rider */
+	List *sums; /* those of MakeSum, which take a batch at a time, and the others */
 	List *by_row;
 	Datum *values; /* of one row, unpacked */
 	bool *nulls;
@@ -45,15 +45,11 @@ typedef struct Rider Rider;
 
 /*
  * "state" is that of the whole group, and starts as zeros. The current memory context is a
- * short-lived one. A rider has one of the two ways to advance, and may lack the first method.
+ * short-lived one. Those of MakeSum lack the first two methods, and advance by AdvanceSum.
  */
 typedef struct RiderMethods
 {
 	void (*start)(const Rider *rider, uint8 *state);
-
-	/* The inputs are packed. The states are those of whole groups, "stride" bytes apart. */
-	void (*advance_batch)(const Rider *rider, const uint8 *const *inputs, const uint32 *groups,
-						  uint32 count, uint8 *states, size_t stride);
 	void (*advance_row)(const Rider *rider, uint8 *state, const Datum *values, const bool *nulls);
 
 	/* The second returns the end of what was saved. */
@@ -85,6 +81,10 @@ bool IsNumericSum(const Aggref *aggref);
 Rider *MakeSum(const Transition *transition, Riders *riders);
 Rider *MakeNumericSum(const Transition *transition, Riders *riders);
 Rider *MakeCalled(const Transition *transition, Riders *riders);
+
+/* Advances a rider of MakeSum by packed inputs. The states of groups are "stride" bytes apart. */
+void AdvanceSum(const Rider *rider, const uint8 *const *inputs, const uint32 *groups, uint32 count,
+				uint8 *states, size_t stride);
 
 /* For a rider of MakeCalled that takes one argument: advances a state by this value. */
 void AdvanceCalledBy(const Rider *rider, uint8 *state, Datum value);

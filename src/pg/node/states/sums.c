@@ -95,7 +95,7 @@ AdvanceOfLength(const Sum *sum, const uint8 *const *inputs, const uint32 *groups
 }
 
 /* Picks the loop for the length of the values. */
-static void
+void
 AdvanceSum(const Rider *rider, const uint8 *const *inputs, const uint32 *groups, uint32 count,
 		   uint8 *states, size_t stride)
 {
@@ -204,8 +204,7 @@ FinishSum(const Rider *rider, uint8 *state, const Aggregate *aggregate)
 Rider *
 MakeSum(const Transition *transition, Riders *riders)
 {
-	static const RiderMethods methods = {
-		.advance_batch = AdvanceSum, .save = SaveSum, .merge = MergeSum, .finish = FinishSum};
+	static const RiderMethods methods = {.save = SaveSum, .merge = MergeSum, .finish = FinishSum};
 	const Aggref *aggref = transition->aggref;
 	Sum *sum = palloc0(sizeof(Sum));
 
