@@ -6,6 +6,7 @@
 
 #include "executor/instrument.h"
 #include "miscadmin.h"
+#include "utils/memutils.h"
 
 #include "core/base/hash.h"
 #include "pg/node/node.h"

@@ -10,6 +10,7 @@
 #include "commands/explain.h"
 #include "lib/binaryheap.h"
 #include "storage/buffile.h"
+#include "utils/dsa.h"
 
 #include "pg/host/host.h"
 #include "pg/node/intake/intake.h"

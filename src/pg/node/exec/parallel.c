@@ -15,6 +15,7 @@
 #include "miscadmin.h"
 #include "port/atomics.h"
 #include "storage/barrier.h"
+#include "storage/sharedfileset.h"
 #include "storage/spin.h"
 #include "utils/wait_event.h"
 
