@@ -196,25 +196,6 @@ fetch_block(UcHost *host, UcSource *source, Extent block, bool in_directory)
 	return (UcSpan){source->fetch(source, block.offset, block.size), block.size};
 }
 
-/* The last child whose first key is not above "key", or the very last if that is NULL. */
-static Extent
-find_child(UcHost *host, UcSpan node, const UcKey *key, UcBlockReader *reader)
-{
-	Extent child = {.offset = uc_load(node.data, UC_CHILD_OFFSET_BYTES)};
-
-	uc_block_open(reader, host, UC_DIRECTORY_RULES,
-				  (UcSpan){node.data + UC_CHILD_OFFSET_BYTES, node.size - UC_CHILD_OFFSET_BYTES});
-	while (uc_block_unread(reader) > 0)
-	{
-		const UcEntry *entry = uc_block_next(reader);
-
-		if (key != NULL && uc_key_compare(&entry->key, key) > 0)
-			break;
-		child = (Extent){child.offset + child.size, entry->child_bytes};
-	}
-	return child;
-}
-
 /* The last leaf whose first key is not above "key", or the very last if that is NULL. */
 static Extent
 find_leaf(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *key,
@@ -223,7 +204,21 @@ find_leaf(UcHost *host, UcSource *source, const UcHeader *header, const UcKey *k
 	Extent block = {header->root, header->count > 0 ? header->size - header->root : 0};
 
 	for (uint32_t level = header->depth; level > 0 && block.size > 0; level--)
-		block = find_child(host, fetch_block(host, source, block, true), key, reader);
+	{
+		UcSpan node = fetch_block(host, source, block, true);
+
+		block = (Extent){.offset = uc_load(node.data, UC_CHILD_OFFSET_BYTES)};
+		take(host, &node, UC_CHILD_OFFSET_BYTES);
+		uc_block_open(reader, host, UC_DIRECTORY_RULES, node);
+		while (uc_block_unread(reader) > 0)
+		{
+			const UcEntry *child = uc_block_next(reader);
+
+			if (key != NULL && uc_key_compare(&child->key, key) > 0)
+				break;
+			block = (Extent){block.offset + block.size, child->child_bytes};
+		}
+	}
 	return block;
 }
 

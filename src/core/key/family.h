@@ -127,7 +127,7 @@ UcKey uc_key_from_inet(const UcInet *inet, uint8_t room[UC_INET_MAX_BYTES]);
 bool uc_key_to_inet(const UcKey *key, UcInet *inet);
 
 /*
- * The canonical bytes of the numeric family.
+ * The numeric family (decimal.c).
  *
  * A class byte, 1 to 6, for -Infinity, negative, zero, positive, Infinity and
  * NaN. A positive number 0.d1d2d3... * 10^e, with neither its first digit nor
@@ -149,7 +149,7 @@ void uc_decimal_to_text(const uint8_t *bytes, size_t length, char *text);
 bool uc_decimal_is_valid(const uint8_t *bytes, size_t length);
 
 /*
- * The canonical bytes of the interval family.
+ * The interval family.
  *
  * PostgreSQL compares intervals by their length, with a month as 30 days and a day as 24
  * hours. So only that is kept: the whole days, rounded down, as a signed word of 5 bytes,

@@ -65,19 +65,21 @@ read_integer(UcSpan *rest, uint8_t tag, UcKey *field)
 static bool
 read_escaped(UcSpan *rest, uint8_t *bytes, UcKey *field)
 {
+	const uint8_t *end = memchr(rest->data, END, rest->size);
 	size_t length = 0;
-	const uint8_t *next;
 
-	while ((next = take(rest, 1)) != NULL && *next != END)
+	if (end == NULL)
+		return false;
+	for (const uint8_t *next = take(rest, (size_t) (end - rest->data) + 1); next < end; next++)
 	{
 		bool escaped = *next == ESCAPE;
 
-		if (escaped && ((next = take(rest, 1)) == NULL || *next == END || *next > ESCAPE + 1))
+		if (escaped && (++next == end || *next > ESCAPE + 1))
 			return false;
 		bytes[length++] = (uint8_t) (*next - escaped);
 	}
 	*field = uc_key_from_bytes(bytes, length);
-	return next != NULL;
+	return true;
 }
 
 UcFieldKind

@@ -66,4 +66,16 @@ UcView uc_sketch_view(UcSketch *sketch);
 /* Frees the memory behind a view, which is several times that of a sparse form. */
 void uc_sketch_drop_view(UcSketch *sketch);
 
+/* Two shortcuts, which need no growing sketch. */
+
+/* Whether adding an id with this hash would leave the sketch as it is. */
+bool uc_view_covers(const UcView *view, UcHash hash);
+
+/*
+ * Unites two views in one pass, if they have the same parameters and the union is sparse.
+ * Otherwise returns false. The union is valid until "scratch" changes.
+ */
+bool uc_unite_sparse(UcHost *host, const UcView *a, const UcView *b, UcBuffer *scratch,
+					 UcView *united);
+
 #endif

@@ -32,14 +32,4 @@ uc_view_dense(UcParams params, const uint8_t *dense)
 	return (UcView){.params = params, .count = params.sparse_max + 1, .dense = dense};
 }
 
-/* Whether adding an id with this hash would leave the sketch as it is. */
-bool uc_view_covers(const UcView *view, UcHash hash);
-
-/*
- * Unites two views in one pass, if they have the same parameters and the union is sparse.
- * Otherwise returns false. The union is valid until "scratch" changes.
- */
-bool uc_unite_sparse(UcHost *host, const UcView *a, const UcView *b, UcBuffer *scratch,
-					 UcView *united);
-
 #endif
