@@ -263,14 +263,6 @@ estimate_coupons(UcParams params, uint32_t count)
 	return uc_estimate(&view);
 }
 
-static inline int64_t
-estimate_sketch(UcParams params, UcCounter sketch)
-{
-	if (is_dense(sketch))
-		return uc_tally_estimate(tally_of(params, sketch), params);
-	return estimate_coupons(params, count_coupons(params, sketch));
-}
-
 /* Suffix sketches. */
 
 /* Frees the sketches that have steps before "first", which no answer will need again. */
@@ -569,7 +561,9 @@ uc_counter_estimate(const UcCounters *counters, UcCounter counter, int64_t first
 		return estimate_coupons(params, params.width == 2
 											? count_stamped(counters, counter, first, 2)
 											: count_stamped(counters, counter, first, 4));
-	return estimate_sketch(params, counter);
+	if (is_dense(counter))
+		return uc_tally_estimate(tally_of(params, counter), params);
+	return estimate_coupons(params, count_coupons(params, counter));
 }
 
 const uint8_t *

@@ -103,28 +103,20 @@ FirstStep(const Contents *contents, int64 step)
 
 /* Answering. */
 
-bool
-LookUpInRow(Contents *contents, const UcKey *key, UcSketch *sketch)
+UcView
+LookUpInRow(Contents *contents, const UcKey *key)
 {
 	MemoryContext caller = MemoryContextSwitchTo(contents->row_context);
 	PgHost host = CallHost(UC_KIND_MAP);
 	Slices slices = {0};
 	UcSource *source = OpenSlicesForKey(&slices, contents->map, contents->row_context);
 	UcHeader header = uc_source_header(&host.base, UC_KIND_MAP, source);
-	UcBuffer scratch = {0};
 	UcEntry entry = uc_lookup(&host.base, source, &header, key);
+	UcView view = uc_payload_read(&host.base, header.value_type.params, entry.coupon_count,
+								  entry.payload, &(UcBuffer){0});
 
-	if (entry.coupon_count > 0)
-		CheckMap(contents->tracker, contents->map);
-	if (entry.coupon_count > 0 && sketch != NULL)
-	{
-		UcView view = uc_payload_read(&host.base, header.value_type.params, entry.coupon_count,
-									  entry.payload, &scratch);
-
-		uc_sketch_merge(sketch, &view);
-	}
 	MemoryContextSwitchTo(caller);
-	return entry.coupon_count > 0;
+	return view;
 }
 
 int64
@@ -132,13 +124,18 @@ EstimateFromTable(const Tracker *tracker, const UcKey *key, int64 step)
 {
 	Contents contents = OpenContents(tracker, NULL);
 	PgHost host = UnlimitedHost(CurrentMemoryContext, UC_KIND_MAP);
+	int64 first = step == ALL_STEPS ? PG_INT64_MIN : FirstStep(&contents, step);
 	UcSketch sketch;
 
 	uc_sketch_init(&sketch, &host.base, tracker->definition.value_type.params);
-	while (NextMap(&contents, FirstStep(&contents, step), PG_INT64_MAX))
+	while (NextMap(&contents, first, PG_INT64_MAX))
 	{
+		UcView view;
+
 		CheckMap(tracker, contents.map);
-		LookUpInRow(&contents, key, &sketch);
+		view = LookUpInRow(&contents, key);
+		if (view.count > 0)
+			uc_sketch_merge(&sketch, &view);
 	}
 	CloseContents(&contents);
 	return uc_sketch_estimate(&sketch);

@@ -644,19 +644,6 @@ ucmap_snapshot(PG_FUNCTION_ARGS)
 	return MakeSnapshot(&site->tracker, site->shared, GetStepArg(fcinfo, site));
 }
 
-/* Whether any of the table's maps has a key, in the window or not. */
-static bool
-TableHasKey(const Tracker *tracker, const UcKey *key)
-{
-	Contents contents = OpenContents(tracker, NULL);
-	bool found = false;
-
-	while (!found && NextMap(&contents, PG_INT64_MIN, PG_INT64_MAX))
-		found = LookUpInRow(&contents, key, NULL);
-	CloseContents(&contents);
-	return found;
-}
-
 /* ucmap_forget(tracker, key). The key goes from memory at once, and the writer does the rest. */
 SQL_FUNCTION(ucmap_forget);
 Datum
@@ -670,7 +657,7 @@ ucmap_forget(PG_FUNCTION_ARGS)
 	CheckWritable("ucmap_forget()");
 	site = OpenCallSite(fcinfo, 1, rights);
 	key = GetKeyArg(fcinfo, site);
-	found = TableHasKey(&site->tracker, &key.key);
+	found = EstimateFromTable(&site->tracker, &key.key, ALL_STEPS) > 0;
 	found |= ApplyEvent(site, &key, UC_TOMBSTONE, NO_STEP, rights) != 0;
 
 	/* If this transaction is writing to the table, the writer can only follow once it has ended. */

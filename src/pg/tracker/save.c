@@ -190,7 +190,7 @@ ForgetInTable(Target *target, const UcKey *key)
 		UcBuffer rest;
 		UcSpan map;
 
-		if (!LookUpInRow(&contents, key, NULL))
+		if (LookUpInRow(&contents, key).count == 0)
 			continue;
 		map = FetchRowMap(&contents);
 		rest = uc_merge(&host.base, target->tracker.definition.value_type, &map, 1, key);
@@ -248,18 +248,6 @@ InsertEvents(Target *target, UcSpan events)
 	}
 }
 
-/* Whether any of the events is a tombstone. */
-static bool
-HasTombstone(UcSpan events)
-{
-	UcEvent event;
-
-	while (uc_next_event(&events, &event))
-		if (event.coupon == UC_TOMBSTONE)
-			return true;
-	return false;
-}
-
 bool
 SaveEvents(Oid table)
 {
@@ -281,15 +269,16 @@ SaveEvents(Oid table)
 	/* This fails if the table is no longer what the events were counted for. */
 	OpenShared(&target.tracker);
 
-	/* No one else may move a forgotten key to a row that this transaction cannot see. */
-	if (HasTombstone(events))
+	for (UcSpan rest = events; uc_next_event(&rest, &event);)
 	{
+		if (event.coupon != UC_TOMBSTONE)
+			continue;
+
+		/* No one else may move a forgotten key to a row that this transaction cannot see. */
 		StopCompactor(table);
 		if (!TryLock(table, ShareRowExclusiveLock, BRIEF_TRIES))
 			return false;
-		for (UcSpan rest = events; uc_next_event(&rest, &event);)
-			if (event.coupon == UC_TOMBSTONE)
-				ForgetInTable(&target, &event.key);
+		ForgetInTable(&target, &event.key);
 	}
 	InsertEvents(&target, events);
 	EndWriting(&target);

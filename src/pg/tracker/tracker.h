@@ -264,10 +264,14 @@ bool NextMap(Contents *contents, int64 first, int64 last);
 /* The whole of the current row's map. Fails if it does not fit the tracker. */
 UcSpan FetchRowMap(Contents *contents);
 
-/* Unites the key's sketch in the current row with "sketch", if not NULL. False if it has none. */
-bool LookUpInRow(Contents *contents, const UcKey *key, UcSketch *sketch);
+/* The key's sketch in the current row, which is empty if it has none. It lasts as the row does. */
+UcView LookUpInRow(Contents *contents, const UcKey *key);
 
-/* These answer for the window that ends with "step", or with the newest step if that is later. */
+/*
+ * These answer for the window that ends with "step", or with the newest step if that is later.
+ * The first also takes ALL_STEPS, for all rows of the table.
+ */
+#define ALL_STEPS PG_INT64_MIN
 int64 EstimateFromTable(const Tracker *tracker, const UcKey *key, int64 step);
 Datum MakeSnapshot(const Tracker *tracker, SharedTracker *shared, int64 step);
 
