@@ -6,7 +6,7 @@
 #include "core/format/value.h"
 #include "core/format/writer.h"
 #include "core/map/merge.h"
-#include "core/map/top.h"
+#include "core/map/subset.h"
 #include "core/sketch/estimate.h"
 #include "core/sketch/sketch.h"
 

@@ -8,7 +8,6 @@
 #include "core/map/compare.h"
 #include "core/map/merge.h"
 #include "core/map/subset.h"
-#include "core/map/top.h"
 
 static UcValueType
 value_type_of(UcHost *host, const UcSpan *map)

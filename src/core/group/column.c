@@ -177,29 +177,23 @@ add_waiting(UcColumn *column, uint32_t group, UcSpan coupons)
 	uc_buffer_append(column->host, &column->waiting_coupons, coupons.data, coupons.size);
 }
 
-/* Whether another batch would make the list too long. Sorting it takes a copy of each coupon. */
-static bool
-list_is_full(const UcColumn *column)
-{
-	const UcWorkspace *workspace = column->workspace;
-	size_t bytes_each = sizeof(uint32_t) + 2 * (size_t) column->params.width;
-	size_t allowed = uc_min(uc_max(bytes_each * WAITING_PER_GROUP * count_groups(column),
-								   workspace->least_waiting_bytes),
-							workspace->most_waiting_bytes);
-
-	return (count_waiting(column) + UC_BATCH_ROWS) * bytes_each > allowed;
-}
-
-/* Moves the coupons of a full list to the pool. Those that it has no room for go on waiting. */
+/*
+ * Moves the list to the pool if another batch would make it too long. Coupons that the pool has no
+ * room for go on waiting.
+ */
 static void
 limit_waiting(UcColumn *column)
 {
 	const UcWorkspace *workspace = column->workspace;
+	size_t bytes_each = sizeof(uint32_t) + 2 * (size_t) column->params.width; /* and a copy */
+	size_t allowed = uc_min(uc_max(bytes_each * WAITING_PER_GROUP * count_groups(column),
+								   workspace->least_waiting_bytes),
+							workspace->most_waiting_bytes);
 	size_t all_bytes = column->waiting_coupons.size;
 	size_t dense_bytes = 0;
 	uint32_t group = 0;
 
-	if (!list_is_full(column))
+	if ((count_waiting(column) + UC_BATCH_ROWS) * bytes_each <= allowed)
 		return;
 	sort_waiting(column);
 	for (; group < count_groups(column) && uc_workspace_used(workspace) <= workspace->ceiling;

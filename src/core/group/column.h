@@ -49,21 +49,6 @@ void uc_column_add(UcColumn *column, const uint8_t *const *records, size_t offse
 /* Adds to a group a sketch that uc_column_save has written. */
 void uc_column_load(UcColumn *column, uint32_t group, const uint8_t *saved);
 
-/* The memory of the list. */
-static inline size_t
-uc_column_waiting_bytes(const UcColumn *column)
-{
-	return column->waiting_groups.capacity + column->waiting_coupons.capacity +
-		   column->sorted.capacity;
-}
-
-/* The rest of its memory. */
-static inline size_t
-uc_column_bytes(const UcColumn *column)
-{
-	return column->handles.capacity + column->starts.capacity + uc_pool_bytes(&column->pool);
-}
-
 /* Ends the adding. The functions below need this first. */
 void uc_column_finish(UcColumn *column);
 

@@ -50,8 +50,11 @@ recount(UcGroups *groups)
 
 	for (uint32_t i = 0; i < groups->grouping->sketch_count; i++)
 	{
-		waiting += uc_column_waiting_bytes(&groups->columns[i]);
-		rest += uc_column_bytes(&groups->columns[i]);
+		const UcColumn *column = &groups->columns[i];
+
+		waiting += column->waiting_groups.capacity + column->waiting_coupons.capacity +
+				   column->sorted.capacity;
+		rest += column->handles.capacity + column->starts.capacity + uc_pool_bytes(&column->pool);
 	}
 	workspace->waiting_bytes += waiting - groups->waiting_bytes;
 	if (riders != groups->rider_bytes)

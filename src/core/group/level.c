@@ -5,6 +5,8 @@
  */
 #include "core/group/level.h"
 
+#include "core/base/sort.h"
+
 /* A smaller chunk would be mostly header, and a larger one is read no faster. */
 #define MIN_CHUNK_BYTES 256
 #define MAX_CHUNK_BYTES 16384
@@ -182,14 +184,6 @@ drop_chunk(UcLevel *level, UcChunk *chunk)
 	return next;
 }
 
-/* Drops a chunk and all that follow it. */
-static void
-drop_chunks(UcLevel *level, UcChunk *first)
-{
-	while (first != NULL)
-		first = drop_chunk(level, first);
-}
-
 UcLevel *
 uc_level_free(UcLevel *level)
 {
@@ -197,8 +191,10 @@ uc_level_free(UcLevel *level)
 	UcHost *host = level->host;
 
 	for (uint32_t number = 0; number < level->tape_count; number++)
-		drop_chunks(level, take_chunks(level, number));
-	drop_chunks(level, level->chunk != NULL ? level->chunk : level->next_chunk);
+		for (UcChunk *chunk = take_chunks(level, number); chunk != NULL;)
+			chunk = drop_chunk(level, chunk);
+	for (UcChunk *chunk = level->chunk != NULL ? level->chunk : level->next_chunk; chunk != NULL;)
+		chunk = drop_chunk(level, chunk);
 	assert(level->held_bytes == 0);
 	uc_buffers_free(host, &level->slabs);
 	uc_free(host, level->tapes, level->tape_count * sizeof(UcTape));
@@ -210,6 +206,53 @@ uc_level_free(UcLevel *level)
 		level->file->close(level->file);
 	uc_free(host, level, sizeof(UcLevel));
 	return parent;
+}
+
+/* Judging from a sample whether ranges of equal width spread the keys. */
+
+/* With fewer distinct keys in the sample, there is too little to go by. */
+#define MIN_SAMPLE 256
+
+/* This share of the sample is left out at each end, so that outliers do not stretch the ranges. */
+#define OUTLIER_SHARE 256
+
+/* No range of 1/256 of the whole may hold more than this share of the sample. */
+#define CROWDED_SHARE 16
+
+/* The position of a key, given its head. */
+static inline uint32_t
+head_position(UcKeyOrder order, uint64_t head)
+{
+	uint64_t distance = uc_min(uc_max(head, order.least) - order.least, order.span);
+
+	return (uint32_t) ((distance << order.shift >> 32) * order.stretch >> 30);
+}
+
+UcKeyOrder
+uc_choose_key_order(UcHost *host, uint64_t *heads, size_t count, size_t key_bytes)
+{
+	UcKeyOrder order = {.mask = UINT64_MAX << (64 - 8 * uc_min(key_bytes, 8))};
+	size_t crowd;
+
+	heads = uc_sort(host, heads, heads + count, count, 0);
+
+	/* Equal heads are one key only if keys are short. Longer keys may differ after the head. */
+	if (key_bytes <= 8)
+		count = uc_unique(heads, count);
+	if (count < MIN_SAMPLE)
+		return (UcKeyOrder){0};
+
+	order.least = heads[count / OUTLIER_SHARE];
+	order.span = heads[count - 1 - count / OUTLIER_SHARE] - order.least;
+	order.shift = 64 - uc_bit_length(order.span | 1);
+	order.stretch =
+		(uint32_t) ((UINT64_C(1) << 62) / (((order.span | 1) << order.shift >> 32) + 1));
+
+	crowd = count / CROWDED_SHARE;
+	for (size_t i = crowd; i < count; i++)
+		if (head_position(order, heads[i]) >> 24 == head_position(order, heads[i - crowd]) >> 24)
+			return (UcKeyOrder){0};
+	return order;
 }
 
 /* Scattering. */
@@ -249,17 +292,20 @@ scatter_rows(UcLevel *level, uint32_t set, UcSpan rows, unsigned words, bool in_
 	for (const uint8_t *row = rows.data; row < rows.data + rows.size; row += size)
 	{
 		uint64_t key[UC_MAX_KEY_WORDS];
-		uint32_t position = in_order ? uc_key_position(order, row)
-							: words == 0
-								? (uint32_t) uc_load(row, 4)
-								: uc_read_fixed_key(row, words, last_mask, grouping.seed, key);
-		uint32_t partition = first_partition | ((position >> shift) & partition_mask);
+		uint32_t position;
 		uint8_t *to;
 
+		if (in_order)
+			position = head_position(order, uc_load_head(row, 8) & order.mask);
+		else if (words > 0)
+			position = uc_read_fixed_key(row, words, last_mask, grouping.seed, key);
+		else
+			position = (uint32_t) uc_load(row, 4);
 		size =
 			(words > 0 ? grouping.key_bytes : uc_record_key_bytes(&grouping, row)) + coupons_bytes;
 		size += uc_row_input_bytes(&grouping, row + size);
-		to = extend_tape(level, tape_of(partition, UC_ROWS), size);
+		to = extend_tape(
+			level, tape_of(first_partition | (position >> shift & partition_mask), UC_ROWS), size);
 		memcpy(to, row, UC_ROW_SLACK);
 		for (size_t at = UC_ROW_SLACK; at < size; at += UC_ROW_SLACK)
 			memcpy(to + at, row + at, UC_ROW_SLACK);
@@ -275,9 +321,10 @@ scatter_partial_groups(UcLevel *level, uint32_t set, UcSpan records)
 
 	for (const uint8_t *record = records.data; record < records.data + records.size; record += size)
 	{
-		uint32_t position = uc_key_order_is_set(level->order)
-								? uc_key_position(level->order, record)
-								: uc_record_hash(grouping, record);
+		uint32_t position =
+			uc_key_order_is_set(level->order)
+				? head_position(level->order, uc_load_head(record, 8) & level->order.mask)
+				: uc_record_hash(grouping, record);
 		uint32_t partition = (set - level->first_set) << level->bits |
 							 (position >> level->shift) % (1U << level->bits);
 
@@ -367,7 +414,10 @@ uc_level_spill(UcLevel *level, bool is_last)
 
 	assert(level->file != NULL);
 	if (level->latest_runs == NULL)
+	{
 		level->latest_runs = uc_alloc_zero(level->host, level->tape_count * sizeof(uint64_t));
+		uc_level_import(level, level->file, (const uint8_t *) level->latest_runs);
+	}
 	for (uint32_t number = 0; number < level->tape_count; number++)
 		if (level->tapes[number].first != NULL)
 			write_run(level, number);
@@ -395,21 +445,14 @@ open_tape(UcLevel *level, uint32_t number)
 	level->next_chunk = take_chunks(level, number);
 }
 
-/* Lists the open tape's runs in the next file. Returns false if there is no further file. */
-static bool
+/* Lists the open tape's runs in the next file. */
+static void
 find_runs(UcLevel *level)
 {
-	size_t imports = level->imports.size / sizeof(FileRuns);
-	FileRuns from = {level->file, (const uint8_t *) level->latest_runs};
+	FileRuns from = ((FileRuns *) level->imports.data)[level->next_file++];
 	RunEnd end;
 
-	if (level->next_file >= imports + (level->latest_runs != NULL))
-		return false;
-	if (level->next_file < imports)
-		from = ((FileRuns *) level->imports.data)[level->next_file];
-	level->next_file++;
 	level->runs_file = from.file;
-
 	memcpy(&end.previous, from.latest_runs + level->open_tape * sizeof(uint64_t), sizeof(uint64_t));
 	while (end.previous != 0)
 	{
@@ -420,7 +463,6 @@ find_runs(UcLevel *level)
 		from.file->read(from.file, run->end, &end, sizeof(end));
 		run->start = end.start;
 	}
-	return true;
 }
 
 /* Reads the next chunk of the earliest run that is left. */
@@ -444,8 +486,8 @@ load_chunk(UcLevel *level)
 static UcSpan
 read_tape(UcLevel *level)
 {
-	while (level->runs.size == 0 && find_runs(level))
-		continue;
+	while (level->runs.size == 0 && level->next_file < level->imports.size / sizeof(FileRuns))
+		find_runs(level);
 	if (level->runs.size > 0)
 		return load_chunk(level);
 

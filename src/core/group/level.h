@@ -11,7 +11,6 @@
 #ifndef UC_LEVEL_H
 #define UC_LEVEL_H
 
-#include "core/group/key_order.h"
 #include "core/group/records.h"
 
 /* Somewhere to put bytes that do not fit in memory, such as a temporary file. */
@@ -22,6 +21,34 @@ typedef struct UcSpillFile
 	void (*read)(struct UcSpillFile *file, uint64_t offset, void *bytes, size_t size);
 	void (*close)(struct UcSpillFile *file);
 } UcSpillFile;
+
+/*
+ * For scattering fixed keys by range, so that partitions come in key order. All zeros stands for
+ * scattering by hash. A key's position is its first eight bytes as a big-endian number, measured
+ * from the low end of a sample of the keys and scaled to 32 bits. Keys beyond the sample's ends
+ * share the first or the last position.
+ */
+typedef struct UcKeyOrder
+{
+	uint64_t mask; /* the bits of a head that belong to the key */
+	uint64_t least;
+	uint64_t span;
+	unsigned shift;
+	uint32_t stretch; /* a factor of 1 to 2, in units of 2^-30, that makes positions fill 32 bits */
+} UcKeyOrder;
+
+/*
+ * Chooses an order from the heads of a sample of keys, which "heads" has twice the room for.
+ * Returns all zeros if the keys are so clustered that ranges would not spread them.
+ */
+UcKeyOrder uc_choose_key_order(UcHost *host, uint64_t *heads, size_t count, size_t key_bytes);
+
+/* Whether records are scattered by range, and not by hash. */
+static inline bool
+uc_key_order_is_set(UcKeyOrder order)
+{
+	return order.span != 0;
+}
 
 typedef struct UcLevel
 {
@@ -49,11 +76,11 @@ typedef struct UcLevel
 
 	uint64_t file_bytes;
 	uint64_t *latest_runs; /* for each tape: where its latest run ends in the file, or 0 */
-	UcBuffer imports;	   /* the files of others, each with its latest runs */
+	UcBuffer imports;	   /* the files to read, its own too, each with its latest runs */
 
 	/* How far the open tape has been read. Its runs come first, file by file, then its chunks. */
 	uint32_t open_tape;
-	size_t next_file;		/* counting the imports, and then the level's own file */
+	size_t next_file;		/* among the imports */
 	UcSpillFile *runs_file; /* the one before that */
 	UcBuffer runs;			/* what is left to read in it, the latest run first */
 	UcBuffer loaded;		/* a chunk that has been read from it */

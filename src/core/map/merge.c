@@ -177,18 +177,11 @@ typedef struct KeyUnion
 	UcBuffer scratch;
 } KeyUnion;
 
-/* Those collected so far, repeats included. */
-static size_t
-count_coupons(const KeyUnion *united)
-{
-	return united->coupons.size / sizeof(UcCoupon);
-}
-
 /* Empties the list, and returns its distinct coupons. They may be too many for a sparse sketch. */
 static UcView
 take_coupons(KeyUnion *united)
 {
-	size_t count = count_coupons(united);
+	size_t count = united->coupons.size / sizeof(UcCoupon);
 	UcCoupon *spare = uc_buffer_reserve(united->host, &united->coupons, united->coupons.size);
 	UcCoupon *coupons = uc_sort(united->host, spare - count, spare, count, 0);
 
@@ -228,7 +221,7 @@ key_union_add_any(KeyUnion *united, UcParams params, const UcEntry *entry)
 	coupons = uc_buffer_extend(united->host, &united->coupons, view.count * sizeof(UcCoupon));
 	for (size_t i = 0; i < view.count; i++)
 		coupons[i] = uc_coupon_narrow(view.coupons[i], params.width, united->params.width);
-	if (count_coupons(united) > 2 * (size_t) united->params.sparse_max)
+	if (united->coupons.size / sizeof(UcCoupon) > 2 * (size_t) united->params.sparse_max)
 	{
 		view = take_coupons(united);
 		add_to_sketch(united, &view);

@@ -1,6 +1,6 @@
 /*
- * A map of some of another's keys: a range of them, or those with enough ids. The result is
- * the map that those keys alone would give, and starts with UC_HEADROOM spare bytes.
+ * Some of a stored map's keys: a range of them, those with enough ids, or those with the most. A
+ * resulting map is what those keys alone would give, and starts with UC_HEADROOM spare bytes.
  */
 #ifndef UC_SUBSET_H
 #define UC_SUBSET_H
@@ -16,5 +16,17 @@ UcBuffer uc_slice(UcHost *host, UcSource *source, const UcHeader *header, const 
 
 /* The keys whose estimate is at least "least". */
 UcBuffer uc_filter(UcHost *host, UcSpan map, int64_t least);
+
+typedef struct UcRanked
+{
+	int64_t estimate;
+	UcEntry entry; /* owns the bytes of a long key */
+} UcRanked;
+
+/*
+ * The keys with the largest estimates in the rest of a scan, with memory for only those. Returns an
+ * array of UcRanked, largest estimate first and ties in key order. Payloads point into the map.
+ */
+UcBuffer uc_top(UcHost *host, UcScan *scan, uint64_t limit);
 
 #endif

@@ -82,18 +82,6 @@ uc_slots_take_page(UcHost *host, UcSlots *slots, uint32_t page, uint64_t *items)
 	return count;
 }
 
-/* The size to grow to: the usual step, or more if that would not hold the slots needed. */
-static uint32_t
-grown_buckets(uint32_t buckets, uint64_t slots_needed, unsigned max_load)
-{
-	uint64_t needed = slots_needed * 100 / ((uint64_t) max_load * UC_BUCKET_SLOTS) + 1;
-	uint64_t step = buckets < DOUBLE_BELOW_BUCKETS	  ? buckets
-					: buckets < QUARTER_BELOW_BUCKETS ? buckets / 4
-													  : buckets / 8;
-
-	return (uint32_t) uc_max(needed, buckets + step);
-}
-
 /*
  * Puts items into a table that is being grown, and allocates its pages as they are reached.
  * "fill" has the number of used slots in each bucket. A vector compare could find that in the
@@ -145,6 +133,7 @@ void
 uc_slots_reserve(UcHost *host, UcSlots *slots, uint32_t more, unsigned max_load)
 {
 	uint64_t needed = (uint64_t) slots->used + more;
+	uint64_t step = slots->buckets;
 
 	/* A search ends only at an empty slot. */
 	assert(max_load < 100);
@@ -152,5 +141,11 @@ uc_slots_reserve(UcHost *host, UcSlots *slots, uint32_t more, unsigned max_load)
 		return;
 	if (needed > MAX_SLOTS)
 		uc_fail(host, UC_ERROR_STATE_SIZE, "The table has no room for more keys.");
-	grow(host, slots, grown_buckets(slots->buckets, needed, max_load));
+
+	/* Take the usual step, or more if that would not hold the slots needed. */
+	if (slots->buckets >= DOUBLE_BELOW_BUCKETS)
+		step /= slots->buckets < QUARTER_BELOW_BUCKETS ? 4 : 8;
+	grow(host, slots,
+		 (uint32_t) uc_max(needed * 100 / ((uint64_t) max_load * UC_BUCKET_SLOTS) + 1,
+						   slots->buckets + step));
 }

@@ -198,11 +198,15 @@ reserve_slots(UcTable *table, UcLane *lane, uint32_t more)
 		lane->requested = 0;
 }
 
-/* Finds or inserts a wide key. The lane must have room for a new one. */
-static inline UcHandle *
-wide_handle(UcTable *table, uint32_t tag, UcSpan key)
+/*
+ * Finds a key's handle at once, without applying the queued rows. The lane must have room for a new
+ * key, which gets a handle of 0. Because 0 also marks an empty slot, the caller must then make the
+ * handle non-zero before the next search.
+ */
+UC_ALWAYS_INLINE UcHandle *
+find_handle(UcTable *table, UcLane *lane, uint32_t tag, UcSpan key)
 {
-	UcSlots *slots = &table->wide.slots;
+	UcSlots *slots = &lane->slots;
 
 	assert(uc_slots_have_room(slots));
 	for (uint32_t number = uc_slots_home(slots, tag);; number = uc_slots_after(slots, number))
@@ -212,18 +216,21 @@ wide_handle(UcTable *table, uint32_t tag, UcSpan key)
 		for (uint32_t left = uc_bucket_candidates(bucket, tag); left != 0;
 			 left = uc_bucket_without_first(left))
 		{
-			uint32_t *reference = uc_slots_claim(slots, bucket, uc_bucket_first(left), tag);
+			uint32_t *value = uc_slots_claim(slots, bucket, uc_bucket_first(left), tag);
 			UcSpan found;
 
-			if (*reference == 0)
+			/* A narrow key is known by its tag alone, and its slot holds the handle itself. */
+			if (lane == &table->narrow)
+				return value;
+			if (*value == 0)
 			{
-				*reference = uc_arena_add(table->host, &table->arena, key, (UcSpan){0});
-				return uc_arena_handle(&table->arena, *reference);
+				*value = uc_arena_add(table->host, &table->arena, key, (UcSpan){0});
+				return uc_arena_handle(&table->arena, *value);
 			}
-			found = uc_arena_key(&table->arena, *reference);
+			found = uc_arena_key(&table->arena, *value);
 			if (found.size == key.size &&
 				uc_common_prefix(found.data, key.data, key.size) == key.size)
-				return uc_arena_handle(&table->arena, *reference);
+				return uc_arena_handle(&table->arena, *value);
 		}
 	}
 }
@@ -238,31 +245,6 @@ choose_lane(UcTable *table, const UcKey *key, uint32_t *tag)
 		return &table->narrow;
 	*tag = uc_secret_hash((UcSpan){uc_key_bytes(key, room), key->length});
 	return &table->wide;
-}
-
-/*
- * Finds a key's handle at once, without applying the queued rows. The lane must have room for a new
- * key, which gets a handle of 0. Because 0 also marks an empty slot, the caller must then make the
- * handle non-zero before the next search.
- */
-static UcHandle *
-find_handle(UcTable *table, UcLane *lane, uint32_t tag, const UcKey *key)
-{
-	UcSlots *slots = &lane->slots;
-	uint8_t room[UC_HEAD_BYTES];
-
-	if (lane == &table->wide)
-		return wide_handle(table, tag, (UcSpan){uc_key_bytes(key, room), key->length});
-
-	assert(uc_slots_have_room(slots));
-	for (uint32_t number = uc_slots_home(slots, tag);; number = uc_slots_after(slots, number))
-	{
-		UcBucket *bucket = uc_slots_bucket(slots, number);
-		uint32_t candidates = uc_bucket_candidates(bucket, tag);
-
-		if (uc_likely(candidates != 0))
-			return uc_slots_claim(slots, bucket, uc_bucket_first(candidates), tag);
-	}
 }
 
 /* Queueing rows and applying them. */
@@ -360,7 +342,7 @@ apply_wide(UcTable *table)
 	{
 		UcSpan key = {keys + sizeof(uint32_t), uc_load(keys, sizeof(uint32_t))};
 
-		deferred = add_or_defer(&table->pool, deferred, wide_handle(table, row->tag, key),
+		deferred = add_or_defer(&table->pool, deferred, find_handle(table, lane, row->tag, key),
 								row->coupon, table->params.width);
 		keys = key.data + key.size;
 	}
@@ -439,11 +421,12 @@ uc_table_merge(UcTable *table, const UcKey *key, const UcView *view)
 	defragment_pool_if_due(table);
 	if (view->count > QUEUED_COUPONS)
 	{
+		uint8_t room[UC_HEAD_BYTES];
 		uint32_t tag;
 		UcLane *lane = choose_lane(table, key, &tag);
 
 		reserve_slots(table, lane, 1);
-		handle = find_handle(table, lane, tag, key);
+		handle = find_handle(table, lane, tag, (UcSpan){uc_key_bytes(key, room), key->length});
 	}
 	if (view->dense != NULL)
 	{
@@ -559,7 +542,9 @@ uc_running_add(UcTable *table, const UcKey *keys, const UcCoupon *coupons, uint3
 
 	for (uint32_t i = 0; i < count; i++)
 	{
-		UcHandle *handle = handles[i] = find_handle(table, lanes[i], tags[i], &keys[i]);
+		uint8_t room[UC_HEAD_BYTES];
+		UcSpan key = {uc_key_bytes(&keys[i], room), keys[i].length};
+		UcHandle *handle = handles[i] = find_handle(table, lanes[i], tags[i], key);
 
 		/*
 		 * A new key's handle must not stay 0. No earlier row asks about this key, so its

@@ -24,45 +24,21 @@ typedef struct MapOutput
 	UcWriter writer;
 } MapOutput;
 
-/* Starts loading the forms that some handles refer to. It overwrites the array. */
-static void
-request_forms(const UcPool *pool, UcHandle handles[BURST])
+/* Starts loading the forms of a burst of items. */
+UC_ALWAYS_INLINE void
+request_forms(const UcTable *table, const uint64_t *items, bool are_wide)
 {
+	UcHandle handles[BURST];
 	size_t references = 0;
 
 	for (size_t i = 0; i < BURST; i++)
 	{
-		handles[references] = handles[i];
-		references += uc_handle_is_reference(handles[i]);
+		handles[references] =
+			are_wide ? *uc_arena_handle(&table->arena, (uint32_t) items[i]) : (UcHandle) items[i];
+		references += uc_handle_is_reference(handles[references]);
 	}
 	for (size_t i = 0; i < references; i++)
-		uc_pool_prefetch(pool, handles[i]);
-}
-
-/* Starts loading the forms of the next burst, and the arena records of the one after it. */
-static void
-request_wide(const MapOutput *output, const uint64_t *item, size_t length)
-{
-	const UcArena *arena = &output->table->arena;
-	UcHandle handles[BURST];
-
-	for (size_t i = 0; i < BURST; i++)
-	{
-		uc_arena_prefetch(arena, (uint32_t) item[2 * BURST + i], length);
-		handles[i] = *uc_arena_handle(arena, (uint32_t) item[BURST + i]);
-	}
-	request_forms(&output->table->pool, handles);
-}
-
-/* Starts loading the forms of the next burst. */
-static void
-request_narrow(const MapOutput *output, const uint64_t *item)
-{
-	UcHandle handles[BURST];
-
-	for (size_t i = 0; i < BURST; i++)
-		handles[i] = (UcHandle) item[BURST + i];
-	request_forms(&output->table->pool, handles);
+		uc_pool_prefetch(&table->pool, handles[i]);
 }
 
 /* Gives the writer a key and its sketch. */
@@ -90,7 +66,12 @@ write_wide(MapOutput *output, const UcKey *limit)
 			return;
 		if (output->wide_written % BURST == 0 &&
 			output->wide_written + 3 * BURST <= output->wide_count)
-			request_wide(output, item, key.length);
+		{
+			/* A form is found through its record, so records are requested a burst earlier. */
+			for (size_t i = 2 * BURST; i < 3 * BURST; i++)
+				uc_arena_prefetch(arena, (uint32_t) item[i], key.length);
+			request_forms(output->table, item + BURST, true);
+		}
 		write_key(output, &key, *uc_arena_handle(arena, (uint32_t) *item));
 	}
 }
@@ -106,7 +87,7 @@ write_narrow(MapOutput *output, const uint64_t *items, size_t count)
 		UcKey key = uc_key_from_narrow(keys, (uint32_t) (items[i] >> UC_ITEM_KEY_BIT));
 
 		if (i % BURST == 0 && i + 2 * BURST <= count)
-			request_narrow(output, &items[i]);
+			request_forms(output->table, &items[i + BURST], false);
 		if (output->wide_written < output->wide_count)
 			write_wide(output, &key);
 		write_key(output, &key, (UcHandle) items[i]);

@@ -11,7 +11,7 @@
 #include "utils/tuplestore.h"
 
 #include "core/map/compare.h"
-#include "core/map/top.h"
+#include "core/map/subset.h"
 #include "core/sketch/estimate.h"
 #include "pg/host/host.h"
 #include "pg/types/decode.h"
