@@ -102,6 +102,7 @@ DecodeTimezoneNameToTz(const char *name)
 		for (type var; var##__state.i < list_length(var##__state.l) && \
 					   ((var) = nth(var##__state.l, var##__state.i), true); \
 			 var##__state.i++)
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): a type cannot have them */
 #define foreach_ptr(type, var, list) FOREACH_VALUE(type *, var, list, list_nth)
 #define foreach_int(var, list) FOREACH_VALUE(int, var, list, list_nth_int)
 #define foreach_oid(var, list) FOREACH_VALUE(Oid, var, list, list_nth_oid)
