@@ -4,21 +4,23 @@
  */
 #include "pg/host/compat.h"
 
+#include "core/frame/frame.h"
+#include "core/sketch/sketch.h"
 #include "pg/functions/functions.h"
 #include "pg/functions/states.h"
 #include "pg/types/encode.h"
 
-SketchUnion *
-CreateUnion(PgHost host, UcValueType value_type, Mismatch mismatch)
+/*
+ * Their state is a union in progress, under SQL's rules: families must agree, parameters must
+ * unless folding is allowed, and an empty sketch is neutral.
+ */
+typedef struct SketchUnion
 {
-	SketchUnion *united = MemoryContextAlloc(host.base.context, sizeof(SketchUnion));
-
-	united->host = host;
-	united->mismatch = mismatch;
-	united->id_family = value_type.id_family;
-	uc_sketch_init(&united->sketch, &united->host.base, value_type.params);
-	return united;
-}
+	PgHost host;
+	Mismatch mismatch;
+	UcFamily id_family;
+	UcSketch sketch;
+} SketchUnion;
 
 /* That of the union so far. */
 static UcValueType
@@ -28,13 +30,18 @@ UnionValueType(const SketchUnion *united)
 						 .id_family = united->id_family};
 }
 
-SketchUnion *
+/* Adds to a union, or if that is NULL to a new one in the host's memory context. Returns it. */
+static SketchUnion *
 AddToUnion(SketchUnion *united, PgHost host, const Sketch *sketch, Mismatch mismatch)
 {
 	UcValueType value_type;
 
 	if (united == NULL)
-		united = CreateUnion(host, sketch->value_type, mismatch);
+	{
+		united = MemoryContextAlloc(host.base.context, sizeof(SketchUnion));
+		*united = (SketchUnion){.host = host, .mismatch = mismatch};
+		uc_sketch_init(&united->sketch, &united->host.base, sketch->value_type.params);
+	}
 	CheckSameMismatch(united->mismatch, mismatch);
 	value_type =
 		UniteValueTypes(UC_KIND_SKETCH, UnionValueType(united), sketch->value_type, mismatch);
@@ -55,16 +62,6 @@ UnionGetValue(SketchUnion *united, PgHost *host)
 
 	uc_sketch_drop_view(&united->sketch);
 	return value;
-}
-
-Datum
-UnionGetDatum(SketchUnion *united)
-{
-	PgHost host = CallHost(UC_KIND_SKETCH);
-
-	if (united == NULL)
-		return DefaultEmptyDatum(UC_KIND_SKETCH);
-	return ValueGetDatum(UnionGetValue(united, &host));
 }
 
 /* The slow path, for a state that is empty or whose parameters are not the row's. */
@@ -156,7 +153,12 @@ SQL_FUNCTION(ucsketch_finalfn);
 Datum
 ucsketch_finalfn(PG_FUNCTION_ARGS)
 {
-	return UnionGetDatum(GetState(fcinfo, 0));
+	PgHost host = CallHost(UC_KIND_SKETCH);
+	SketchUnion *state = GetState(fcinfo, 0);
+
+	if (state == NULL)
+		return DefaultEmptyDatum(UC_KIND_SKETCH);
+	return ValueGetDatum(UnionGetValue(state, &host));
 }
 
 /* The same for ucsketch_count, which makes no stored sketch. */
@@ -173,4 +175,219 @@ ucsketch_count_finalfn(PG_FUNCTION_ARGS)
 	if (AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_WINDOW)
 		uc_sketch_attach_tally(&state->sketch);
 	PG_RETURN_INT64(uc_sketch_estimate(&state->sketch));
+}
+
+/*
+ * The same aggregates over a window whose frame start moves.
+ *
+ * PostgreSQL tells a moving aggregate of each row that enters the frame, and of each that
+ * leaves, oldest first. It takes rows out before it adds any, so a state never holds two rows
+ * that share no frame. The inverse function may also return NULL, and the state is then made
+ * anew from the rows of the frame. It does so in three rare cases:
+ *
+ *   - The frame's value type may change, because the last row that has it leaves.
+ *   - The rows have to be folded. That can depend on their order, so only the plain aggregate
+ *     gives its own bytes.
+ *   - The frame would take too much of ucmap.memory_limit.
+ *
+ * In the last two cases the state goes on as a plain union until a row has to leave.
+ */
+
+typedef struct MovingState
+{
+	PgHost host;
+	uint64 entered; /* the number of the last row that has entered, from 1 */
+	uint64 left;	/* and of the last that has left */
+
+	/* What the plain aggregate would have for the same rows. */
+	UcValueType value_type;
+	Mismatch mismatch;
+	uint64 typed_by; /* the last row of that value type, or 0 while there is none */
+
+	bool has_frame;		/* from the first id on, until there is a plain union */
+	SketchUnion *plain; /* if not NULL, it has all the rows, and none can leave */
+	UcFrame frame;
+} MovingState;
+
+/* The state, made if need be, with one more row. A moving aggregate's state must not be NULL. */
+static inline MovingState *
+EnterRow(FunctionCallInfo fcinfo)
+{
+	MovingState *state = GetStateUnchecked(fcinfo, 0);
+
+	if (unlikely(state == NULL))
+	{
+		PgHost host = AggregateHost(fcinfo, UC_KIND_SKETCH);
+
+		state = MemoryContextAllocZero(host.base.context, sizeof(MovingState));
+		state->host = host;
+	}
+	state->entered++;
+	return state;
+}
+
+/* The frame needs the parameters, so it is made only once a row with an id has told them. */
+static void
+StartFrame(MovingState *state)
+{
+	uc_frame_init(&state->frame, &state->host.base, state->value_type.params);
+	state->has_frame = true;
+}
+
+/* Adds the latest row to the frame, or returns false if that cannot take it. */
+static bool
+AddToFrame(MovingState *state, const Sketch *sketch, Mismatch mismatch)
+{
+	UcValueType own = sketch->value_type;
+	UcValueType united = own;
+
+	if (state->typed_by != 0)
+	{
+		CheckSameMismatch(state->mismatch, mismatch);
+		united = UniteValueTypes(UC_KIND_SKETCH, state->value_type, own, mismatch);
+	}
+	if (state->has_frame && !ValueTypeIsEmpty(own) &&
+		!uc_params_equal(own.params, state->value_type.params))
+		return false;
+
+	state->value_type = united;
+	state->mismatch = mismatch;
+	if (own.id_family == united.id_family && uc_params_equal(own.params, united.params))
+		state->typed_by = state->entered;
+	if (ValueTypeIsEmpty(own))
+		return true;
+
+	if (!state->has_frame)
+		StartFrame(state);
+	return uc_frame_add_view(&state->frame, state->entered, &sketch->view);
+}
+
+/* Adds the latest row to the frame, or else to a plain union that takes over the frame's rows. */
+static void
+AddSketch(FunctionCallInfo fcinfo, MovingState *state, const Sketch *sketch, Mismatch mismatch)
+{
+	PgHost host;
+
+	if (state->plain == NULL && AddToFrame(state, sketch, mismatch))
+		return;
+
+	host = AggregateHost(fcinfo, UC_KIND_SKETCH);
+	if (state->plain == NULL)
+	{
+		Sketch so_far = {state->value_type, uc_frame_view(&state->frame)};
+
+		state->plain = AddToUnion(NULL, host, &so_far, mismatch);
+		state->has_frame = false;
+		uc_frame_free(&state->frame);
+	}
+	AddToUnion(state->plain, host, sketch, mismatch);
+}
+
+/* The slow path, which takes the row as a sketch of one id, or of none if "hash" is NULL. */
+static pg_noinline void
+AddIdAsSketch(FunctionCallInfo fcinfo, MovingState *state, UcFamily id_family, const UcHash *hash)
+{
+	UcParams params = GetParamsArgs(fcinfo, 2);
+	UcCoupon coupon = hash != NULL ? uc_coupon_from_hash(*hash, params.width) : 0;
+	Sketch sketch = {{.params = params, .id_family = hash != NULL ? id_family : UC_FAMILY_NONE},
+					 uc_view_sparse(params, &coupon, hash != NULL)};
+
+	AddSketch(fcinfo, state, &sketch, MISMATCH_VARYING);
+}
+
+/* ucsketch_agg(id [, index_bits [, minhash_bits]]), and ucsketch_count */
+SQL_FUNCTION(ucsketch_agg_mtransfn);
+Datum
+ucsketch_agg_mtransfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = EnterRow(fcinfo);
+	Encoder *encoder = GetCountedEncoder(fcinfo);
+	bool fits_frame = state->has_frame && ParamsArgsAre(fcinfo, 2, state->value_type.params);
+	UcHash hash;
+
+	if (PG_ARGISNULL(1))
+	{
+		if (!fits_frame)
+			AddIdAsSketch(fcinfo, state, encoder->family, NULL);
+		PG_RETURN_POINTER(state);
+	}
+
+	hash = HashId(encoder, PG_GETARG_DATUM(1));
+
+	/* First rows are common: with EXCLUDE or a frame of one row, each result has a new state. */
+	if (state->entered == 1)
+	{
+		state->value_type.params = GetParamsArgs(fcinfo, 2);
+		state->value_type.id_family = encoder->family;
+		state->mismatch = MISMATCH_VARYING;
+		StartFrame(state);
+		fits_frame = true;
+	}
+	if (likely(fits_frame && uc_frame_add_hash(&state->frame, state->entered, hash)))
+		state->typed_by = state->entered;
+	else
+		AddIdAsSketch(fcinfo, state, encoder->family, &hash);
+	PG_RETURN_POINTER(state);
+}
+
+/* ucsketch_union_agg(sketch [, allow_fold]) */
+SQL_FUNCTION(ucsketch_union_mtransfn);
+Datum
+ucsketch_union_mtransfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = EnterRow(fcinfo);
+	Mismatch mismatch = GetAllowFoldArg(fcinfo, 2);
+
+	if (!PG_ARGISNULL(1))
+	{
+		Sketch sketch = DatumGetSketch(PG_GETARG_DATUM(1));
+
+		AddSketch(fcinfo, state, &sketch, mismatch);
+	}
+	PG_RETURN_POINTER(state);
+}
+
+/* The row that leaves is the oldest, so its arguments are not needed. */
+SQL_FUNCTION(ucsketch_minvtransfn);
+Datum
+ucsketch_minvtransfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = GetState(fcinfo, 0);
+
+	if (state == NULL || state->plain != NULL || ++state->left == state->typed_by)
+		PG_RETURN_NULL();
+	if (state->has_frame)
+		uc_frame_remove(&state->frame, state->left);
+	PG_RETURN_POINTER(state);
+}
+
+/* The sketch of the rows in the frame, with the bytes that the plain aggregate would give. */
+SQL_FUNCTION(ucsketch_mfinalfn);
+Datum
+ucsketch_mfinalfn(PG_FUNCTION_ARGS)
+{
+	PgHost host = CallHost(UC_KIND_SKETCH);
+	MovingState *state = GetState(fcinfo, 0);
+	UcView view;
+
+	if (state == NULL || state->typed_by == 0)
+		return DefaultEmptyDatum(UC_KIND_SKETCH);
+	if (state->plain != NULL)
+		return ValueGetDatum(UnionGetValue(state->plain, &host));
+	if (!state->has_frame)
+		return EmptyDatum(UC_KIND_SKETCH, state->value_type.params);
+	view = uc_frame_view(&state->frame);
+	return ViewGetDatum(state->value_type.id_family, &view);
+}
+
+/* The estimate of that sketch, without making it. */
+SQL_FUNCTION(ucsketch_count_mfinalfn);
+Datum
+ucsketch_count_mfinalfn(PG_FUNCTION_ARGS)
+{
+	MovingState *state = GetState(fcinfo, 0);
+
+	if (state != NULL && state->plain != NULL)
+		PG_RETURN_INT64(uc_sketch_estimate(&state->plain->sketch));
+	PG_RETURN_INT64(state != NULL && state->has_frame ? uc_frame_estimate(&state->frame) : 0);
 }

@@ -12,35 +12,39 @@
 #include "utils/memutils.h"
 
 #include "core/format/reader.h"
-#include "core/sketch/estimate.h"
-#include "pg/functions/states.h"
+#include "core/sketch/sketch.h"
+#include "pg/host/host.h"
 #include "pg/types/encode.h"
+#include "pg/values/datum.h"
+#include "pg/values/params.h"
 
 /* The standard error of large counts, times the root of the registers: see docs/accuracy.md. */
 #define DENSE_ERROR 0.76
 
-/* A new union that holds a stored sketch. */
-static SketchUnion *
-DatumGetUnion(Datum datum)
+/* A new ucsketch of all that a growing sketch holds. */
+static Datum
+SketchGetDatum(UcFamily id_family, UcSketch *sketch)
 {
-	Sketch sketch = DatumGetSketch(datum);
+	UcView view = uc_sketch_view(sketch);
 
-	return AddToUnion(NULL, CallHost(UC_KIND_SKETCH), &sketch, MISMATCH_REFUSE);
+	return ViewGetDatum(id_family, &view);
 }
 
-/* Two sparse sketches are merged as sorted lists. Any others go through a growing sketch. */
+/* Two sparse views are merged as sorted lists. Any others go through a growing sketch. */
 static Datum
-UniteTwo(const Sketch *a, const Sketch *b, Mismatch mismatch)
+UniteViews(UcValueType value_type, const UcView *a, const UcView *b)
 {
 	PgHost host = CallHost(UC_KIND_SKETCH);
-	UcValueType value_type =
-		UniteValueTypes(UC_KIND_SKETCH, a->value_type, b->value_type, mismatch);
 	UcBuffer memory = {0};
 	UcView sparse;
+	UcSketch united;
 
-	if (uc_unite_sparse(&host.base, &a->view, &b->view, &memory, &sparse))
+	if (uc_unite_sparse(&host.base, a, b, &memory, &sparse))
 		return ViewGetDatum(value_type.id_family, &sparse);
-	return UnionGetDatum(AddToUnion(AddToUnion(NULL, host, a, mismatch), host, b, mismatch));
+	uc_sketch_init(&united, &host.base, value_type.params);
+	uc_sketch_merge(&united, a);
+	uc_sketch_merge(&united, b);
+	return SketchGetDatum(value_type.id_family, &united);
 }
 
 /* ucsketch_index_bits(error): the fewest whose standard error is at most that. */
@@ -78,23 +82,22 @@ ucsketch_add(PG_FUNCTION_ARGS)
 	Encoder *encoder = &GetEncoders(fcinfo, -1, 1)->id;
 	Datum datum = GetArgOrEmpty(fcinfo, 0, UC_KIND_SKETCH);
 	Sketch sketch;
-	Sketch added;
 	UcHash hash;
 	UcCoupon coupon;
+	UcView added;
 
 	if (PG_ARGISNULL(1))
 		return datum;
 	sketch = DatumGetSketch(datum);
-	added.value_type = sketch.value_type;
-	hash = HashIdAs(encoder, PG_GETARG_DATUM(1), &added.value_type.id_family);
+	hash = HashIdAs(encoder, PG_GETARG_DATUM(1), &sketch.value_type.id_family);
 
 	/* Most ids leave a large sketch as it is. An UPDATE then keeps the stored TOAST value too. */
 	if (uc_view_covers(&sketch.view, hash))
 		return datum;
 
 	coupon = uc_coupon_from_hash(hash, sketch.view.params.width);
-	added.view = uc_view_sparse(sketch.view.params, &coupon, 1);
-	return UniteTwo(&sketch, &added, MISMATCH_REFUSE);
+	added = uc_view_sparse(sketch.view.params, &coupon, 1);
+	return UniteViews(sketch.value_type, &sketch.view, &added);
 }
 
 /* ucsketch_add_all(sketch, ids). The array's NULLs are skipped. */
@@ -102,18 +105,22 @@ SQL_FUNCTION(ucsketch_add_all);
 Datum
 ucsketch_add_all(PG_FUNCTION_ARGS)
 {
-	Datum sketch = GetArgOrEmpty(fcinfo, 0, UC_KIND_SKETCH);
+	PgHost host = CallHost(UC_KIND_SKETCH);
+	Datum datum = GetArgOrEmpty(fcinfo, 0, UC_KIND_SKETCH);
 	Encoder encoder = EncoderForElements(fcinfo, 1);
 	MemoryContext per_id;
 	MemoryContext caller;
-	SketchUnion *united;
+	Sketch sketch;
+	UcSketch united;
 	ArrayIterator ids;
 	Datum id;
 	bool isnull;
 
 	if (PG_ARGISNULL(1))
-		return sketch;
-	united = DatumGetUnion(sketch);
+		return datum;
+	sketch = DatumGetSketch(datum);
+	uc_sketch_init(&united, &host.base, sketch.view.params);
+	uc_sketch_merge(&united, &sketch.view);
 	ids = array_create_iterator(PG_GETARG_ARRAYTYPE_P(1), 0, NULL);
 
 	per_id = AllocSetContextCreate(CurrentMemoryContext, "ucsketch id", ALLOCSET_SMALL_SIZES);
@@ -123,14 +130,14 @@ ucsketch_add_all(PG_FUNCTION_ARGS)
 		CHECK_FOR_INTERRUPTS();
 		if (isnull)
 			continue;
-		CheckFamily("id", united->id_family, encoder.family);
-		united->id_family = encoder.family;
-		uc_sketch_add_hash(&united->sketch, HashId(&encoder, id));
+		CheckFamily("id", sketch.value_type.id_family, encoder.family);
+		sketch.value_type.id_family = encoder.family;
+		uc_sketch_add_hash(&united, HashId(&encoder, id));
 		MemoryContextReset(per_id);
 	}
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(per_id);
-	return UnionGetDatum(united);
+	return SketchGetDatum(sketch.value_type.id_family, &united);
 }
 
 /* ucsketch_union(a, b [, allow_fold]), and a || b. A NULL counts as an empty sketch. */
@@ -146,25 +153,26 @@ ucsketch_union(PG_FUNCTION_ARGS)
 		return GetArgOrEmpty(fcinfo, PG_ARGISNULL(0) ? 1 : 0, UC_KIND_SKETCH);
 	a = DatumGetSketch(PG_GETARG_DATUM(0));
 	b = DatumGetSketch(PG_GETARG_DATUM(1));
-	return UniteTwo(&a, &b, mismatch);
+	return UniteViews(UniteValueTypes(UC_KIND_SKETCH, a.value_type, b.value_type, mismatch),
+					  &a.view, &b.view);
 }
 
-/* ucsketch_fold(sketch, index_bits [, minhash_bits]) */
+/* ucsketch_fold(sketch, index_bits [, minhash_bits]): a union with an empty sketch of those. */
 SQL_FUNCTION(ucsketch_fold);
 Datum
 ucsketch_fold(PG_FUNCTION_ARGS)
 {
 	UcHeader header;
-	UcParams params;
-	SketchUnion *united;
+	Sketch sketch;
+	UcView empty;
 
 	if (PG_ARGISNULL(0))
 		PG_RETURN_NULL();
 	header = DatumGetHeader(PG_GETARG_DATUM(0), UC_KIND_SKETCH);
-	params = GetFoldArgs(fcinfo, &header);
-	united = DatumGetUnion(PG_GETARG_DATUM(0));
-	uc_sketch_fold(&united->sketch, params);
-	return UnionGetDatum(united);
+	header.value_type.params = GetFoldArgs(fcinfo, &header);
+	sketch = DatumGetSketch(PG_GETARG_DATUM(0));
+	empty = uc_view_sparse(header.value_type.params, NULL, 0);
+	return UniteViews(header.value_type, &sketch.view, &empty);
 }
 
 /* ucmap_total(map): the union of the sketches of all its keys. */
@@ -174,18 +182,18 @@ ucmap_total(PG_FUNCTION_ARGS)
 {
 	PgHost host = CallHost(UC_KIND_MAP);
 	UcBuffer scratch = {0};
-	SketchUnion *united;
+	UcSketch united;
 	UcScan scan;
 
 	uc_scan_open(&scan, &host.base, DatumGetValue(PG_GETARG_DATUM(0)));
-	united = CreateUnion(host, uc_scan_header(&scan)->value_type, MISMATCH_REFUSE);
+	uc_sketch_init(&united, &host.base, uc_scan_header(&scan)->value_type.params);
 	while (uc_scan_next(&scan) != NULL)
 	{
 		UcView view = uc_scan_view(&scan, &scratch);
 
-		uc_sketch_merge(&united->sketch, &view);
+		uc_sketch_merge(&united, &view);
 	}
-	return UnionGetDatum(united);
+	return SketchGetDatum(uc_scan_header(&scan)->value_type.id_family, &united);
 }
 
 /* A view that is good only for estimates. */

@@ -10,7 +10,6 @@
 
 #include "pg/host/compat.h"
 
-#include "core/sketch/sketch.h"
 #include "pg/host/host.h"
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
@@ -58,27 +57,5 @@ DeserializeState(FunctionCallInfo fcinfo, Mismatch *mismatch)
 	*mismatch = (Mismatch) value.data[--value.size];
 	return value;
 }
-
-/*
- * A union of sketches in progress, under SQL's rules: families must agree, parameters must unless
- * folding is allowed, and an empty sketch is neutral. It is the state of the aggregates in
- * sketch_agg.c, and the plain functions use it too.
- */
-typedef struct SketchUnion
-{
-	PgHost host;
-	Mismatch mismatch;
-	UcFamily id_family;
-	UcSketch sketch;
-} SketchUnion;
-
-/* An empty union, in the host's memory context, that takes ids of this value type. */
-SketchUnion *CreateUnion(PgHost host, UcValueType value_type, Mismatch mismatch);
-
-/* Adds to a union, or if that is NULL to a new one with this host. Returns it. */
-SketchUnion *AddToUnion(SketchUnion *united, PgHost host, const Sketch *sketch, Mismatch mismatch);
-
-/* The union as a ucsketch. This takes NULL for the union of nothing. */
-Datum UnionGetDatum(SketchUnion *united);
 
 #endif
