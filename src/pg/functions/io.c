@@ -11,7 +11,6 @@
 #include "utils/array.h"
 #include "utils/fmgrprotos.h"
 
-#include "core/format/value.h"
 #include "pg/host/host.h"
 #include "pg/values/datum.h"
 #include "pg/values/params.h"
@@ -22,14 +21,10 @@
 
 /* The type modifier. */
 
-/* Catalogs keep these numbers across pg_upgrade and updates, so they can never change. */
-static int32
-ParamsGetTypmod(UcParams params)
-{
-	return params.minhash_bits << 8 | params.index_bits;
-}
-
-/* Anyone can call the cast's function with any number. */
+/*
+ * A modifier is minhash_bits << 8 | index_bits. Catalogs keep it across pg_upgrade and updates, so
+ * that can never change. It is checked, since anyone can call the cast's function with any number.
+ */
 static UcParams
 TypmodGetParams(int32 typmod)
 {
@@ -89,11 +84,13 @@ ucvalue_typmod_in(PG_FUNCTION_ARGS)
 {
 	int count;
 	const int32 *bits = ArrayGetIntegerTypmods(PG_GETARG_ARRAYTYPE_P(0), &count);
+	UcParams params;
 
 	if (count < 1 || count > 2)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("invalid type modifier"),
 				errhint("Write (index_bits) or (index_bits, minhash_bits)."));
-	PG_RETURN_INT32(ParamsGetTypmod(CheckParams(bits[0], count == 2 ? bits[1] : 0, false)));
+	params = CheckParams(bits[0], count == 2 ? bits[1] : 0, false);
+	PG_RETURN_INT32(params.minhash_bits << 8 | params.index_bits);
 }
 
 /* Prints them, without minhash_bits if those are 0. */
@@ -129,19 +126,11 @@ ucsketch_apply_typmod(PG_FUNCTION_ARGS)
 
 /* Input. */
 
-typedef struct Input
-{
-	UcKind kind;
-	UcSpan value;
-} Input;
-
 /* uc_validate, in the form that RunWithSoftErrors calls. */
 static void
-Validate(UcHost *host, void *argument)
+Validate(UcHost *host, void *value)
 {
-	const Input *input = argument;
-
-	uc_validate(host, input->kind, input->value);
+	uc_validate(host, ((PgHost *) host)->kind, *(UcSpan *) value);
 }
 
 /*
@@ -151,7 +140,6 @@ Validate(UcHost *host, void *argument)
 static bool
 ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
 {
-	Input input = {kind, value};
 	SoftError error;
 
 	/* Django sends an empty string for a field that was never set. */
@@ -164,7 +152,7 @@ ValidateInput(UcKind kind, UcSpan value, int sqlstate, struct Node *escontext)
 		return false;
 	}
 
-	if (RunWithSoftErrors(UnlimitedHost(CurrentMemoryContext, kind), Validate, &input, &error))
+	if (RunWithSoftErrors(UnlimitedHost(CurrentMemoryContext, kind), Validate, &value, &error))
 		return true;
 	Assert(!error.over_memory_limit);
 	ReportEngineError(kind, error.error, error.detail, sqlstate, escontext);

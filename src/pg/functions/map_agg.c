@@ -22,14 +22,6 @@ typedef struct MapState
 	UcSpan received;
 } MapState;
 
-/* The builder points at the state's own host, so the state must not be moved afterwards. */
-static void
-InitMapState(MapState *state, PgHost host, UcValueType value_type, Mismatch mismatch)
-{
-	*state = (MapState){.host = host, .mismatch = mismatch};
-	uc_builder_init(&state->builder, &state->host.base, value_type);
-}
-
 /* Adapts a state so that input of this value type can be added. */
 static void
 AdaptMapState(MapState *state, UcValueType value_type, Mismatch mismatch)
@@ -44,24 +36,6 @@ AdaptMapState(MapState *state, UcValueType value_type, Mismatch mismatch)
 	}
 	else
 		uc_builder_fold(&state->builder, value_type.params);
-}
-
-/* The same, but creates the state if it is NULL. */
-static MapState *
-AdmitToMapState(FunctionCallInfo fcinfo, MapState *state, UcValueType value_type, Mismatch mismatch)
-{
-	PgHost host;
-
-	if (state != NULL)
-	{
-		AdaptMapState(state, value_type, mismatch);
-		return state;
-	}
-
-	host = AggregateHost(fcinfo, UC_KIND_MAP);
-	state = MemoryContextAlloc(host.base.context, sizeof(MapState));
-	InitMapState(state, host, value_type, mismatch);
-	return state;
 }
 
 /*
@@ -101,49 +75,35 @@ typedef struct MapQueue
 	uint8 long_keys[LONG_KEY_BYTES];
 } MapQueue;
 
-/* Empties the queue without adding its rows to their states. */
-static void
-DropRows(MapQueue *queue)
-{
-	queue->count = 0;
-	queue->long_key_bytes = 0;
-}
-
 /* All states go at once: at a rescan, before a batch that was spilled, and at the end. */
 static void
 ForgetStates(void *argument)
 {
 	MapQueue *queue = argument;
 
-	DropRows(queue);
+	queue->count = 0;
+	queue->long_key_bytes = 0;
 	queue->states_created = 0;
 	queue->free_states = queue->end_of_states = NULL;
 }
 
 /*
- * Creates a state whose rows can be queued. States are allocated in arrays: one by one they would
+ * Room for a state whose rows can be queued. States are allocated in arrays: one by one they would
  * lie between the entries of PostgreSQL's hash table, and spread those over many more pages.
  */
 static MapState *
-CreateQueuedState(FunctionCallInfo fcinfo, MapQueue *queue, UcValueType value_type)
+AllocateQueuedState(MapQueue *queue, MemoryContext context)
 {
-	PgHost host = AggregateHost(fcinfo, UC_KIND_MAP);
-	MapState *state;
-
 	if (queue->states_created++ == 0)
-		MemoryContextRegisterResetCallback(host.base.context, &queue->on_reset);
+		MemoryContextRegisterResetCallback(context, &queue->on_reset);
 	if (queue->free_states == queue->end_of_states)
 	{
 		int64 count = Min(1 + queue->states_created / 16, MAX_STATES_AT_ONCE);
 
-		queue->free_states = MemoryContextAlloc(host.base.context, count * sizeof(MapState));
+		queue->free_states = MemoryContextAlloc(context, count * sizeof(MapState));
 		queue->end_of_states = queue->free_states + count;
 	}
-
-	state = queue->free_states++;
-	InitMapState(state, host, value_type, MISMATCH_VARYING);
-	state->queue = queue;
-	return state;
+	return queue->free_states++;
 }
 
 /* Adds all rows to their states. */
@@ -167,7 +127,8 @@ FlushMapQueue(MapQueue *queue)
 			AdaptMapState(row->state, queue->value_type, MISMATCH_VARYING);
 		uc_builder_add(builder, &row->key, row->id);
 	}
-	DropRows(queue);
+	queue->count = 0;
+	queue->long_key_bytes = 0;
 }
 
 /* A row that its state does not admit makes this or a later call fail. */
@@ -200,6 +161,30 @@ typedef struct CallSite
 	MapQueue *queue; /* or NULL, unless a hash aggregation is calling */
 } CallSite;
 
+/*
+ * Adapts a state, or if it is NULL creates one, whose rows may wait in "queue" unless that is NULL.
+ * The builder points at the state's own host, so the state must not be moved afterwards.
+ */
+static MapState *
+AdmitToMapState(FunctionCallInfo fcinfo, MapState *state, MapQueue *queue, UcValueType value_type,
+				Mismatch mismatch)
+{
+	PgHost host;
+
+	if (state != NULL)
+	{
+		AdaptMapState(state, value_type, mismatch);
+		return state;
+	}
+
+	host = AggregateHost(fcinfo, UC_KIND_MAP);
+	state = queue != NULL ? AllocateQueuedState(queue, host.base.context)
+						  : MemoryContextAlloc(host.base.context, sizeof(MapState));
+	*state = (MapState){.host = host, .mismatch = mismatch, .queue = queue};
+	uc_builder_init(&state->builder, &state->host.base, value_type);
+	return state;
+}
+
 /* Unites a stored map with a state, which is created if it is NULL. */
 static MapState *
 AddMap(FunctionCallInfo fcinfo, MapState *state, UcSpan map, Mismatch mismatch)
@@ -207,7 +192,7 @@ AddMap(FunctionCallInfo fcinfo, MapState *state, UcSpan map, Mismatch mismatch)
 	PgHost host = CallHost(UC_KIND_MAP);
 	UcHeader header = uc_header_of(&host.base, UC_KIND_MAP, map);
 
-	state = AdmitToMapState(fcinfo, state, header.value_type, mismatch);
+	state = AdmitToMapState(fcinfo, state, NULL, header.value_type, mismatch);
 	if (header.count > 0)
 		uc_builder_add_map(&state->builder, map);
 	return state;
@@ -282,11 +267,8 @@ KeySuits(const CallSite *site, const UcShape *shape)
 static pg_noinline MapState *
 AdmitRow(FunctionCallInfo fcinfo, CallSite *site, MapState *state)
 {
-	UcValueType value_type = RowValueType(fcinfo, site);
-
-	if (state == NULL && site->queue != NULL)
-		return CreateQueuedState(fcinfo, site->queue, value_type);
-	return AdmitToMapState(fcinfo, state, value_type, MISMATCH_VARYING);
+	return AdmitToMapState(fcinfo, state, site->queue, RowValueType(fcinfo, site),
+						   MISMATCH_VARYING);
 }
 
 /* Puts the row in the queue. Its state is not read, since that is the cache miss to be avoided. */
@@ -363,13 +345,13 @@ ucmap_collect_transfn(PG_FUNCTION_ARGS)
 	/* A key without ids is no key: it would have an estimate of 0. */
 	sketch = DatumGetSketch(PG_GETARG_DATUM(2));
 	if (PG_ARGISNULL(1) || sketch.view.count == 0)
-		PG_RETURN_POINTER(
-			AdmitToMapState(fcinfo, state, (UcValueType){.params = sketch.view.params}, mismatch));
+		PG_RETURN_POINTER(AdmitToMapState(fcinfo, state, NULL,
+										  (UcValueType){.params = sketch.view.params}, mismatch));
 
 	key = EncodeKey(encoder, PG_GETARG_DATUM(1));
 	sketch.value_type.key_family = encoder->family;
 	sketch.value_type.key_shape = *LastKeyShape(encoder);
-	state = AdmitToMapState(fcinfo, state, sketch.value_type, mismatch);
+	state = AdmitToMapState(fcinfo, state, NULL, sketch.value_type, mismatch);
 	uc_builder_add_sketch(&state->builder, &key, &sketch.view);
 	PG_RETURN_POINTER(state);
 }

@@ -12,26 +12,22 @@
 #include "pg/values/params.h"
 #include "pg/values/slices.h"
 
-/* Valid for one call. */
-typedef struct MapArg
-{
-	UcSource *source;
-	UcHeader header;
-} MapArg;
-
 /* What is kept in fn_extra: the pages of the last map, and an encoder for each key argument. */
 typedef struct CallSite
 {
 	Slices slices;
 	Encoder keys[2];
+
+	/* The map of the current call. */
+	UcSource *source;
+	UcHeader header;
 } CallSite;
 
 /* Reads the header of the first argument, which must not be NULL. */
-static MapArg
+static CallSite *
 OpenMapArg(FunctionCallInfo fcinfo, UcHost *host, int key_count)
 {
 	CallSite *site = fcinfo->flinfo->fn_extra;
-	UcSource *source;
 
 	if (site == NULL)
 	{
@@ -40,17 +36,9 @@ OpenMapArg(FunctionCallInfo fcinfo, UcHost *host, int key_count)
 			site->keys[i] = EncoderForArg(fcinfo, 1 + i, ROLE_KEY);
 		fcinfo->flinfo->fn_extra = site;
 	}
-	source = OpenSlicesForKey(&site->slices, PG_GETARG_DATUM(0), fcinfo->flinfo->fn_mcxt);
-	return (MapArg){source, uc_source_header(host, UC_KIND_MAP, source)};
-}
-
-/* Argument 1 or 2 as a key of that map. An empty map gets the key's family. */
-static UcKey
-GetKeyArg(FunctionCallInfo fcinfo, int argno, MapArg *map)
-{
-	CallSite *site = fcinfo->flinfo->fn_extra;
-
-	return EncodeKeyAs(&site->keys[argno - 1], PG_GETARG_DATUM(argno), &map->header.value_type);
+	site->source = OpenSlicesForKey(&site->slices, PG_GETARG_DATUM(0), fcinfo->flinfo->fn_mcxt);
+	site->header = uc_source_header(host, UC_KIND_MAP, site->source);
+	return site;
 }
 
 /* The sketch of (map, key). Without "coupons" it is only good for estimates. */
@@ -58,14 +46,14 @@ static Sketch
 LookUp(FunctionCallInfo fcinfo, bool coupons)
 {
 	PgHost host = CallHost(UC_KIND_MAP);
-	MapArg map = OpenMapArg(fcinfo, &host.base, 1);
-	UcParams params = map.header.value_type.params;
-	UcKey key = GetKeyArg(fcinfo, 1, &map);
-	UcEntry entry = uc_lookup(&host.base, map.source, &map.header, &key);
+	CallSite *site = OpenMapArg(fcinfo, &host.base, 1);
+	UcParams params = site->header.value_type.params;
+	UcKey key = EncodeKeyAs(&site->keys[0], PG_GETARG_DATUM(1), &site->header.value_type);
+	UcEntry entry = uc_lookup(&host.base, site->source, &site->header, &key);
 	UcBuffer memory = {0};
 
 	return (Sketch){
-		map.header.value_type,
+		site->header.value_type,
 		coupons ? uc_payload_read(&host.base, params, entry.coupon_count, entry.payload, &memory)
 				: uc_payload_skim(&host.base, params, entry.coupon_count, entry.payload, &memory)};
 }
@@ -122,20 +110,20 @@ Datum
 ucmap_slice(PG_FUNCTION_ARGS)
 {
 	PgHost host = CallHost(UC_KIND_MAP);
-	MapArg map;
+	CallSite *site;
 	UcKey ends[2];
 
 	if (PG_ARGISNULL(0))
 		PG_RETURN_NULL();
-	map = OpenMapArg(fcinfo, &host.base, 2);
+	site = OpenMapArg(fcinfo, &host.base, 2);
 
 	/* An empty map has no family that the two ends would have to share. */
-	if (map.header.count == 0)
+	if (site->header.count == 0)
 		return PG_GETARG_DATUM(0);
 	for (int i = 0; i < 2; i++)
 		if (!PG_ARGISNULL(1 + i))
-			ends[i] = GetKeyArg(fcinfo, 1 + i, &map);
-	return ValueGetDatum(uc_slice(&host.base, map.source, &map.header,
+			ends[i] = EncodeKeyAs(&site->keys[i], PG_GETARG_DATUM(1 + i), &site->header.value_type);
+	return ValueGetDatum(uc_slice(&host.base, site->source, &site->header,
 								  PG_ARGISNULL(1) ? NULL : &ends[0],
 								  PG_ARGISNULL(2) ? NULL : &ends[1]));
 }

@@ -131,27 +131,23 @@ ReadAhead(FunctionCallInfo fcinfo, Partition *partition, int64 current)
 		partition->estimates[offsets[i]] = estimates[i];
 }
 
-/* An operator that is made from a window function calls it without a window. */
-static WindowObject
-RequireWindow(FunctionCallInfo fcinfo)
-{
-	if (!WindowObjectIsValid(PG_WINDOW_OBJECT()))
-		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
-				errmsg("window function ucmap_running requires an OVER clause"),
-				errhint("Call it by name, as in ucmap_running(key, id) OVER ()."));
-	return PG_WINDOW_OBJECT();
-}
-
 /* Returns the current row's answer, and works out the next few if it is not yet known. */
 SQL_FUNCTION(ucmap_running);
 Datum
 ucmap_running(PG_FUNCTION_ARGS)
 {
-	WindowObject window = RequireWindow(fcinfo);
-	Partition *partition = WinGetPartitionLocalMemory(window, sizeof(Partition));
-	int64 current = WinGetCurrentPosition(window);
+	WindowObject window = PG_WINDOW_OBJECT();
+	Partition *partition;
+	int64 current;
 	int64 estimate;
 
+	/* An operator that is made from a window function calls it without a window. */
+	if (!WindowObjectIsValid(window))
+		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
+				errmsg("window function ucmap_running requires an OVER clause"),
+				errhint("Call it by name, as in ucmap_running(key, id) OVER ()."));
+
+	partition = WinGetPartitionLocalMemory(window, sizeof(Partition));
 	if (unlikely(!partition->started))
 	{
 		WinCheckAndInitializeNullTreatment(window, false, fcinfo);
@@ -167,6 +163,7 @@ ucmap_running(PG_FUNCTION_ARGS)
 	else if (PG_NARGS() > 2)
 		CheckSameParams(partition->params, GetWindowParams(fcinfo));
 
+	current = WinGetCurrentPosition(window);
 	if (current >= partition->end)
 		ReadAhead(fcinfo, partition, current);
 	estimate = partition->estimates[current - partition->first];

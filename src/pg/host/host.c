@@ -138,29 +138,22 @@ Spare(UcHost *host)
 	return allowed - Min(MemoryContextMemAllocated(host->context, false), allowed);
 }
 
-static const UcHostMethods methods = {ResizeWithinLimit, Fail, Poll, Spare};
-
-/* A host that is held to ucmap.memory_limit. */
-static PgHost
-LimitedHost(MemoryContext context, UcKind kind, bool aggregate)
-{
-	return (PgHost){.base = {.methods = &methods, .context = context, .limit = MemoryLimitBytes()},
-					.kind = kind,
-					.aggregate = aggregate};
-}
-
 PgHost
 CallHost(UcKind kind)
 {
-	return LimitedHost(CurrentMemoryContext, kind, false);
+	static const UcHostMethods methods = {ResizeWithinLimit, Fail, Poll, Spare};
+
+	return (PgHost){
+		.base = {.methods = &methods, .context = CurrentMemoryContext, .limit = MemoryLimitBytes()},
+		.kind = kind};
 }
 
 PgHost
 UnlimitedHost(MemoryContext context, UcKind kind)
 {
-	static const UcHostMethods unlimited_methods = {Resize, Fail, Poll, NULL};
+	static const UcHostMethods methods = {Resize, Fail, Poll, NULL};
 
-	return (PgHost){.base = {.methods = &unlimited_methods, .context = context}, .kind = kind};
+	return (PgHost){.base = {.methods = &methods, .context = context}, .kind = kind};
 }
 
 MemoryContext
@@ -178,14 +171,17 @@ RequireAggregate(FunctionCallInfo fcinfo)
 PgHost
 AggregateHost(FunctionCallInfo fcinfo, UcKind kind)
 {
-	return LimitedHost(RequireAggregate(fcinfo), kind, true);
+	PgHost host = CallHost(kind);
+
+	host.base.context = RequireAggregate(fcinfo);
+	host.aggregate = true;
+	return host;
 }
 
-/* A host that jumps back to RunWithSoftErrors where the one that it wraps would raise an error. */
+/* A host that jumps back to RunWithSoftErrors where any other would raise an error. */
 typedef struct SoftHost
 {
 	PgHost host;
-	const UcHostMethods *wrapped;
 	SoftError *error;
 	jmp_buf stopped;
 } SoftHost;
@@ -201,7 +197,7 @@ ResizeOrStop(UcHost *host, void *memory, size_t size)
 		*soft->error = (SoftError){.over_memory_limit = true};
 		longjmp(soft->stopped, 1);
 	}
-	return soft->wrapped->resize(host, memory, size);
+	return Resize(host, memory, size);
 }
 
 /* Its "fail" method. The detail is copied, since it may lie in a stack frame that is left. */
@@ -217,12 +213,10 @@ Stop(UcHost *host, UcError error, const char *detail)
 bool
 RunWithSoftErrors(PgHost host, EngineWork work, void *argument, SoftError *error)
 {
-	SoftHost soft = {.host = host, .wrapped = host.base.methods, .error = error};
-	UcHostMethods soft_methods = *soft.wrapped;
+	UcHostMethods methods = {ResizeOrStop, Stop, Poll, host.base.methods->spare};
+	SoftHost soft = {.host = host, .error = error};
 
-	soft_methods.resize = ResizeOrStop;
-	soft_methods.fail = Stop;
-	soft.host.base.methods = &soft_methods;
+	soft.host.base.methods = &methods;
 
 	/* After a longjmp the locals are undefined, so none is read. */
 	if (setjmp(soft.stopped) != 0)

@@ -101,33 +101,6 @@ SwitchValue(Slices *slices, Datum map, MemoryContext parent)
 	memcpy(slices->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE);
 }
 
-/* A source that keeps what it fetches for later calls. */
-static UcSource *
-OpenSlices(Slices *slices, Datum map, MemoryContext parent)
-{
-	if (VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(map)))
-	{
-		slices->source.size = DatumGetValueSize(map);
-
-		/* Pages that exceed ucmap.memory_limit are dropped, to be fetched anew. */
-		if (memcmp(slices->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE) != 0 ||
-			(slices->pages != NULL &&
-			 MemoryContextMemAllocated(slices->context, false) > MemoryLimitBytes()))
-			SwitchValue(slices, map, parent);
-		slices->whole = slices->inflated;
-	}
-	else
-	{
-		UcSpan value = DatumGetValue(map);
-
-		slices->source.size = value.size;
-		slices->whole = value.data;
-	}
-	slices->source.fetch = slices->whole != NULL ? FetchFromWhole : FetchFromPages;
-	slices->source.fetch_directory = NULL;
-	return &slices->source;
-}
-
 /*
  * The directory cache.
  *
@@ -222,26 +195,41 @@ FetchThroughCache(UcSource *source, size_t offset, size_t size)
 	return block;
 }
 
-/* Whether a value lies uncompressed in a TOAST table, is large, and is new to this call site. */
-static bool
-IsWorthSingleFetches(const Slices *slices, Datum map)
-{
-	return VARATT_IS_EXTERNAL_ONDISK(DatumGetPointer(map)) &&
-		   memcmp(slices->last_single.pointer, DatumGetPointer(map), TOAST_POINTER_SIZE) != 0 &&
-		   DatumGetValueSize(map) > PAGE_BYTES && toast_datum_size(map) >= DatumGetValueSize(map);
-}
-
 UcSource *
 OpenSlicesForKey(Slices *slices, Datum map, MemoryContext parent)
 {
+	const char *pointer = DatumGetPointer(map);
 	MapIdentity *identity = &slices->last_single;
+	size_t size;
 
-	if (!IsWorthSingleFetches(slices, map))
-		return OpenSlices(slices, map, parent);
+	if (!VARATT_IS_EXTERNAL_ONDISK(pointer))
+	{
+		UcSpan value = DatumGetValue(map);
 
-	memcpy(identity->pointer, DatumGetPointer(map), TOAST_POINTER_SIZE);
-	memcpy(identity->header, FetchSlice(identity->pointer, 0, sizeof(identity->header)),
-		   sizeof(identity->header));
-	slices->source = (UcSource){DatumGetValueSize(map), FetchOnce, FetchThroughCache};
+		slices->whole = value.data;
+		slices->source = (UcSource){.size = value.size, .fetch = FetchFromWhole};
+		return &slices->source;
+	}
+
+	/* Single fetches are for a value that is new to this call site, large and not compressed. */
+	size = DatumGetValueSize(map);
+	if (memcmp(identity->pointer, pointer, TOAST_POINTER_SIZE) != 0 && size > PAGE_BYTES &&
+		toast_datum_size(map) >= size)
+	{
+		memcpy(identity->pointer, pointer, TOAST_POINTER_SIZE);
+		memcpy(identity->header, FetchSlice(identity->pointer, 0, sizeof(identity->header)),
+			   sizeof(identity->header));
+		slices->source = (UcSource){size, FetchOnce, FetchThroughCache};
+		return &slices->source;
+	}
+
+	/* Of any other, what is fetched is kept. Pages that exceed ucmap.memory_limit are dropped. */
+	slices->source = (UcSource){.size = size};
+	if (memcmp(slices->pointer, pointer, TOAST_POINTER_SIZE) != 0 ||
+		(slices->pages != NULL &&
+		 MemoryContextMemAllocated(slices->context, false) > MemoryLimitBytes()))
+		SwitchValue(slices, map, parent);
+	slices->whole = slices->inflated;
+	slices->source.fetch = slices->whole != NULL ? FetchFromWhole : FetchFromPages;
 	return &slices->source;
 }
