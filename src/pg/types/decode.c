@@ -24,8 +24,8 @@
 #include "pg/types/internal.h"
 #include "pg/values/params.h"
 
-/* For a scalar key, or for one field of a row key. */
-typedef struct ScalarDecoder
+/* For a whole key, or for one field of a row key. */
+typedef struct ValueDecoder
 {
 	UcFamily family;
 	Oid type;
@@ -36,26 +36,23 @@ typedef struct ScalarDecoder
 	Encoder encoder; /* for checking that a result is still the key */
 	void *domain_cache;
 	MemoryContext context;
-} ScalarDecoder;
+} ValueDecoder;
 
 struct Decoder
 {
 	PgHost host;
 	UcValueType value_type;
-	ScalarDecoder scalar; /* for a scalar key, or for the text of a row key */
+	ValueDecoder whole; /* its family is text if a row key is returned as a string */
 
 	/* For a row key. */
-	Oid type;
-	bool as_text;
-	TupleDesc desc;		   /* of the type; for text, of a row of text */
-	ScalarDecoder *fields; /* one for each column that is not dropped */
-	FmgrInfo output;	   /* record_out */
-	void *domain_cache;
+	TupleDesc desc;		  /* of the type; for text, of a row of text */
+	ValueDecoder *fields; /* one for each column that is not dropped */
+	FmgrInfo output;	  /* record_out */
 };
 
 /* Fails unless the type is of the family, or a string type. It keeps the current context. */
 static void
-InitScalarDecoder(ScalarDecoder *decoder, UcFamily family, Oid type, int32 typmod)
+InitValueDecoder(ValueDecoder *decoder, UcFamily family, Oid type, int32 typmod)
 {
 	Encoder target = EncoderForType(type, InvalidOid, ROLE_KEY, NULL);
 	Oid input;
@@ -67,26 +64,31 @@ InitScalarDecoder(ScalarDecoder *decoder, UcFamily family, Oid type, int32 typmo
 				errhint("Pass NULL::%s as key_type, or leave it out to get text.",
 						format_type_be(NaturalType(family))));
 
-	*decoder = (ScalarDecoder){.family = family,
-							   .type = type,
-							   .typmod = typmod,
-							   .encoder = target,
-							   .context = CurrentMemoryContext};
+	*decoder = (ValueDecoder){.family = family,
+							  .type = type,
+							  .typmod = typmod,
+							  .encoder = target,
+							  .context = CurrentMemoryContext};
 	decoder->base_type = getBaseTypeAndTypmod(type, &decoder->typmod);
 	getTypeInputInfo(decoder->base_type, &input, &decoder->input_param);
 	fmgr_info(input, &decoder->input);
 }
 
-/* From UTF-8 to a text in the database's encoding. */
+/* From UTF-8 to a text in a database that has another encoding. */
 static Datum
-DecodeString(const char *bytes, size_t length)
+ConvertString(const UcKey *key, const char *bytes)
 {
-	const char *converted =
-		GetDatabaseEncoding() == PG_UTF8 ? bytes : pg_any_to_server(bytes, (int) length, PG_UTF8);
+	const char *converted = pg_any_to_server(bytes, (int) key->length, PG_UTF8);
+	size_t length = converted == bytes ? key->length : strlen(converted);
+	UcKey again = EncodeString(converted, length);
 
-	if (converted != bytes)
-		return CStringGetTextDatum(converted);
-	return PointerGetDatum(cstring_to_text_with_len(bytes, (int) length));
+	/* Some conversions give a character that is only similar, which would be another key. */
+	if (uc_key_compare(&again, key) != 0)
+		ereport(ERROR, errcode(ERRCODE_UNTRANSLATABLE_CHARACTER),
+				errmsg("key has no exact equivalent in encoding \"%s\"", GetDatabaseEncodingName()),
+				errdetail("The nearest is \"%s\".", pnstrdup(converted, length)),
+				errhint("List the map in a database with encoding UTF8."));
+	return PointerGetDatum(cstring_to_text_with_len(converted, (int) length));
 }
 
 /* The key must be valid, here and below. */
@@ -154,8 +156,9 @@ DecodeNatural(UcFamily family, const UcKey *key)
 		case UC_FAMILY_INET:
 			return DecodeInet(key);
 		case UC_FAMILY_TEXT:
-			return DecodeString((const char *) bytes, key->length);
 		case UC_FAMILY_BYTEA:
+			if (family == UC_FAMILY_TEXT && GetDatabaseEncoding() != PG_UTF8)
+				return ConvertString(key, (const char *) bytes);
 			return PointerGetDatum(
 				cstring_to_text_with_len((const char *) bytes, (int) key->length));
 		case UC_FAMILY_UUID:
@@ -169,7 +172,7 @@ DecodeNatural(UcFamily family, const UcKey *key)
 
 /* From the natural type to the decoder's base type, which may lose something. */
 static Datum
-Convert(ScalarDecoder *decoder, Datum value)
+Convert(ValueDecoder *decoder, Datum value)
 {
 	switch (decoder->base_type)
 	{
@@ -193,7 +196,7 @@ Convert(ScalarDecoder *decoder, Datum value)
 
 /* The SQLSTATE for a key that does not fit the decoder's type. */
 static int
-MisfitCode(const ScalarDecoder *decoder)
+MisfitCode(const ValueDecoder *decoder)
 {
 	TYPCATEGORY category = TypeCategory(decoder->base_type);
 
@@ -206,20 +209,12 @@ MisfitCode(const ScalarDecoder *decoder)
 	return ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE;
 }
 
-/* Whether a value's canonical bytes are this key. */
-static bool
-EncodesAs(const Encoder *encoder, Datum value, const UcKey *key)
-{
-	UcKey encoded = EncodeScalar(encoder, value);
-
-	return uc_key_compare(&encoded, key) == 0;
-}
-
 /* Convert, but it fails if anything was rounded or cut off. */
 static Datum
-ConvertExactly(ScalarDecoder *decoder, const UcKey *key, Datum natural)
+ConvertExactly(ValueDecoder *decoder, const UcKey *key, Datum natural)
 {
 	Datum value = Convert(decoder, natural);
+	UcKey found = EncodeScalar(&decoder->encoder, value);
 	UcKey expected = *key;
 
 	/* A string type holds the text form of another family's key, which is ASCII. */
@@ -229,7 +224,7 @@ ConvertExactly(ScalarDecoder *decoder, const UcKey *key, Datum natural)
 
 		expected = uc_key_from_bytes((const uint8 *) string, strlen(string));
 	}
-	if (!EncodesAs(&decoder->encoder, value, &expected))
+	if (uc_key_compare(&found, &expected) != 0)
 		ereport(
 			ERROR, errcode(MisfitCode(decoder)),
 			errmsg("key \"%s\" does not fit type %s", FormatText(decoder->family, natural),
@@ -238,22 +233,9 @@ ConvertExactly(ScalarDecoder *decoder, const UcKey *key, Datum natural)
 	return value;
 }
 
-/* Some conversions give a character that is only similar, which would be another key. */
-static void
-CheckEncodingKept(const UcKey *key, Datum string)
-{
-	static const Encoder text_encoder = {.type = TEXTOID, .family = UC_FAMILY_TEXT};
-
-	if (GetDatabaseEncoding() != PG_UTF8 && !EncodesAs(&text_encoder, string, key))
-		ereport(ERROR, errcode(ERRCODE_UNTRANSLATABLE_CHARACTER),
-				errmsg("key has no exact equivalent in encoding \"%s\"", GetDatabaseEncodingName()),
-				errdetail("The nearest is \"%s\".", TextDatumGetCString(string)),
-				errhint("List the map in a database with encoding UTF8."));
-}
-
 /* Fails if the type is a domain that does not allow the value. */
 static void
-CheckDomain(ScalarDecoder *decoder, Datum value, bool isnull)
+CheckDomain(ValueDecoder *decoder, Datum value, bool isnull)
 {
 	if (decoder->type != decoder->base_type)
 		domain_check(value, isnull, decoder->type, &decoder->domain_cache, decoder->context);
@@ -261,12 +243,10 @@ CheckDomain(ScalarDecoder *decoder, Datum value, bool isnull)
 
 /* Fails if the type cannot hold the key exactly. */
 static Datum
-DecodeScalar(ScalarDecoder *decoder, const UcKey *key)
+DecodeScalar(ValueDecoder *decoder, const UcKey *key)
 {
 	Datum value = DecodeNatural(decoder->family, key);
 
-	if (decoder->family == UC_FAMILY_TEXT)
-		CheckEncodingKept(key, value);
 	if (decoder->base_type != NaturalType(decoder->family) || decoder->typmod >= 0)
 		value = ConvertExactly(decoder, key, value);
 	CheckDomain(decoder, value, false);
@@ -277,12 +257,11 @@ DecodeScalar(ScalarDecoder *decoder, const UcKey *key)
 
 /* Raises the error for a key_type that does not suit the map's row keys. */
 static void
-RefuseRowType(const Decoder *decoder)
+RefuseRowType(const UcShape *shape, Oid type)
 {
 	ereport(ERROR, errcode(ERRCODE_DATATYPE_MISMATCH),
-			errmsg("cannot return %s keys as type %s",
-				   KeyTypeName(UC_FAMILY_ROW, &decoder->value_type.key_shape),
-				   format_type_be(decoder->type)),
+			errmsg("cannot return %s keys as type %s", KeyTypeName(UC_FAMILY_ROW, shape),
+				   format_type_be(type)),
 			errhint("Pass NULL of a composite type with such fields as key_type, or leave it out "
 					"to get text."));
 }
@@ -294,7 +273,7 @@ InitFields(Decoder *decoder)
 	const UcShape *shape = &decoder->value_type.key_shape;
 	int field = 0;
 
-	decoder->fields = palloc(shape->count * sizeof(ScalarDecoder));
+	decoder->fields = palloc(shape->count * sizeof(ValueDecoder));
 	for (int i = 0; i < decoder->desc->natts; i++)
 	{
 		Form_pg_attribute column = TupleDescAttr(decoder->desc, i);
@@ -304,40 +283,35 @@ InitFields(Decoder *decoder)
 			continue;
 		family = ResolveType(column->atttypid, InvalidOid, ROLE_KEY, true, NULL).family;
 		if (field == shape->count || (family != shape->families[field] && family != UC_FAMILY_TEXT))
-			RefuseRowType(decoder);
-		InitScalarDecoder(&decoder->fields[field], shape->families[field], column->atttypid,
-						  column->atttypmod);
+			RefuseRowType(shape, decoder->whole.type);
+		InitValueDecoder(&decoder->fields[field], shape->families[field], column->atttypid,
+						 column->atttypmod);
 		field++;
 	}
 	if (field != shape->count)
-		RefuseRowType(decoder);
+		RefuseRowType(shape, decoder->whole.type);
 }
 
 Decoder *
 CreateDecoder(const UcValueType *value_type, Oid type)
 {
 	Decoder *decoder = palloc(sizeof(Decoder));
-	Encoder target;
+	Encoder target = EncoderForType(type, InvalidOid, ROLE_KEY, NULL);
+	bool as_text = target.family == UC_FAMILY_TEXT;
 
-	*decoder = (Decoder){.host = CallHost(UC_KIND_MAP), .value_type = *value_type, .type = type};
+	*decoder = (Decoder){.host = CallHost(UC_KIND_MAP), .value_type = *value_type};
 	if (value_type->key_family != UC_FAMILY_ROW)
 	{
-		InitScalarDecoder(&decoder->scalar, value_type->key_family, type, -1);
+		InitValueDecoder(&decoder->whole, value_type->key_family, type, -1);
 		return decoder;
 	}
 
-	target = EncoderForType(type, InvalidOid, ROLE_KEY, NULL);
-	decoder->as_text = target.family == UC_FAMILY_TEXT;
-	if (decoder->as_text)
-	{
-		InitScalarDecoder(&decoder->scalar, UC_FAMILY_TEXT, type, -1);
-		fmgr_info(F_RECORD_OUT, &decoder->output);
-	}
-	else if (target.family != UC_FAMILY_ROW)
-		RefuseRowType(decoder);
-
-	decoder->desc = decoder->as_text || target.type == RECORDOID
-						? DescribeRow(&value_type->key_shape, decoder->as_text)
+	if (!as_text && target.family != UC_FAMILY_ROW)
+		RefuseRowType(&value_type->key_shape, type);
+	InitValueDecoder(&decoder->whole, target.family, type, -1);
+	fmgr_info(F_RECORD_OUT, &decoder->output);
+	decoder->desc = as_text || target.type == RECORDOID
+						? DescribeRow(&value_type->key_shape, as_text)
 						: lookup_rowtype_tupdesc_copy(target.type, -1);
 	InitFields(decoder);
 	return decoder;
@@ -350,7 +324,7 @@ DecodeRow(Decoder *decoder, const UcKey *key)
 	TupleDesc desc = decoder->desc;
 	Datum *values = palloc0(desc->natts * sizeof(Datum));
 	bool *nulls = palloc(desc->natts * sizeof(bool));
-	ScalarDecoder *field = decoder->fields;
+	ValueDecoder *field = decoder->fields;
 	UcHost *host = &decoder->host.base;
 	uint8 room[UC_HEAD_BYTES];
 	UcSpan rest = {uc_key_bytes(key, room), key->length};
@@ -381,17 +355,16 @@ DecodeKey(Decoder *decoder, const UcKey *key)
 
 	uc_check_key(&decoder->host.base, &decoder->value_type, key);
 	if (decoder->value_type.key_family != UC_FAMILY_ROW)
-		return DecodeScalar(&decoder->scalar, key);
+		return DecodeScalar(&decoder->whole, key);
 
 	row = DecodeRow(decoder, key);
-	if (decoder->as_text)
+	if (decoder->whole.family == UC_FAMILY_TEXT)
 	{
 		const char *string = OutputFunctionCall(&decoder->output, row);
 		UcKey bytes = EncodeString(string, strlen(string));
 
-		return DecodeScalar(&decoder->scalar, &bytes);
+		return DecodeScalar(&decoder->whole, &bytes);
 	}
-	if (decoder->type != decoder->desc->tdtypeid)
-		domain_check(row, false, decoder->type, &decoder->domain_cache, decoder->host.base.context);
+	CheckDomain(&decoder->whole, row, false);
 	return row;
 }

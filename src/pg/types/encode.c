@@ -179,13 +179,6 @@ NaturalEncoder(UcFamily family)
 
 /* Row keys. core/key/row_key.h has their format. */
 
-/* A literal in ROW(...) keeps the type unknown. */
-static bool
-IsText(const Encoder *field)
-{
-	return field->type == TEXTOID || field->type == VARCHAROID || field->type == UNKNOWNOID;
-}
-
 /* Fails unless each field is of the expected family, or is text, which can be read as that. */
 static void
 CheckReadableAs(const PartEncoders *parts, const UcShape *expected)
@@ -196,8 +189,10 @@ CheckReadableAs(const PartEncoders *parts, const UcShape *expected)
 	{
 		const Encoder *field = &parts->encoders[i];
 
+		/* A literal in ROW(...) keeps the type unknown. */
 		if (!IsDropped(field))
-			readable = field->family == expected->families[position++] || IsText(field);
+			readable = field->family == expected->families[position++] || field->type == TEXTOID ||
+					   field->type == VARCHAROID || field->type == UNKNOWNOID;
 	}
 	if (!readable)
 		CheckShape(expected, &parts->shape);

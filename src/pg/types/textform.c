@@ -69,30 +69,20 @@ DescribeRow(const UcShape *shape, bool as_text)
 /* A date or time as it was written. */
 typedef struct Fields
 {
-	int year;
-	int month;
-	int day;
+	struct pg_tm date;
 	bool bc;
 	const char *time;	/* NULL if there is none */
 	const char *offset; /* likewise */
 } Fields;
 
-/* Moves past a word, in either case, if that comes next. Returns whether it did. */
-static bool
-SkipWord(const char **cursor, const char *word)
-{
-	if (pg_strncasecmp(*cursor, word, strlen(word)) != 0)
-		return false;
-	*cursor += strlen(word);
-	return true;
-}
-
-/* The same with the space after the word. */
+/* Moves past a word, in either case, if that comes next, and any space. Returns whether it did. */
 static bool
 SkipToken(const char **cursor, const char *word)
 {
-	bool found = SkipWord(cursor, word);
+	bool found = pg_strncasecmp(*cursor, word, strlen(word)) == 0;
 
+	if (found)
+		*cursor += strlen(word);
 	*cursor += strspn(*cursor, SPACE);
 	return found;
 }
@@ -141,9 +131,9 @@ ReadFields(const char *cursor, Fields *fields)
 	bool needs_time;
 
 	/* A dash straight after the day would be a fourth field of the date, not an offset. */
-	if (!(ReadNumber(&cursor, 4, &fields->year) && SkipWord(&cursor, "-") &&
-		  ReadNumber(&cursor, 1, &fields->month) && SkipWord(&cursor, "-") &&
-		  ReadNumber(&cursor, 1, &fields->day) && *cursor != '-'))
+	if (!(ReadNumber(&cursor, 4, &fields->date.tm_year) && *cursor++ == '-' &&
+		  ReadNumber(&cursor, 1, &fields->date.tm_mon) && *cursor++ == '-' &&
+		  ReadNumber(&cursor, 1, &fields->date.tm_mday) && *cursor != '-'))
 		return false;
 
 	cursor += strspn(cursor, SPACE);
@@ -163,20 +153,6 @@ IsOnly(const char *cursor, const char *word)
 	return SkipToken(&cursor, word) && *cursor == '\0';
 }
 
-/* Days since PostgreSQL's epoch, or false if there is no such day. */
-static bool
-CountDays(const Fields *fields, DateADT *day_number)
-{
-	int year = fields->bc ? 1 - fields->year : fields->year;
-
-	if (fields->year == 0 || fields->month < 1 || fields->month > MONTHS_PER_YEAR ||
-		fields->day < 1 || fields->day > day_tab[isleap(year)][fields->month - 1] ||
-		!IS_VALID_JULIAN(year, fields->month, fields->day))
-		return false;
-	*day_number = date2j(year, fields->month, fields->day) - POSTGRES_EPOCH_JDATE;
-	return true;
-}
-
 /* Has PostgreSQL read the time and the offset. Without them it is midnight, and UTC. */
 static const TimeTzADT *
 ParseClock(const Fields *fields)
@@ -193,11 +169,15 @@ static bool
 Assemble(UcFamily family, const Fields *fields, Datum *value)
 {
 	const TimeTzADT *clock = ParseClock(fields);
+	struct pg_tm date = fields->date;
 	Timestamp stamp;
 	DateADT day_number;
 
-	if (!CountDays(fields, &day_number))
+	/* ValidateDate also turns 1 BC into the year 0, and so on. */
+	if (ValidateDate(DTK_DATE_M, false, false, fields->bc, &date) != 0 ||
+		!IS_VALID_JULIAN(date.tm_year, date.tm_mon, date.tm_mday))
 		return false;
+	day_number = date2j(date.tm_year, date.tm_mon, date.tm_mday) - POSTGRES_EPOCH_JDATE;
 	if (family == UC_FAMILY_DATE)
 	{
 		*value = DateADTGetDatum(day_number);
