@@ -16,10 +16,12 @@
  */
 #include "pg/host/compat.h"
 
+#include "catalog/namespace.h"
 #include "executor/spi.h"
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"
 #include "utils/syscache.h"
@@ -85,21 +87,29 @@ RunMerge(UcHost *host, void *argument)
 		ValueGetDatum(uc_merge(host, merge->value_type, merge->maps, merge->count, NULL));
 }
 
+/* After a union has hit a limit, the next is tried with less input. */
+static uint64
+Lower(uint64 budget)
+{
+	return budget - budget / 4;
+}
+
 /*
- * Unites the maps of locked rows. The union is NULL if all of them are. It is made in the current
- * memory context, which the caller must reset whatever the outcome. A damaged map is an error.
+ * Replaces locked rows of a bundle by their union, if the limits allow, and makes that the bundle's
+ * first row. The union is NULL if all the maps are. A damaged map is an error.
  */
 static Outcome
-TryUnite(LogScan *scan, const LogRow *inputs, int count, NullableDatum *united)
+UniteRows(Compactor *compactor, Bundle *bundle, const LogRow *inputs, int count)
 {
-	PgHost host = CallHost(UC_KIND_MAP);
 	MemoryContext maps_context =
-		AllocSetContextCreate(CurrentMemoryContext, "ucmap log maps", ALLOCSET_DEFAULT_SIZES);
-	MemoryContext caller = MemoryContextSwitchTo(maps_context);
+		AllocSetContextCreate(compactor->union_context, "ucmap log maps", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext caller = MemoryContextSwitchTo(compactor->union_context);
+	PgHost host = CallHost(UC_KIND_MAP);
 	Merge merge = {.maps = palloc(count * sizeof(UcSpan))};
+	Outcome outcome = UNITED;
 	SoftError error;
-	bool done;
 
+	MemoryContextSwitchTo(maps_context);
 	for (int i = 0; i < count; i++)
 	{
 		if (inputs[i].size == 0)
@@ -108,22 +118,31 @@ TryUnite(LogScan *scan, const LogRow *inputs, int count, NullableDatum *united)
 							   ? inputs[i].value_type
 							   : UniteValueTypes(UC_KIND_MAP, merge.value_type,
 												 inputs[i].value_type, MISMATCH_REFUSE);
-		merge.maps[merge.count++] = FetchMap(scan, &inputs[i]);
+		merge.maps[merge.count++] = FetchMap(compactor->scan, &inputs[i]);
 		host.base.used += inputs[i].size; /* the inputs count against the limit too */
 	}
-	MemoryContextSwitchTo(caller);
+	MemoryContextSwitchTo(compactor->union_context);
 
-	done = merge.count == 0 || RunWithSoftErrors(host, RunMerge, &merge, &error);
-	*united = (NullableDatum){.value = merge.united, .isnull = merge.count == 0};
-	MemoryContextDelete(maps_context);
+	if (merge.count == 0 || RunWithSoftErrors(host, RunMerge, &merge, &error))
+	{
+		NullableDatum united = {.value = merge.united, .isnull = merge.count == 0};
 
-	if (done)
-		return UNITED;
-	if (error.over_memory_limit)
-		return OVER_MEMORY_LIMIT;
-	if (error.error != UC_ERROR_VALUE_SIZE)
+		MemoryContextDelete(maps_context);
+		bundle->rows[0] = ReplaceRows(compactor->scan, inputs, count, united);
+		compactor->removed += count - 1;
+	}
+	else if (error.over_memory_limit)
+	{
+		bundle->memory_budget = Lower(bundle->memory_budget);
+		outcome = OVER_MEMORY_LIMIT;
+	}
+	else if (error.error == UC_ERROR_VALUE_SIZE)
+		outcome = OVER_SIZE_LIMIT;
+	else
 		ReportEngineError(UC_KIND_MAP, error.error, error.detail, ERRCODE_DATA_CORRUPTED, NULL);
-	return OVER_SIZE_LIMIT;
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(compactor->union_context);
+	return outcome;
 }
 
 /* Choosing the rows to unite. */
@@ -157,43 +176,16 @@ RemoveRows(Bundle *bundle, int first, int count)
 			(bundle->count - first) * sizeof(LogRow));
 }
 
-/* Drops those of the first "count" rows that cannot be locked, and says if all could. */
-static bool
-TryLockRows(Compactor *compactor, Bundle *bundle, int count)
+/* Tries to lock each row. Moves those that it could lock to the front, and returns how many. */
+static int
+TryLockRows(Compactor *compactor, LogRow *rows, int count)
 {
 	int locked = 0;
 
 	for (int i = 0; i < count; i++)
-		if (TryLockRow(compactor->scan, &bundle->rows[i]))
-			bundle->rows[locked++] = bundle->rows[i];
-	RemoveRows(bundle, locked, count - locked);
-	return locked == count;
-}
-
-/* Replaces the first "count" rows, which are locked, by their union, if the limits allow. */
-static Outcome
-UniteRows(Compactor *compactor, Bundle *bundle, int count)
-{
-	MemoryContext caller = MemoryContextSwitchTo(compactor->union_context);
-	NullableDatum united;
-	Outcome outcome = TryUnite(compactor->scan, bundle->rows, count, &united);
-
-	if (outcome == UNITED)
-	{
-		bundle->rows[0] = ReplaceRows(compactor->scan, bundle->rows, count, united);
-		RemoveRows(bundle, 1, count - 1);
-		compactor->removed += count - 1;
-	}
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(compactor->union_context);
-	return outcome;
-}
-
-/* After a union has hit a limit, the next is tried with less input. */
-static uint64
-Lower(uint64 budget)
-{
-	return budget - budget / 4;
+		if (TryLockRow(compactor->scan, &rows[i]))
+			rows[locked++] = rows[i];
+	return locked;
 }
 
 /* How many of a sorted bundle's first rows to unite. Together they weigh at most "budget". */
@@ -225,51 +217,40 @@ UniteSmallRows(Compactor *compactor, Bundle *bundle, bool fully)
 	{
 		Outcome outcome;
 		int count;
+		int locked;
 
 		budget = Min(budget, bundle->memory_budget);
 		qsort(bundle->rows, bundle->count, sizeof(LogRow), CompareRows);
 		count = ChooseRows(bundle, budget, fully);
 		if (count < 2)
 			return;
-		if (!TryLockRows(compactor, bundle, count))
+		locked = TryLockRows(compactor, bundle->rows, count);
+		RemoveRows(bundle, locked, count - locked);
+		if (locked < count)
 			continue;
-		outcome = UniteRows(compactor, bundle, count);
-		if (outcome == OVER_SIZE_LIMIT)
+
+		outcome = UniteRows(compactor, bundle, bundle->rows, count);
+		if (outcome == UNITED)
+			RemoveRows(bundle, 1, count - 1);
+		else if (outcome == OVER_SIZE_LIMIT)
 			budget = Lower(budget);
-		else if (outcome == OVER_MEMORY_LIMIT)
-			bundle->memory_budget = Lower(bundle->memory_budget);
 	}
 }
 
-/* Unites the bundle's first row with another, if it can, and takes that other out. */
+/* Unites the bundle's first row with another, if it can. */
 static bool
 TryUnitePair(Compactor *compactor, Bundle *bundle, int other)
 {
-	Bundle pair;
-	Outcome outcome;
+	LogRow pair[] = {bundle->rows[0], bundle->rows[other]};
+	Outcome outcome = OVER_MEMORY_LIMIT;
 
-	pair.rows[0] = bundle->rows[0];
-	pair.rows[1] = bundle->rows[other];
-	pair.count = 2;
-	if (Weigh(&pair.rows[0]) + Weigh(&pair.rows[1]) > bundle->memory_budget)
+	if (Weigh(&pair[0]) + Weigh(&pair[1]) <= bundle->memory_budget)
 	{
-		compactor->short_of_memory = true;
-		return false;
+		if (TryLockRows(compactor, pair, 2) < 2)
+			return false;
+		outcome = UniteRows(compactor, bundle, pair, 2);
 	}
-	if (!TryLockRows(compactor, &pair, 2))
-		return false;
-
-	outcome = UniteRows(compactor, &pair, 2);
-	if (outcome == UNITED)
-	{
-		bundle->rows[0] = pair.rows[0];
-		RemoveRows(bundle, other, 1);
-	}
-	else if (outcome == OVER_MEMORY_LIMIT)
-	{
-		bundle->memory_budget = Lower(bundle->memory_budget);
-		compactor->short_of_memory = true;
-	}
+	compactor->short_of_memory |= outcome == OVER_MEMORY_LIMIT;
 	return outcome == UNITED;
 }
 
@@ -285,7 +266,9 @@ UniteLargeRows(Compactor *compactor, Bundle *bundle)
 		for (int other = 1; other < bundle->count;)
 		{
 			CHECK_FOR_INTERRUPTS();
-			if (!TryUnitePair(compactor, bundle, other))
+			if (TryUnitePair(compactor, bundle, other))
+				RemoveRows(bundle, other, 1);
+			else
 				other++;
 		}
 	}
@@ -328,8 +311,7 @@ CompactGroup(Compactor *compactor, bool fully)
 	{
 		Bundle *bundle = FindBundle(&bundles, row.value_type);
 
-		/* If the limits keep a full bundle from shrinking, its largest rows are left as they are.
-		 */
+		/* If the limits keep a full bundle from shrinking, its largest rows are left alone. */
 		if (bundle->count == BUNDLE_ROWS)
 		{
 			UniteSmallRows(compactor, bundle, false);
@@ -382,18 +364,8 @@ CompactLog(const Request *request, Oid table, List *tables)
 
 /* A call, which may cover several logs. */
 
-/* For each call that this backend is running, the list that it got from LockTables. */
+/* The tables that the calls on this backend's stack have locked, sorted for HasTable. */
 static List *running = NIL;
-
-/* Whether a call further up this backend's stack has locked the table. */
-static bool
-IsBeingCompacted(Oid table)
-{
-	foreach_ptr (List, tables, running)
-		if (HasTable(tables, table))
-			return true;
-	return false;
-}
 
 /*
  * A trigger may compact its log, or a partition, child or parent of it. Compaction fires that
@@ -410,18 +382,28 @@ CompactTable(const Request *request)
 	PreventCommandIfParallelMode("ucmap_compact()");
 
 	/* Such a trigger fires for every union, so test its table before listing the partitions. */
-	if (IsBeingCompacted(request->table))
+	if (HasTable(running, request->table))
 		return 0;
 	tables = LockTables(request->table);
 	foreach_oid (table, tables)
-		if (IsBeingCompacted(table))
+		if (HasTable(running, table))
 			return 0;
 
-	running = lappend(list_copy(outer), tables);
+	running = list_concat_copy(outer, tables);
+	list_sort(running, list_oid_cmp);
 	PG_TRY();
 	{
-		foreach_oid (log, ListLogs(request, tables))
-			removed += CompactLog(request, log, tables);
+		removed = CompactLog(request, request->table, tables);
+
+		/*
+		 * A partitioned table is one log. With plain inheritance every table is a log of its own,
+		 * because a child may have more columns, and nothing routes a new row to it. Like queries,
+		 * this passes over other sessions' temporary tables.
+		 */
+		if (get_rel_relkind(request->table) != RELKIND_PARTITIONED_TABLE)
+			foreach_oid (child, tables)
+				if (child != request->table && !isOtherTempNamespace(get_rel_namespace(child)))
+					removed += CompactLog(request, child, tables);
 	}
 	PG_FINALLY();
 	{

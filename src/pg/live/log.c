@@ -7,7 +7,6 @@
 #include "access/genam.h"
 #include "access/relation.h"
 #include "catalog/dependency.h"
-#include "catalog/namespace.h"
 #include "catalog/pg_inherits.h"
 #include "catalog/pg_trigger.h"
 #include "commands/trigger.h"
@@ -214,17 +213,6 @@ IsGeneratedLabel(const Log *log, Form_pg_attribute column, List *ignored)
 	return uses_ignored;
 }
 
-/* Labels are compared by their bytes, but users need equality to unite the maps by GROUP BY. */
-static void
-CheckEquality(const Log *log, Form_pg_attribute column)
-{
-	if (!OidIsValid(lookup_type_cache(column->atttypid, TYPECACHE_EQ_OPR)->eq_opr))
-		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION), CannotCompact(log->table),
-				errdetail("Column \"%s\" is of type %s, which has no equality operator.",
-						  NameStr(column->attname), format_type_be(column->atttypid)),
-				errhint("Give it a type that GROUP BY accepts, such as jsonb or text."));
-}
-
 /* Sets the log's labels and its carried columns. */
 static void
 ListColumns(Log *log)
@@ -242,7 +230,13 @@ ListColumns(Log *log)
 		if (list_member_int(ignored, column->attnum) ||
 			(column->attgenerated && !IsGeneratedLabel(log, column, ignored)))
 			continue;
-		CheckEquality(log, column);
+
+		/* Labels are compared by their bytes, but users need equality for their GROUP BY. */
+		if (!OidIsValid(lookup_type_cache(column->atttypid, TYPECACHE_EQ_OPR)->eq_opr))
+			ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION), CannotCompact(log->table),
+					errdetail("Column \"%s\" is of type %s, which has no equality operator.",
+							  NameStr(column->attname), format_type_be(column->atttypid)),
+					errhint("Give it a type that GROUP BY accepts, such as jsonb or text."));
 		log->labels = lappend(log->labels, column);
 	}
 }
@@ -272,24 +266,9 @@ HasTable(const List *tables, Oid table)
 {
 	ListCell key = {.oid_value = table};
 
-	Assert(tables != NIL);
 	/* A cell is a union, so oid_cmp can read it as an OID. */
-	return bsearch(&key, tables->elements, tables->length, sizeof(ListCell), oid_cmp) != NULL;
-}
-
-List *
-ListLogs(const Request *request, List *tables)
-{
-	List *logs = list_make1_oid(request->table);
-
-	if (get_rel_relkind(request->table) == RELKIND_PARTITIONED_TABLE)
-		return logs;
-
-	/* Queries pass over the children that are other sessions' temporary tables. */
-	foreach_oid (child, tables)
-		if (child != request->table && !isOtherTempNamespace(get_rel_namespace(child)))
-			logs = lappend_oid(logs, child);
-	return logs;
+	return tables != NIL &&
+		   bsearch(&key, tables->elements, tables->length, sizeof(ListCell), oid_cmp) != NULL;
 }
 
 Log *

@@ -46,17 +46,10 @@ int64 CompactTable(const Request *request);
 /* The OIDs of a table and of all that inherit from it, sorted, and locked for writing. */
 List *LockTables(Oid table);
 
-/* A binary search in such a list, which is never empty. */
+/* A binary search in such a list. */
 bool HasTable(const List *tables, Oid table);
 
-/*
- * The OIDs of the logs in such a list. A partitioned table is one log. With plain inheritance
- * every table is a log of its own, because a child may have more columns, and nothing routes
- * a new row to it.
- */
-List *ListLogs(const Request *request, List *tables);
-
-/* Opens one of them. Fails unless the current user can compact it. */
+/* Opens one of those tables as a log. Fails unless the current user can compact it. */
 Log *OpenLog(const Request *request, Oid table, List *tables);
 void CloseLog(Log *log);
 

@@ -140,20 +140,6 @@ IsChecked(Relation leaf, const ForeignKeyCacheInfo *key)
 	return false;
 }
 
-/* Takes the lock on the referenced table that the check would take, which keeps its owner too. */
-static Reference *
-MakeReference(const ForeignKeyCacheInfo *key)
-{
-	Reference *reference = palloc(sizeof(Reference));
-	Relation table = table_open(key->confrelid, RowShareLock);
-
-	reference->key = key;
-	reference->owner = table->rd_rel->relowner;
-	table_close(table, NoLock);
-	reference->plans = FindPlans(key);
-	return reference;
-}
-
 List *
 ListReferences(Relation leaf)
 {
@@ -161,8 +147,20 @@ ListReferences(Relation leaf)
 	List *references = NIL;
 
 	foreach_ptr (ForeignKeyCacheInfo, key, keys)
-		if (IsChecked(leaf, key))
-			references = lappend(references, MakeReference(key));
+	{
+		Reference *reference;
+		Relation table;
+
+		if (!IsChecked(leaf, key))
+			continue;
+
+		/* This is the lock that the check would take. It keeps the table's owner too. */
+		table = table_open(key->confrelid, RowShareLock);
+		reference = palloc(sizeof(Reference));
+		*reference = (Reference){key, table->rd_rel->relowner, FindPlans(key)};
+		references = lappend(references, reference);
+		table_close(table, NoLock);
+	}
 	return references;
 }
 

@@ -16,6 +16,7 @@
 #include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "utils/builtins.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
@@ -34,7 +35,10 @@ enum
 	FIELD_LABELS
 };
 
-/* The checksum query returns the leaf table, and then this. */
+/* For each leaf table that has rows: its OID, and the XOR of the hashes that ToggleTid takes. */
+#define CHECKSUM_QUERY \
+	"SELECT tableoid, pg_catalog.bit_xor(pg_catalog.hashtidextended(" \
+	"ctid, tableoid::pg_catalog.int8)) GROUP BY 1"
 #define FIELD_HASHES 2
 
 /* One column or expression of a partition key. */
@@ -179,7 +183,8 @@ HasGroupLabels(const LogScan *scan, ResultRow row)
 static void
 ToggleTid(LogScan *scan, const ItemPointerData *tid)
 {
-	scan->checksum ^= HashTid(scan->leaf_oid, tid);
+	scan->checksum ^= DatumGetUInt64(
+		DirectFunctionCall2(hashtidextended, PointerGetDatum(tid), Int64GetDatum(scan->leaf_oid)));
 }
 
 /* The leaf table. */
@@ -296,28 +301,38 @@ GetFetchedColumn(const LeafTable *leaf, Form_pg_attribute column)
 
 /* Listing. */
 
-/* After each fetch the executor walks its whole plan, so a fetch takes a row for each partition. */
-static void
-FetchListed(LogScan *scan)
+/* Returns each row's leaf table, TID, labels and map, with the rows of each group together. */
+static SPIPlanPtr
+PrepareListing(const Log *log)
 {
-	MemoryContext caller = CurrentMemoryContext;
+	StringInfo sql = makeStringInfo();
 
-	SPI_freetuptable(scan->listed);
-	SPI_cursor_fetch(scan->listing, true, list_length(scan->log->tables));
-	scan->listed = SPI_processed > 0 ? SPI_tuptable : NULL;
-	scan->next = 0;
-	MemoryContextSwitchTo(caller);
+	/* The operator *< orders records by the bytes of their fields, whatever their types. */
+	appendStringInfoString(sql, "SELECT * ORDER BY ROW(tableoid");
+	foreach_ptr (FormData_pg_attribute, label, log->labels)
+		appendStringInfo(sql, ", %s", quote_identifier(NameStr(label->attname)));
+	appendStringInfoString(sql, ") USING OPERATOR(pg_catalog.*<)");
+	return PrepareSelect(sql->data, SelectFromLog, log, CURSOR_OPT_NO_SCROLL);
 }
 
 /* Goes to the next row, past those of partitions that were attached after the log was checked. */
 static void
 Advance(LogScan *scan)
 {
+	MemoryContext caller = CurrentMemoryContext;
+
 	do
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (scan->listed == NULL || ++scan->next == scan->listed->numvals)
-			FetchListed(scan);
+		{
+			/* After each fetch the executor walks its whole plan, so take a row per partition. */
+			SPI_freetuptable(scan->listed);
+			SPI_cursor_fetch(scan->listing, true, list_length(scan->log->tables));
+			scan->listed = SPI_processed > 0 ? SPI_tuptable : NULL;
+			scan->next = 0;
+			MemoryContextSwitchTo(caller);
+		}
 	} while (scan->listed != NULL && !HasTable(scan->log->tables, GetLeaf(CurrentRow(scan))));
 }
 
@@ -395,8 +410,9 @@ static void
 VerifyChecksum(const LogScan *scan)
 {
 	MemoryContext caller = CurrentMemoryContext;
-	int result = SPI_execute_snapshot(PrepareChecksum(scan->log), NULL, NULL, scan->snapshot,
-									  InvalidSnapshot, false, true, 0);
+	SPIPlanPtr plan = PrepareSelect(CHECKSUM_QUERY, SelectFromLog, scan->log, 0);
+	int result =
+		SPI_execute_snapshot(plan, NULL, NULL, scan->snapshot, InvalidSnapshot, false, true, 0);
 	const SPITupleTable *leaves = SPI_tuptable;
 	uint64 checksum = 0;
 
@@ -460,30 +476,27 @@ FetchMap(LogScan *scan, const LogRow *row)
 	return DatumGetValue(CopyField(column, GetFetchedColumn(scan->leaf, column)).value);
 }
 
-/* The condition "column IS NULL". */
+/*
+ * The condition that a key column has the value that it has in the context's row. It uses the key's
+ * own operator and collation, so that it prunes.
+ */
 static Expr *
-MatchNull(const KeyColumn *column)
-{
-	NullTest *test = makeNode(NullTest);
-
-	test->arg = column->in_log;
-	test->nulltesttype = IS_NULL;
-	test->location = -1;
-	return (Expr *) test;
-}
-
-/* The condition "column = value", with the key's own operator and collation, so that it prunes. */
-static Expr *
-MatchValue(const KeyColumn *column, Datum value)
+MatchColumn(const KeyColumn *column, ExprContext *context)
 {
 	Oid type = exprType((Node *) column->in_log);
-	Const *constant;
-	int16 length;
-	bool by_value;
+	Const *constant = makeNullConst(type, -1, column->collation);
+	Datum value = ExecEvalExprSwitchContext(column->in_leaf, context, &constant->constisnull);
 
-	get_typlenbyval(type, &length, &by_value);
-	constant = makeConst(type, -1, column->collation, length, datumCopy(value, by_value, length),
-						 false, by_value);
+	if (constant->constisnull)
+	{
+		NullTest *test = makeNode(NullTest);
+
+		test->arg = column->in_log;
+		test->nulltesttype = IS_NULL;
+		test->location = -1;
+		return (Expr *) test;
+	}
+	constant->constvalue = datumCopy(value, constant->constbyval, constant->constlen);
 	return make_opclause(column->equality, BOOLOID, false, column->in_log, (Expr *) constant,
 						 InvalidOid, column->collation);
 }
@@ -510,12 +523,7 @@ MatchRows(LeafTable *leaf, const LogRow *old, int count)
 		CHECK_FOR_INTERRUPTS();
 		FetchTid(leaf, old[i].tid);
 		foreach_ptr (KeyColumn, column, leaf->keys)
-		{
-			bool isnull;
-			Datum value = ExecEvalExprSwitchContext(column->in_leaf, context, &isnull);
-
-			columns = lappend(columns, isnull ? MatchNull(column) : MatchValue(column, value));
-		}
+			columns = lappend(columns, MatchColumn(column, context));
 		ResetExprContext(context);
 
 		match = make_ands_explicit(columns);

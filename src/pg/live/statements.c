@@ -15,7 +15,6 @@
 #include "parser/parser.h"
 #include "tcop/tcopprot.h"
 #include "utils/array.h"
-#include "utils/builtins.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
@@ -138,11 +137,10 @@ PrepareSelect(const char *sql, ParserSetupHook setup, const void *argument, int 
 }
 
 /*
- * Gives a SELECT the clause "FROM (SELECT tableoid, ctid, labels..., map FROM log OFFSET 0)".
- * OFFSET 0 keeps the planner from looking for a sorted path in each partition, which takes time
- * in the square of their number.
+ * The subquery has OFFSET 0. That keeps the planner from looking for a sorted path in each
+ * partition, which takes time in the square of their number.
  */
-static void
+void
 SelectFromLog(ParseState *outer, void *argument)
 {
 	const Log *log = argument;
@@ -159,34 +157,6 @@ SelectFromLog(ParseState *outer, void *argument)
 
 	item = addRangeTableEntryForSubquery(outer, query, makeAlias("log", NIL), false, true);
 	addNSItemToQuery(outer, item, true, false, true);
-}
-
-/* The operator *< orders records by the bytes of their fields, whatever their types. */
-SPIPlanPtr
-PrepareListing(const Log *log)
-{
-	StringInfo sql = makeStringInfo();
-
-	appendStringInfoString(sql, "SELECT * ORDER BY ROW(tableoid");
-	foreach_ptr (FormData_pg_attribute, label, log->labels)
-		appendStringInfo(sql, ", %s", quote_identifier(NameStr(label->attname)));
-	appendStringInfoString(sql, ") USING OPERATOR(pg_catalog.*<)");
-	return PrepareSelect(sql->data, SelectFromLog, log, CURSOR_OPT_NO_SCROLL);
-}
-
-SPIPlanPtr
-PrepareChecksum(const Log *log)
-{
-	return PrepareSelect("SELECT tableoid, pg_catalog.bit_xor(pg_catalog.hashtidextended("
-						 "ctid, tableoid::pg_catalog.int8)) GROUP BY 1",
-						 SelectFromLog, log, 0);
-}
-
-uint64
-HashTid(Oid leaf, const ItemPointerData *tid)
-{
-	return DatumGetUInt64(
-		DirectFunctionCall2(hashtidextended, PointerGetDatum(tid), Int64GetDatum(leaf)));
 }
 
 /* Writing. */
@@ -210,37 +180,30 @@ PlanModification(const Log *log, Query *query)
 	return linitial_node(PlannedStmt, pg_plan_queries(queries, STATEMENT_TEXT, 0, NULL));
 }
 
-/* The condition "tableoid = $1 AND ctid = ANY ($2) AND other". */
-static Expr *
-MatchTids(ParseState *parser, Expr *other)
-{
-	List *equals = list_make2(makeString("pg_catalog"), makeString("="));
-	Node *leaf = MakeColumn(parser, SystemAttributeDefinition(TableOidAttributeNumber));
-	Node *tid = MakeColumn(parser, SystemAttributeDefinition(SelfItemPointerAttributeNumber));
-
-	return make_andclause(list_make3(
-		make_op(parser, equals, leaf, MakeParameter(1, OIDOID, -1), NULL, -1),
-		make_scalar_array_op(parser, equals, true, tid, MakeParameter(2, TIDARRAYOID, -1), -1),
-		other));
-}
-
 /* The settings are in force only while it is planned, so the log's triggers do not get them. */
 PlannedStmt *
 PlanDelete(const Log *log, Expr *condition, Snapshot snapshot)
 {
 	ParseState *parser = make_parsestate(NULL);
+	ParseNamespaceItem *table = AddTableToQuery(parser, log->table, RowExclusiveLock);
+	List *equals = list_make2(makeString("pg_catalog"), makeString("="));
+	Node *leaf = MakeColumn(parser, SystemAttributeDefinition(TableOidAttributeNumber));
+	Node *tid = MakeColumn(parser, SystemAttributeDefinition(SelfItemPointerAttributeNumber));
 	int level = NewGUCNestLevel();
 	PlannedStmt *plan;
-	Query *query;
 
-	RightsOf(AddTableToQuery(parser, log->table, RowExclusiveLock))->requiredPerms |= ACL_DELETE;
-	query = MakeQuery(parser, CMD_DELETE, MatchTids(parser, copyObject(condition)));
+	/* tableoid = $1 AND ctid = ANY ($2) AND condition */
+	condition = make_andclause(list_make3(
+		make_op(parser, equals, leaf, MakeParameter(1, OIDOID, -1), NULL, -1),
+		make_scalar_array_op(parser, equals, true, tid, MakeParameter(2, TIDARRAYOID, -1), -1),
+		copyObject(condition)));
+	RightsOf(table)->requiredPerms |= ACL_DELETE;
 
 	for (size_t i = 0; i < lengthof(delete_settings); i++)
 		(void) set_config_option(delete_settings[i][0], delete_settings[i][1], PGC_USERSET,
 								 PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
 	PushCopiedSnapshot(snapshot);
-	plan = PlanModification(log, query);
+	plan = PlanModification(log, MakeQuery(parser, CMD_DELETE, condition));
 	PopActiveSnapshot();
 	AtEOXact_GUC(true, level);
 	return plan;

@@ -35,14 +35,8 @@ Node *MakeParameter(int number, Oid type, int32 typmod);
  */
 SPIPlanPtr PrepareSelect(const char *sql, ParserSetupHook setup, const void *argument, int options);
 
-/* Returns each row's leaf table, TID, labels and map, with the rows of each group together. */
-SPIPlanPtr PrepareListing(const Log *log);
-
-/* Returns each leaf table that has rows, and the XOR of HashTid over those rows. */
-SPIPlanPtr PrepareChecksum(const Log *log);
-
-/* The hash that the query above computes for one row. */
-uint64 HashTid(Oid leaf, const ItemPointerData *tid);
+/* Such a "setup" for a Log: it adds "FROM (SELECT tableoid, ctid, labels..., map FROM log)". */
+void SelectFromLog(ParseState *outer, void *argument);
 
 /*
  * A DELETE that takes a leaf table's OID and an array of TIDs. The rows must also meet "condition",
