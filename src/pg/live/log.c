@@ -18,6 +18,7 @@
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/rel.h"
 #include "utils/typcache.h"
 
@@ -277,6 +278,9 @@ OpenLog(const Request *request, Oid table, List *tables)
 	Log *log = palloc0(sizeof(Log));
 
 	log->request = request;
+	log->context = CurrentMemoryContext;
+	log->delete_context =
+		AllocSetContextCreate(log->context, "ucmap log delete", ALLOCSET_DEFAULT_SIZES);
 	log->table = relation_open(table, NoLock);
 	CheckKind(log->table);
 	CheckRights(log->table);

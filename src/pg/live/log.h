@@ -12,7 +12,7 @@
 #include "pg/host/compat.h"
 
 #include "access/tupdesc.h"
-#include "nodes/pg_list.h"
+#include "nodes/plannodes.h"
 #include "utils/relcache.h"
 
 /* What a call of ucmap_compact asks for. */
@@ -35,6 +35,13 @@ typedef struct Log
 	Form_pg_attribute map;
 	List *labels;  /* the columns in which rows must agree */
 	List *carried; /* those copied to a united row: all but the map and the generated ones */
+
+	/* statements.c plans these on first use, and the DELETE again for a new condition. */
+	MemoryContext context;
+	PlannedStmt *insert;
+	MemoryContext delete_context; /* of that plan and its condition */
+	PlannedStmt *delete;
+	Expr *condition;
 } Log;
 
 /*

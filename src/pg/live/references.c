@@ -187,17 +187,27 @@ CountRows(SPIPlanPtr *plan, const char *sql, const Referenced *key, ParamListInf
 }
 
 /*
- * Whether all rows with this key are now locked. There can be several, for a key with a period, or
- * none, if the key is deferred or not valid. The INSERT will then have the last word.
+ * There can be several rows with the key, if it has a period, or none, if it is deferred or not
+ * valid. The INSERT will then have the last word.
  */
-static bool
-TryLockAsOwner(const Reference *reference, ParamListInfo values)
+bool
+TryLockReference(const Reference *reference, TupleTableSlot *row)
 {
 	Plans *plans = reference->plans;
+	ParamListInfo values;
 	uint64 found;
 	uint64 locked;
 	Oid caller;
 	int context;
+
+	/* A key with a NULL in it refers to no row, so there is nothing to lock. */
+	for (int i = 0; i < plans->key.count; i++)
+		if (slot_attisnull(row, reference->key->conkey[i]))
+			return true;
+	values = MakeArguments(plans->key.count);
+	for (int i = 0; i < plans->key.count; i++)
+		AddArgument(values, plans->key.types[i],
+					(NullableDatum){.value = row->tts_values[reference->key->conkey[i] - 1]});
 
 	/* After an error, PostgreSQL goes back to the caller by itself. */
 	GetUserIdAndSecContext(&caller, &context);
@@ -207,26 +217,6 @@ TryLockAsOwner(const Reference *reference, ParamListInfo values)
 	locked =
 		CountRows(&plans->lock, "SELECT WHERE $1 FOR KEY SHARE SKIP LOCKED", &plans->key, values);
 	SetUserIdAndSecContext(caller, context);
-	return locked >= found;
-}
-
-/* A key with a NULL in it refers to no row, so there is nothing to lock. */
-bool
-TryLockReference(const Reference *reference, TupleTableSlot *row)
-{
-	ParamListInfo values = MakeArguments(reference->key->nkeys);
-	bool has_null = false;
-	bool locked;
-
-	for (int i = 0; i < reference->key->nkeys; i++)
-	{
-		NullableDatum field;
-
-		field.value = slot_getattr(row, reference->key->conkey[i], &field.isnull);
-		has_null |= field.isnull;
-		AddArgument(values, reference->plans->key.types[i], field);
-	}
-	locked = has_null || TryLockAsOwner(reference, values);
 	pfree(values);
-	return locked;
+	return locked >= found;
 }

@@ -1,5 +1,5 @@
 /*
- * Running the statements of statements.h, and checking what they did.
+ * Listing and replacing rows by way of statements.h, and checking what the statements did.
  *
  * A leaf table is one that stores rows of a log: a leaf partition, or else the log itself. Its rows
  * are locked and read by TID, without SQL.
@@ -63,8 +63,7 @@ typedef struct LeafTable
 
 struct LogScan
 {
-	const Log *log;
-	MemoryContext context;
+	Log *log;
 
 	/*
 	 * All statements run under this one snapshot. It keeps vacuum from giving a listed TID to
@@ -83,12 +82,6 @@ struct LogScan
 	NullableDatum *labels;
 	Oid leaf_oid;
 	LeafTable *leaf;
-
-	/* These are NULL until rows are replaced. The DELETE is planned again for a new condition. */
-	PlannedStmt *insert;
-	PlannedStmt *delete;
-	MemoryContext delete_context; /* of that plan and its condition */
-	Expr *condition;
 };
 
 /* Raises the error for a statement that did not do exactly what was asked of it. */
@@ -238,7 +231,7 @@ OpenLeaf(LogScan *scan)
 	const Log *log = scan->log;
 	Oid top = RelationGetRelid(log->table);
 	Oid table = scan->leaf_oid;
-	MemoryContext caller = MemoryContextSwitchTo(scan->context);
+	MemoryContext caller = MemoryContextSwitchTo(log->context);
 	EState *estate = CreateExecutorState();
 	LeafTable *leaf;
 
@@ -337,17 +330,14 @@ Advance(LogScan *scan)
 }
 
 LogScan *
-BeginLogScan(const Log *log)
+BeginLogScan(Log *log)
 {
 	LogScan *scan = palloc0(sizeof(LogScan));
 
 	scan->log = log;
-	scan->context = CurrentMemoryContext;
 	scan->labels = palloc(list_length(log->labels) * sizeof(NullableDatum));
 	scan->group_context =
-		AllocSetContextCreate(scan->context, "ucmap log group", ALLOCSET_DEFAULT_SIZES);
-	scan->delete_context =
-		AllocSetContextCreate(scan->context, "ucmap log delete", ALLOCSET_DEFAULT_SIZES);
+		AllocSetContextCreate(log->context, "ucmap log group", ALLOCSET_DEFAULT_SIZES);
 
 	CommandCounterIncrement();
 	scan->snapshot = RegisterSnapshot(GetTransactionSnapshot());
@@ -433,7 +423,7 @@ VerifyChecksum(const LogScan *scan)
 void
 EndLogScan(LogScan *scan)
 {
-	if (scan->insert != NULL)
+	if (scan->log->insert != NULL)
 		VerifyChecksum(scan);
 	UnpinPortal(scan->listing);
 	SPI_cursor_close(scan->listing);
@@ -533,32 +523,6 @@ MatchRows(LeafTable *leaf, const LogRow *old, int count)
 	return list_length(matches) == 1 ? linitial(matches) : make_orclause(matches);
 }
 
-/* Fails unless all the rows go. */
-static void
-DeleteRows(LogScan *scan, const LogRow *old, int count)
-{
-	Expr *condition = MatchRows(scan->leaf, old, count);
-	Datum *tids = palloc(count * sizeof(Datum));
-
-	if (!equal(condition, scan->condition))
-	{
-		MemoryContext caller = MemoryContextSwitchTo(scan->delete_context);
-
-		MemoryContextReset(scan->delete_context);
-		scan->condition = copyObject(condition);
-		scan->delete = PlanDelete(scan->log, condition, scan->snapshot);
-		MemoryContextSwitchTo(caller);
-	}
-
-	for (int i = 0; i < count; i++)
-	{
-		tids[i] = PointerGetDatum(&old[i].tid);
-		ToggleTid(scan, &old[i].tid);
-	}
-	if (!RunDelete(scan->delete, scan->leaf_oid, tids, count, scan->snapshot))
-		ReportInterference(scan, "Some of the rows to be united were not deleted.");
-}
-
 /*
  * Returns the new row's TID. Fails unless the row has the group's leaf table and labels, and this
  * map. A trigger may change its ignored columns.
@@ -569,14 +533,7 @@ InsertRow(LogScan *scan, ParamListInfo united, NullableDatum map)
 	ResultRow inserted;
 	ItemPointerData tid;
 
-	if (scan->insert == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(scan->context);
-
-		scan->insert = PlanInsert(scan->log);
-		MemoryContextSwitchTo(caller);
-	}
-	if (RunModification(scan->insert, united, scan->snapshot, &inserted) != 1)
+	if (!InsertIntoLog(scan->log, united, scan->snapshot, &inserted))
 		ReportInterference(scan, "The united row was not inserted where the old rows were.");
 	if (GetLeaf(inserted) != scan->leaf_oid)
 		ereport(ERROR, errcode(ERRCODE_TRIGGERED_DATA_CHANGE_VIOLATION),
@@ -598,6 +555,7 @@ LogRow
 ReplaceRows(LogScan *scan, const LogRow *old, int count, NullableDatum map)
 {
 	ParamListInfo united = MakeArguments(list_length(scan->log->carried) + 1);
+	Datum *tids = palloc(count * sizeof(Datum));
 
 	FetchTid(scan->leaf, old[count - 1].tid);
 	foreach_ptr (FormData_pg_attribute, column, scan->log->carried)
@@ -605,6 +563,13 @@ ReplaceRows(LogScan *scan, const LogRow *old, int count, NullableDatum map)
 					CopyField(column, GetFetchedColumn(scan->leaf, column)));
 	AddArgument(united, scan->log->request->map_type, map);
 
-	DeleteRows(scan, old, count);
+	for (int i = 0; i < count; i++)
+	{
+		tids[i] = PointerGetDatum(&old[i].tid);
+		ToggleTid(scan, &old[i].tid);
+	}
+	if (!DeleteFromLog(scan->log, MatchRows(scan->leaf, old, count), scan->leaf_oid, tids, count,
+					   scan->snapshot))
+		ReportInterference(scan, "Some of the rows to be united were not deleted.");
 	return MakeLogRow(InsertRow(scan, united, map), map);
 }

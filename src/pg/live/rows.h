@@ -29,7 +29,7 @@ typedef struct LogRow
 typedef struct LogScan LogScan;
 
 /* Lists the rows that are there now. The caller must be connected to SPI. */
-LogScan *BeginLogScan(const Log *log);
+LogScan *BeginLogScan(Log *log);
 
 /* Fails unless the log has changed by the replacements, and in no other way. */
 void EndLogScan(LogScan *scan);

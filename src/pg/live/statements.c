@@ -17,6 +17,7 @@
 #include "utils/array.h"
 #include "utils/guc.h"
 #include "utils/lsyscache.h"
+#include "utils/memutils.h"
 #include "utils/rel.h"
 #include "utils/snapmgr.h"
 
@@ -180,8 +181,11 @@ PlanModification(const Log *log, Query *query)
 	return linitial_node(PlannedStmt, pg_plan_queries(queries, STATEMENT_TEXT, 0, NULL));
 }
 
-/* The settings are in force only while it is planned, so the log's triggers do not get them. */
-PlannedStmt *
+/*
+ * The plan knows the partitions that the snapshot sees. The settings are in force only while it is
+ * planned, so the log's triggers do not get them.
+ */
+static PlannedStmt *
 PlanDelete(const Log *log, Expr *condition, Snapshot snapshot)
 {
 	ParseState *parser = make_parsestate(NULL);
@@ -225,7 +229,7 @@ Assign(Query *query, ParseNamespaceItem *table, Form_pg_attribute column, Node *
  * varchar(10)[], can change its bytes. The map is new, so it is cast, which checks it against
  * its column's modifier and domain.
  */
-PlannedStmt *
+static PlannedStmt *
 PlanInsert(const Log *log)
 {
 	ParseState *parser = make_parsestate(NULL);
@@ -269,7 +273,7 @@ ReceiveRow(TupleTableSlot *slot, DestReceiver *base)
 }
 
 /* These are the steps of SPI_execute_snapshot, which takes only statements that have a text. */
-uint64
+static uint64
 RunModification(PlannedStmt *plan, ParamListInfo arguments, Snapshot snapshot, ResultRow *returned)
 {
 	RowReceiver receiver = {.base = *None_Receiver, .context = CurrentMemoryContext};
@@ -297,14 +301,36 @@ RunModification(PlannedStmt *plan, ParamListInfo arguments, Snapshot snapshot, R
 }
 
 bool
-RunDelete(PlannedStmt *plan, Oid leaf, Datum *tids, int count, Snapshot snapshot)
+InsertIntoLog(Log *log, ParamListInfo arguments, Snapshot snapshot, ResultRow *returned)
+{
+	if (log->insert == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(log->context);
+
+		log->insert = PlanInsert(log);
+		MemoryContextSwitchTo(caller);
+	}
+	return RunModification(log->insert, arguments, snapshot, returned) == 1;
+}
+
+bool
+DeleteFromLog(Log *log, Expr *condition, Oid leaf, Datum *tids, int count, Snapshot snapshot)
 {
 	ArrayType *array =
 		construct_array(tids, count, TIDOID, sizeof(ItemPointerData), false, TYPALIGN_SHORT);
 	ParamListInfo arguments = MakeArguments(2);
 	ResultRow none;
 
+	if (!equal(condition, log->condition))
+	{
+		MemoryContext caller = MemoryContextSwitchTo(log->delete_context);
+
+		MemoryContextReset(log->delete_context);
+		log->condition = copyObject(condition);
+		log->delete = PlanDelete(log, condition, snapshot);
+		MemoryContextSwitchTo(caller);
+	}
 	AddArgument(arguments, OIDOID, (NullableDatum){.value = ObjectIdGetDatum(leaf)});
 	AddArgument(arguments, TIDARRAYOID, (NullableDatum){.value = PointerGetDatum(array)});
-	return RunModification(plan, arguments, snapshot, &none) == (uint64) count;
+	return RunModification(log->delete, arguments, snapshot, &none) == (uint64) count;
 }

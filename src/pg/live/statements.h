@@ -38,15 +38,6 @@ SPIPlanPtr PrepareSelect(const char *sql, ParserSetupHook setup, const void *arg
 /* Such a "setup" for a Log: it adds "FROM (SELECT tableoid, ctid, labels..., map FROM log)". */
 void SelectFromLog(ParseState *outer, void *argument);
 
-/*
- * A DELETE that takes a leaf table's OID and an array of TIDs. The rows must also meet "condition",
- * which is there to prune partitions. The plan knows the partitions that the snapshot sees.
- */
-PlannedStmt *PlanDelete(const Log *log, Expr *condition, Snapshot snapshot);
-
-/* An INSERT of the carried columns and then a map. It returns leaf table, TID and labels. */
-PlannedStmt *PlanInsert(const Log *log);
-
 /* A row of a statement's result. */
 typedef struct ResultRow
 {
@@ -55,15 +46,17 @@ typedef struct ResultRow
 } ResultRow;
 
 /*
- * Runs such an INSERT, and returns how many rows it inserted. It sees the snapshot, and what this
- * transaction has done since. If it returns a row, that is copied into the current memory context
- * and put in "returned".
+ * Inserts the carried columns and then a map, and returns whether that made one row. If so, its
+ * leaf table, TID and labels are put in "returned", in the current memory context. The statement
+ * sees the snapshot, and what this transaction has done since.
  */
-uint64 RunModification(PlannedStmt *plan, ParamListInfo arguments, Snapshot snapshot,
-					   ResultRow *returned);
+bool InsertIntoLog(Log *log, ParamListInfo arguments, Snapshot snapshot, ResultRow *returned);
 
-/* Runs such a DELETE in the same way, and returns whether all the rows went. */
-bool RunDelete(PlannedStmt *plan, Oid leaf, Datum *tids, int count, Snapshot snapshot);
+/*
+ * Deletes rows of a leaf table in the same way, and returns whether all of them went. They must
+ * also meet "condition", which is there to prune partitions.
+ */
+bool DeleteFromLog(Log *log, Expr *condition, Oid leaf, Datum *tids, int count, Snapshot snapshot);
 
 /* An empty list with room for the values of so many parameters. */
 ParamListInfo MakeArguments(int capacity);

@@ -37,8 +37,6 @@ typedef struct Target
 	Tracker tracker;
 	Request request;
 	Log *log;
-	PlannedStmt *insert;
-	PlannedStmt *delete;
 
 	/* What EndWriting restores. */
 	Oid user;
@@ -151,9 +149,7 @@ InsertRow(Target *target, NullableDatum step, Datum map)
 
 	AddArgument(arguments, TIMESTAMPTZOID, step);
 	AddArgument(arguments, target->tracker.map_type, (NullableDatum){.value = map});
-	if (target->insert == NULL)
-		target->insert = PlanInsert(target->log);
-	if (RunModification(target->insert, arguments, GetActiveSnapshot(), &row) != 1)
+	if (!InsertIntoLog(target->log, arguments, GetActiveSnapshot(), &row))
 		ReportInterference(target);
 	if (table->trigdesc->trig_insert_before_row &&
 		!RowIsIntact(table,
@@ -170,9 +166,8 @@ DeleteRow(Target *target, const Contents *contents)
 	Snapshot snapshot = contents->scan->rs_snapshot;
 	Datum tid = PointerGetDatum(&contents->row->tts_tid);
 
-	if (target->delete == NULL)
-		target->delete = PlanDelete(target->log, (Expr *) makeBoolConst(true, false), snapshot);
-	return RunDelete(target->delete, target->tracker.table, &tid, 1, snapshot);
+	return DeleteFromLog(target->log, (Expr *) makeBoolConst(true, false), target->tracker.table,
+						 &tid, 1, snapshot);
 }
 
 /* Saving. */

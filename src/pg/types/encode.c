@@ -11,7 +11,6 @@
 #include "utils/date.h"
 #include "utils/fmgroids.h"
 #include "utils/inet.h"
-#include "utils/numeric.h"
 #include "utils/timestamp.h"
 
 #include "pg/values/params.h"
