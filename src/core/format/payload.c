@@ -98,7 +98,7 @@ write_gapped(UcHost *host, UcBuffer *out, const UcView *view)
 		uc_buffer_reserve(host, out, 1 + (size_t) view->count * (2 * width + 1) + UC_WRITER_SLACK);
 	UcBitWriter writer = {.next = start + 1 + width};
 
-	start[0] = (uint8_t) k;
+	start[K_AT] = (uint8_t) k;
 	uc_store(start + 1, view->coupons[0], width);
 	for (uint32_t i = 1; i < view->count; i++)
 		uc_put_golomb(&writer, view->coupons[i] - view->coupons[i - 1] - 1, k);
@@ -118,17 +118,8 @@ uc_payload_write_coded(UcHost *host, UcBuffer *out, const UcView *view)
 
 /* Reading. Each reader checks that its bytes could hold the count before it allocates. */
 
-static _Noreturn void
-impossible_register(UcHost *host)
-{
-	uc_malformed(host, "A dense sketch has an impossible register.");
-}
-
-static _Noreturn void
-all_registers_empty(UcHost *host)
-{
-	uc_malformed(host, "A dense sketch is empty.");
-}
+static const char impossible_register[] = "A dense sketch has an impossible register.";
+static const char all_registers_empty[] = "A dense sketch is empty.";
 
 /* Returns the list of values. Once this has passed, the payload's size justifies allocating. */
 static UcSpan
@@ -145,7 +136,7 @@ read_list(UcHost *host, UcParams params, UcSpan payload)
 	list = (UcSpan){payload.data + LIST_AT, payload.data[LIST_SIZE_AT]};
 	for (size_t index = 0; index < list.size; index++)
 		if (!uc_register_is_valid(list.data[index]))
-			impossible_register(host);
+			uc_malformed(host, impossible_register);
 	return list;
 }
 
@@ -182,9 +173,9 @@ look_up_indexes(UcHost *host, UcSpan list, uint8_t *dense, size_t registers)
 
 	greatest = uc_greatest_byte(dense, registers);
 	if (greatest == UINT8_MAX)
-		impossible_register(host);
+		uc_malformed(host, impossible_register);
 	if (greatest == 0)
-		all_registers_empty(host);
+		uc_malformed(host, all_registers_empty);
 }
 
 /* The case of uc_payload_read for a dense sketch. */
@@ -216,7 +207,7 @@ uc_dense_payload_skim(UcHost *host, UcParams params, UcSpan payload, UcBuffer *s
 
 	uc_histogram(&histogram, indexes, registers);
 	if (histogram.limit > list.size)
-		impossible_register(host);
+		uc_malformed(host, impossible_register);
 
 	*tally = (UcTally){0};
 	for (unsigned index = 0; index < histogram.limit; index++)
@@ -225,43 +216,11 @@ uc_dense_payload_skim(UcHost *host, UcParams params, UcSpan payload, UcBuffer *s
 		used += list.data[index] != 0 ? histogram.counts[index] : 0;
 	}
 	if (used == 0)
-		all_registers_empty(host);
+		uc_malformed(host, all_registers_empty);
 
 	/* The minhashes are not needed, but a payload that lacks them is damaged. */
 	uc_skip_bits(&reader, used * params.minhash_bits);
 	return (UcView){.params = params, .count = params.sparse_max + 1, .tally = tally};
-}
-
-/* Widens each coupon to 64 bits, in "scratch". */
-static UcCoupon *
-read_plain(UcHost *host, unsigned width, uint32_t count, UcSpan payload, UcBuffer *scratch)
-{
-	UcCoupon *coupons;
-
-	if (payload.size != (size_t) count * width)
-		uc_malformed(host, "A sketch's size does not match its count of coupons.");
-	coupons = uc_buffer_reserve(host, scratch, count * sizeof(UcCoupon));
-	for (uint32_t i = 0; i < count; i++)
-		coupons[i] = uc_load(payload.data + (size_t) i * width, width);
-	return coupons;
-}
-
-/* Adds up the gaps, in "scratch". A sum that wraps around is left to check_coupons. */
-static UcCoupon *
-read_gapped(UcHost *host, unsigned width, uint32_t count, UcSpan payload, UcBuffer *scratch)
-{
-	UcBitReader reader = {host, payload, 8 * (size_t) (1 + width)};
-	UcCoupon *coupons;
-	unsigned k;
-
-	if (payload.size < 1 + width + (count - 1) / 8 || payload.data[0] >= 8 * width)
-		uc_malformed(host, "A sketch's size does not match its count of coupons.");
-	uc_poll(host);
-	k = payload.data[0];
-	coupons = uc_buffer_reserve(host, scratch, count * sizeof(UcCoupon));
-	coupons[0] = uc_load(payload.data + 1, width);
-	uc_get_gaps(&reader, k, coupons, count);
-	return coupons;
 }
 
 /* If the coupons ascend and the first and the last are valid, so are all between them. */
@@ -280,15 +239,30 @@ check_coupons(UcHost *host, unsigned width, const UcCoupon *coupons, uint32_t co
 UcView
 uc_payload_read(UcHost *host, UcParams params, uint32_t count, UcSpan payload, UcBuffer *scratch)
 {
+	unsigned width = params.width;
+	bool is_plain = count <= uc_payload_plain_max(params);
 	UcCoupon *coupons;
 
 	if (count > params.sparse_max)
 		return read_dense(host, params, payload, scratch);
 
-	if (count <= uc_payload_plain_max(params))
-		coupons = read_plain(host, params.width, count, payload, scratch);
+	if (is_plain ? payload.size != (size_t) count * width
+				 : payload.size < 1 + width + (count - 1) / 8 || payload.data[K_AT] >= 8 * width)
+		uc_malformed(host, "A sketch's size does not match its count of coupons.");
+	coupons = uc_buffer_reserve(host, scratch, count * sizeof(UcCoupon));
+
+	if (is_plain)
+		for (uint32_t i = 0; i < count; i++)
+			coupons[i] = uc_load(payload.data + (size_t) i * width, width);
 	else
-		coupons = read_gapped(host, params.width, count, payload, scratch);
-	check_coupons(host, params.width, coupons, count);
+	{
+		UcBitReader reader = {host, payload, 8 * (size_t) (1 + width)};
+
+		/* A sum of gaps that wraps around is left to check_coupons. */
+		uc_poll(host);
+		coupons[0] = uc_load(payload.data + 1, width);
+		uc_get_gaps(&reader, payload.data[K_AT], coupons, count);
+	}
+	check_coupons(host, width, coupons, count);
 	return uc_view_sparse(params, coupons, count);
 }

@@ -10,7 +10,6 @@
 #ifndef UC_PAYLOAD_H
 #define UC_PAYLOAD_H
 
-#include "core/base/buffer.h"
 #include "core/sketch/view.h"
 
 /* Part of the format. Most keys have no more, and a merge reads theirs without decoding. */

@@ -68,11 +68,7 @@ uc_value_skim(UcHost *host, UcSpan value, UcBuffer *scratch)
  * padding and every choice of code, and needs no rules apart from the writer's own.
  */
 
-static _Noreturn void
-not_canonical(UcHost *host)
-{
-	uc_malformed(host, "The value is not in canonical form.");
-}
+static const char not_canonical[] = "The value is not in canonical form.";
 
 /* Writes a map again, and checks its keys on the way. It stops once the copy is too long. */
 static UcBuffer
@@ -91,7 +87,7 @@ rewrite_map(UcHost *host, UcSpan value, UcBuffer *scratch)
 		uc_check_key(host, &uc_scan_header(&scan)->value_type, &entry->key);
 		uc_writer_add(&writer, &entry->key, &view);
 		if (uc_writer_size(&writer) > value.size)
-			not_canonical(host);
+			uc_malformed(host, not_canonical);
 	}
 	uc_scan_close(&scan);
 	return uc_writer_finish(&writer);
@@ -114,7 +110,7 @@ uc_validate(UcHost *host, UcKind kind, UcSpan value)
 	}
 	if (uc_value_span(&again).size != value.size ||
 		memcmp(uc_value_span(&again).data, value.data, value.size) != 0)
-		not_canonical(host);
+		uc_malformed(host, not_canonical);
 	uc_buffer_free(host, &again);
 	uc_buffer_free(host, &scratch);
 }

@@ -6,10 +6,6 @@
 
 #include "core/format/reader.h"
 
-/* The header, and up to four codes for each entry. */
-#define MAX_CODED_BYTES(entries) \
-	(UC_FIRST_KEY_AT + UC_HEAD_BYTES + (size_t) (entries) *4 * UC_MAX_CODE_BYTES + UC_WRITER_SLACK)
-
 /* One block. */
 
 /* Writes an entry's count, and the size of its payload unless the count implies that. */
@@ -34,12 +30,10 @@ suits_gap_block(const UcWriter *writer)
 	return differences == 0 && writer->lengths[0] >= 1 && writer->lengths[0] <= UC_HEAD_BYTES;
 }
 
-/* Appends all of a gap block but its payloads. */
+/* Appends all of a gap block but its payloads, in the room that is reserved at "start". */
 static void
-write_gap_block(UcWriter *writer, UcBlockRules rules)
+write_gap_block(UcWriter *writer, UcBlockRules rules, uint8_t *start)
 {
-	uint8_t *start =
-		uc_buffer_reserve(writer->host, &writer->out, MAX_CODED_BYTES(writer->entries));
 	uint32_t length = writer->lengths[0];
 	unsigned padding = 64 - 8 * length;
 	uint8_t *first_code = start + UC_FIRST_KEY_AT + length;
@@ -54,7 +48,6 @@ write_gap_block(UcWriter *writer, UcBlockRules rules)
 	shift = varying != 0 ? uc_lowest_bit(varying) : padding;
 	k = uc_gap_order(writer->heads, writer->entries, shift);
 
-	start[UC_ENTRIES_AT] = (uint8_t) writer->entries;
 	start[UC_KEY_LENGTH_AT] = (uint8_t) length;
 	start[UC_SHIFT_AT] = (uint8_t) (shift - padding);
 	start[UC_K_AT] = (uint8_t) k;
@@ -70,12 +63,11 @@ write_gap_block(UcWriter *writer, UcBlockRules rules)
 	writer->out.size += (size_t) (uc_bits_end(&codes) - start);
 }
 
-/* Appends all of a suffix block but its payloads. */
+/* The same for a suffix block. */
 static void
-write_suffix_block(UcWriter *writer, UcBlockRules rules)
+write_suffix_block(UcWriter *writer, UcBlockRules rules, uint8_t *start)
 {
-	uint8_t *start =
-		uc_buffer_reserve(writer->host, &writer->out, MAX_CODED_BYTES(writer->entries));
+	uint32_t entries = writer->entries;
 	UcBitWriter codes = {.next = start + UC_SUFFIX_HEADER_BYTES};
 	uint8_t short_keys[UC_BLOCK_ENTRIES][UC_HEAD_BYTES];
 	UcSpan suffixes[UC_BLOCK_ENTRIES];
@@ -83,7 +75,7 @@ write_suffix_block(UcWriter *writer, UcBlockRules rules)
 	size_t long_keys_read = 0;
 	size_t suffixes_size = 0;
 
-	for (uint32_t i = 0; i < writer->entries; i++)
+	for (uint32_t i = 0; i < entries; i++)
 	{
 		UcSpan key = {short_keys[i], writer->lengths[i]};
 		size_t shared;
@@ -104,13 +96,12 @@ write_suffix_block(UcWriter *writer, UcBlockRules rules)
 		put_count(writer, rules, i, &codes);
 	}
 
-	start[UC_ENTRIES_AT] = (uint8_t) writer->entries;
 	start[UC_KEY_LENGTH_AT] = 0;
 	uc_store(start + UC_CODES_SIZE_AT,
 			 (uint64_t) (uc_bits_end(&codes) - start) - UC_SUFFIX_HEADER_BYTES, 2);
 	uc_store(start + UC_SUFFIXES_SIZE_AT, suffixes_size, 4);
 	writer->out.size += (size_t) (uc_bits_end(&codes) - start);
-	for (uint32_t i = 0; i < writer->entries; i++)
+	for (uint32_t i = 0; i < entries; i++)
 		uc_buffer_append(writer->host, &writer->out, suffixes[i].data, suffixes[i].size);
 }
 
@@ -118,12 +109,18 @@ write_suffix_block(UcWriter *writer, UcBlockRules rules)
 static void
 flush_block(UcWriter *writer, UcBlockRules rules)
 {
+	/* Room for the header, and for up to four codes for each entry. */
+	uint8_t *start = uc_buffer_reserve(writer->host, &writer->out,
+									   UC_FIRST_KEY_AT + UC_HEAD_BYTES + UC_WRITER_SLACK +
+										   (size_t) writer->entries * 4 * UC_MAX_CODE_BYTES);
+
 	assert(writer->entries > 0);
 	uc_poll(writer->host);
+	start[UC_ENTRIES_AT] = (uint8_t) writer->entries;
 	if (suits_gap_block(writer))
-		write_gap_block(writer, rules);
+		write_gap_block(writer, rules, start);
 	else
-		write_suffix_block(writer, rules);
+		write_suffix_block(writer, rules, start);
 	uc_buffer_append(writer->host, &writer->out, writer->payloads.data, writer->payloads.size);
 	if (uc_writer_size(writer) > UC_MAX_VALUE_BYTES)
 		uc_fail(writer->host, UC_ERROR_VALUE_SIZE, NULL);
@@ -139,7 +136,8 @@ void
 uc_writer_init(UcWriter *writer, UcHost *host, UcValueType value_type, size_t expected_bytes)
 {
 	writer->host = host;
-	writer->header = (UcHeader){.kind = UC_KIND_MAP, .value_type = value_type};
+	writer->header =
+		(UcHeader){.kind = UC_KIND_MAP, .value_type = value_type, .root = UC_MAP_HEADER_BYTES};
 	writer->out = writer->block_starts = writer->long_keys = writer->payloads = (UcBuffer){0};
 	writer->entries = 0;
 	uc_buffer_reserve(
@@ -149,13 +147,12 @@ uc_writer_init(UcWriter *writer, UcHost *host, UcValueType value_type, size_t ex
 	writer->out.size = UC_HEADROOM + uc_leaves_offset(&value_type);
 }
 
-/* Notes that a block starts here, for the level of the directory above it. */
+/* Notes that a block starts here, for the level of the directory above. The last is the root. */
 static void
 note_block_start(UcWriter *writer)
 {
-	uint32_t start = uc_writer_size(writer);
-
-	uc_buffer_append(writer->host, &writer->block_starts, &start, sizeof(start));
+	writer->header.root = uc_writer_size(writer);
+	uc_buffer_append(writer->host, &writer->block_starts, &writer->header.root, sizeof(uint32_t));
 }
 
 void
@@ -220,9 +217,6 @@ uc_writer_finish(UcWriter *writer)
 	if (writer->header.count == 0)
 		writer->out.size = UC_HEADROOM + UC_MAP_HEADER_BYTES;
 	writer->header.size = uc_writer_size(writer);
-	writer->header.root = UC_MAP_HEADER_BYTES;
-	if (writer->block_starts.data != NULL)
-		writer->header.root = *(const uint32_t *) writer->block_starts.data;
 	uc_header_write(&writer->header, writer->out.data + UC_HEADROOM);
 
 	uc_buffer_free(host, &writer->block_starts);

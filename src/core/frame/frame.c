@@ -86,11 +86,11 @@ read_register(UcParams params, const uint8_t *dense, uint32_t address)
 	return minhash << 8 | dense[address];
 }
 
-/* A register of one array has gone from "old" to "new", while that of the other is "other". */
-static inline void
-update_tally(UcTally *tally, uint8_t old, uint8_t new, uint8_t other)
+/* A register as the tally counts it. */
+static inline uint8_t
+united_register(const UcFrameRegisters *registers, uint32_t address)
 {
-	uc_tally_replace(tally, uc_register_merge(old, other), uc_register_merge(new, other));
+	return uc_register_merge(registers->older[address], registers->newer[address]);
 }
 
 /* Adds a coupon that has come since the last sweep. */
@@ -99,10 +99,10 @@ add_to_newer(UcParams params, UcFrameRegisters *registers, UcCoupon coupon)
 {
 	UcHash hash = uc_coupon_to_hash(coupon, params.width);
 	uint32_t address = uc_dense_address(params, hash);
-	uint8_t old = registers->newer[address];
+	uint8_t old = united_register(registers, address);
 
 	uc_dense_add(params, registers->newer, hash);
-	update_tally(&registers->tally, old, registers->newer[address], registers->older[address]);
+	uc_tally_replace(&registers->tally, old, united_register(registers, address));
 }
 
 /* Returns whether the register changed. It leaves the tally to the end of the sweep. */
@@ -122,10 +122,10 @@ static inline void
 remove_from_older(UcParams params, UcFrameRegisters *registers, const UcArrival *arrival)
 {
 	uint32_t address = uc_dense_address(params, uc_coupon_to_hash(arrival->coupon, params.width));
+	uint8_t old = united_register(registers, address);
 
-	update_tally(&registers->tally, registers->older[address], (uint8_t) arrival->before,
-				 registers->newer[address]);
 	registers->older[address] = (uint8_t) arrival->before;
+	uc_tally_replace(&registers->tally, old, united_register(registers, address));
 	if (params.minhash_bits > 0)
 		uc_dense_set_minhash(params, registers->older, address, arrival->before >> 8);
 }
@@ -327,13 +327,6 @@ unite(const UcFrame *frame, uint8_t *dense, const uint8_t *other)
 	uc_dense_merge(frame->host, frame->params, dense, frame->params, other);
 }
 
-static void
-push(UcDenseRow **stack, UcDenseRow *row)
-{
-	row->below = *stack;
-	*stack = row;
-}
-
 /* The stack must not be empty. */
 static UcDenseRow *
 pop(UcDenseRow **stack)
@@ -367,7 +360,8 @@ add_dense_row(UcFrame *frame, uint64_t row, const uint8_t *dense)
 	copy = uc_alloc(frame->host, row_bytes(frame));
 	copy->number = row;
 	memcpy(copy->dense, dense, bytes);
-	push(&frame->newer, copy);
+	copy->below = frame->newer;
+	frame->newer = copy;
 	frame->dense_rows++;
 	return true;
 }
@@ -382,25 +376,11 @@ turn_over(UcFrame *frame)
 
 		if (frame->older != NULL)
 			unite(frame, row->dense, frame->older->dense);
-		push(&frame->older, row);
+		row->below = frame->older;
+		frame->older = row;
 	}
 	uc_free(frame->host, frame->newer_union, uc_dense_bytes(frame->params));
 	frame->newer_union = NULL;
-}
-
-/* Takes out all rows up to and including this one. */
-static void
-remove_dense_rows(UcFrame *frame, uint64_t row)
-{
-	for (;;)
-	{
-		if (frame->older == NULL && frame->newer != NULL && frame->oldest_newer <= row)
-			turn_over(frame);
-		if (frame->older == NULL || frame->older->number > row)
-			return;
-		uc_free(frame->host, pop(&frame->older), row_bytes(frame));
-		frame->dense_rows--;
-	}
 }
 
 /* The whole frame. */
@@ -454,8 +434,14 @@ void
 uc_frame_remove(UcFrame *frame, uint64_t row)
 {
 	remove_coupons(frame, row);
-	if (frame->dense_rows > 0)
-		remove_dense_rows(frame, row);
+	while (frame->older != NULL ? frame->older->number <= row
+								: frame->newer != NULL && frame->oldest_newer <= row)
+	{
+		if (frame->older == NULL)
+			turn_over(frame);
+		uc_free(frame->host, pop(&frame->older), row_bytes(frame));
+		frame->dense_rows--;
+	}
 }
 
 UcView

@@ -42,6 +42,7 @@ typedef struct Number
 	const uint8_t *bytes;
 	unsigned invert; /* 0xFF if negative */
 	size_t pairs;
+	size_t digits; /* if they are odd in number, the last pair is padded with a zero */
 	long exponent;
 } Number;
 
@@ -85,19 +86,6 @@ uc_decimal_from_text(const char *text, uint8_t *bytes)
 	return length;
 }
 
-/* The bytes must be of the class NEGATIVE or POSITIVE, and have at least one pair of digits. */
-static Number
-read_number(const uint8_t *bytes, size_t length)
-{
-	Number number = {.bytes = bytes, .invert = bytes[0] == NEGATIVE ? 0xFF : 0};
-
-	number.pairs = length - DIGITS_AT - (bytes[0] == NEGATIVE);
-	for (int i = 1; i < DIGITS_AT; i++)
-		number.exponent = number.exponent * 256 + (long) (bytes[i] ^ number.invert);
-	number.exponent -= EXPONENT_BIAS;
-	return number;
-}
-
 /* 0 to 99 if valid. */
 static unsigned
 pair_at(const Number *number, size_t index)
@@ -105,11 +93,18 @@ pair_at(const Number *number, size_t index)
 	return (number->bytes[DIGITS_AT + index] ^ number->invert) - 1;
 }
 
-/* The significant digits. If they are odd in number, the last pair is padded with a zero. */
-static size_t
-count_digits(const Number *number)
+/* The bytes must be of the class NEGATIVE or POSITIVE, and have at least one pair of digits. */
+static Number
+read_number(const uint8_t *bytes, size_t length)
 {
-	return 2 * number->pairs - (pair_at(number, number->pairs - 1) % 10 == 0);
+	Number number = {.bytes = bytes, .invert = bytes[0] == NEGATIVE ? 0xFF : 0};
+
+	number.pairs = length - DIGITS_AT - (bytes[0] == NEGATIVE);
+	number.digits = 2 * number.pairs - (pair_at(&number, number.pairs - 1) % 10 == 0);
+	for (int i = 1; i < DIGITS_AT; i++)
+		number.exponent = number.exponent * 256 + (long) (bytes[i] ^ number.invert);
+	number.exponent -= EXPONENT_BIAS;
+	return number;
 }
 
 void
@@ -125,7 +120,7 @@ uc_decimal_to_text(const uint8_t *bytes, size_t length, char *text)
 	}
 	number = read_number(bytes, length);
 	text += snprintf(text, (size_t) (end - text), "%s0.", number.invert ? "-" : "");
-	for (size_t i = 0; i < count_digits(&number); i++)
+	for (size_t i = 0; i < number.digits; i++)
 		*text++ = (char) ('0' + pair_at(&number, i / 2) / (i % 2 == 0 ? 10 : 1) % 10);
 	(void) snprintf(text, (size_t) (end - text), "e%ld", number.exponent);
 }
@@ -149,5 +144,5 @@ uc_decimal_is_valid(const uint8_t *bytes, size_t length)
 			return false;
 	return pair_at(&number, 0) >= 10 && pair_at(&number, number.pairs - 1) != 0 &&
 		   number.exponent <= MAX_BEFORE_POINT &&
-		   (long) count_digits(&number) - number.exponent <= MAX_AFTER_POINT;
+		   (long) number.digits - number.exponent <= MAX_AFTER_POINT;
 }

@@ -165,43 +165,33 @@ inet_is_valid(const UcKey *key)
 	return uc_key_compare(key, &again) == 0;
 }
 
-/* The length of the UTF-8 character at "bytes", or 0 if there is none or NUL. */
-static size_t
-character_length(const uint8_t *bytes, size_t available)
-{
-	static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
-	size_t length;
-	uint32_t point;
-
-	if (bytes[0] < 0x80)
-		return bytes[0] != 0;
-	length = 7 - uc_highest_bit((uint8_t) ~bytes[0] | 1);
-	if (length < 2 || length > 4 || length > available)
-		return 0;
-	point = bytes[0] & (0x7FU >> length);
-	for (size_t i = 1; i < length; i++)
-	{
-		if ((bytes[i] & 0xC0) != 0x80)
-			return 0;
-		point = point << 6 | (bytes[i] & 0x3FU);
-	}
-	if (point < least[length] || point > 0x10FFFF || (point >= 0xD800 && point <= 0xDFFF))
-		return 0;
-	return length;
-}
-
 /* Text is stored as well-formed UTF-8 without NUL, whatever the database's encoding. */
 static bool
-text_is_valid(const uint8_t *bytes, size_t length)
+text_is_valid(const uint8_t *bytes, size_t size)
 {
-	while (length > 0)
-	{
-		size_t step = character_length(bytes, length);
+	static const uint32_t least[] = {[2] = 0x80, [3] = 0x800, [4] = 0x10000};
 
-		if (step == 0)
+	for (size_t at = 0; at < size;)
+	{
+		uint32_t point = bytes[at++];
+		size_t length;
+
+		if (point > 0 && point < 0x80)
+			continue;
+
+		/* The first byte starts with a one for each byte of the character. */
+		length = 7 - uc_highest_bit((uint8_t) ~point | 1);
+		if (length < 2 || length > 4 || length - 1 > size - at)
 			return false;
-		bytes += step;
-		length -= step;
+		point &= 0x7FU >> length;
+		for (size_t end = at + length - 1; at < end; at++)
+		{
+			if ((bytes[at] & 0xC0) != 0x80)
+				return false;
+			point = point << 6 | (bytes[at] & 0x3FU);
+		}
+		if (point < least[length] || point > 0x10FFFF || (point >= 0xD800 && point <= 0xDFFF))
+			return false;
 	}
 	return true;
 }
@@ -214,41 +204,6 @@ datetime_is_valid(const UcKey *key, int64_t first, int64_t last)
 	int64_t infinity = (int64_t) uc_low_mask(8 * (unsigned) key->length - 1);
 
 	return (value >= first && value <= last) || value == infinity || value == -infinity - 1;
-}
-
-bool
-uc_key_is_valid(UcFamily family, const UcKey *key)
-{
-	uint8_t room[UC_HEAD_BYTES];
-	unsigned length = uc_family_length(family);
-
-	if (key->length > UC_MAX_KEY_BYTES || (length != 0 && key->length != length))
-		return false;
-
-	switch (family)
-	{
-		case UC_FAMILY_TEXT:
-			return text_is_valid(uc_key_bytes(key, room), key->length);
-		case UC_FAMILY_INET:
-			return inet_is_valid(key);
-		case UC_FAMILY_FLOAT:
-			return uc_key_from_float(uc_key_to_float(key)).head == key->head;
-		case UC_FAMILY_BOOLEAN:
-			return uc_key_to_word(key) <= 1;
-		case UC_FAMILY_NUMERIC:
-			return uc_decimal_is_valid(uc_key_bytes(key, room), key->length);
-		case UC_FAMILY_DATE:
-			return datetime_is_valid(key, FIRST_DAY, LAST_DAY);
-		case UC_FAMILY_TIMESTAMP:
-		case UC_FAMILY_TIMESTAMPTZ:
-			return datetime_is_valid(key, FIRST_MICROSECOND, LAST_MICROSECOND);
-		case UC_FAMILY_TIME:
-			return uc_key_to_signed(key) >= 0 && uc_key_to_signed(key) <= UC_DAY_MICROSECONDS;
-		case UC_FAMILY_INTERVAL:
-			return uc_interval_is_valid(key);
-		default:
-			return uc_family_is_scalar(family);
-	}
 }
 
 /* Intervals. */
@@ -288,8 +243,9 @@ read_rest(const UcKey *key)
 	return (int64_t) (uc_load_head(key->bytes + 2, UC_HEAD_BYTES) & uc_low_mask(WORD_BITS));
 }
 
-bool
-uc_interval_is_valid(const UcKey *key)
+/* Whether some interval has these UC_INTERVAL_BYTES bytes. */
+static bool
+interval_is_valid(const UcKey *key)
 {
 	uint8_t room[2][UC_INTERVAL_BYTES];
 	UcKey least = uc_key_from_interval((UcInterval){INT32_MIN, INT32_MIN, INT64_MIN}, room[0]);
@@ -327,4 +283,39 @@ uc_key_to_interval(const UcKey *key)
 	interval.days = clamp(days);
 	interval.microseconds = (days - interval.days) * UC_DAY_MICROSECONDS + rest;
 	return interval;
+}
+
+bool
+uc_key_is_valid(UcFamily family, const UcKey *key)
+{
+	uint8_t room[UC_HEAD_BYTES];
+	unsigned length = uc_family_length(family);
+
+	if (key->length > UC_MAX_KEY_BYTES || (length != 0 && key->length != length))
+		return false;
+
+	switch (family)
+	{
+		case UC_FAMILY_TEXT:
+			return text_is_valid(uc_key_bytes(key, room), key->length);
+		case UC_FAMILY_INET:
+			return inet_is_valid(key);
+		case UC_FAMILY_FLOAT:
+			return uc_key_from_float(uc_key_to_float(key)).head == key->head;
+		case UC_FAMILY_BOOLEAN:
+			return uc_key_to_word(key) <= 1;
+		case UC_FAMILY_NUMERIC:
+			return uc_decimal_is_valid(uc_key_bytes(key, room), key->length);
+		case UC_FAMILY_DATE:
+			return datetime_is_valid(key, FIRST_DAY, LAST_DAY);
+		case UC_FAMILY_TIMESTAMP:
+		case UC_FAMILY_TIMESTAMPTZ:
+			return datetime_is_valid(key, FIRST_MICROSECOND, LAST_MICROSECOND);
+		case UC_FAMILY_TIME:
+			return uc_key_to_signed(key) >= 0 && uc_key_to_signed(key) <= UC_DAY_MICROSECONDS;
+		case UC_FAMILY_INTERVAL:
+			return interval_is_valid(key);
+		default:
+			return uc_family_is_scalar(family);
+	}
 }

@@ -168,9 +168,6 @@ typedef struct UcInterval
 
 UcKey uc_key_from_interval(UcInterval interval, uint8_t room[UC_INTERVAL_BYTES]);
 
-/* Whether some interval has these UC_INTERVAL_BYTES bytes. */
-bool uc_interval_is_valid(const UcKey *key);
-
 /* Of the intervals with a valid key's length, the one with the most months and then days. */
 UcInterval uc_key_to_interval(const UcKey *key);
 

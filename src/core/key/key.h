@@ -8,7 +8,6 @@
 #ifndef UC_KEY_H
 #define UC_KEY_H
 
-#include "core/base/buffer.h"
 #include "core/base/hash.h"
 
 /* Part of the format. A block of 64 such keys is 4 MB, all of which a lookup must fetch. */

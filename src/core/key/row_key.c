@@ -43,7 +43,7 @@ take(UcSpan *rest, size_t size)
 }
 
 /* Writing the number again shows whether its sign and size were the right ones. */
-static bool
+static UcFieldKind
 read_integer(UcSpan *rest, uint8_t tag, UcKey *field)
 {
 	bool negative = tag < UC_ZERO_FIELD;
@@ -53,33 +53,33 @@ read_integer(UcSpan *rest, uint8_t tag, UcKey *field)
 	uint8_t again[UC_FIELD_ROOM(sizeof(int64_t))];
 
 	if (bytes == NULL)
-		return false;
+		return UC_FIELD_MALFORMED;
 	for (size_t i = 0; i < size; i++)
 		value = value << 8 | bytes[i];
 	*field = uc_key_from_signed((int64_t) value, 8);
 	uc_put_integer_field(again, (int64_t) value);
-	return again[0] == tag;
+	return again[0] == tag ? UC_FIELD_VALUE : UC_FIELD_MALFORMED;
 }
 
-/* Reads a field of varying length into "bytes". False if it is cut off or badly escaped. */
-static bool
+/* Reads a field of varying length into "bytes". It may be cut off or badly escaped. */
+static UcFieldKind
 read_escaped(UcSpan *rest, uint8_t *bytes, UcKey *field)
 {
 	const uint8_t *end = memchr(rest->data, END, rest->size);
 	size_t length = 0;
 
 	if (end == NULL)
-		return false;
+		return UC_FIELD_MALFORMED;
 	for (const uint8_t *next = take(rest, (size_t) (end - rest->data) + 1); next < end; next++)
 	{
 		bool escaped = *next == ESCAPE;
 
 		if (escaped && (++next == end || *next > ESCAPE + 1))
-			return false;
+			return UC_FIELD_MALFORMED;
 		bytes[length++] = (uint8_t) (*next - escaped);
 	}
 	*field = uc_key_from_bytes(bytes, length);
-	return true;
+	return UC_FIELD_VALUE;
 }
 
 UcFieldKind
@@ -87,7 +87,6 @@ uc_row_next(UcHost *host, UcSpan *rest, UcFamily family, UcKey *field, UcBuffer 
 {
 	const uint8_t *tag = take(rest, 1);
 	size_t length = uc_family_length(family);
-	bool read = false;
 
 	if (tag == NULL)
 		return UC_FIELD_MALFORMED;
@@ -95,15 +94,13 @@ uc_row_next(UcHost *host, UcSpan *rest, UcFamily family, UcKey *field, UcBuffer 
 		return UC_FIELD_NULL;
 
 	if (family == UC_FAMILY_INTEGER)
-		read = read_integer(rest, *tag, field);
-	else if (*tag == PRESENT && length == 0)
-		read = read_escaped(rest, uc_buffer_reserve(host, scratch, rest->size), field);
-	else if (*tag == PRESENT && length <= rest->size)
-	{
-		*field = uc_key_from_bytes(take(rest, length), length);
-		read = true;
-	}
-	return read ? UC_FIELD_VALUE : UC_FIELD_MALFORMED;
+		return read_integer(rest, *tag, field);
+	if (*tag != PRESENT || length > rest->size)
+		return UC_FIELD_MALFORMED;
+	if (length == 0)
+		return read_escaped(rest, uc_buffer_reserve(host, scratch, rest->size), field);
+	*field = uc_key_from_bytes(take(rest, length), length);
+	return UC_FIELD_VALUE;
 }
 
 bool

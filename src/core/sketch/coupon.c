@@ -41,11 +41,7 @@ uc_params_are_valid(int index_bits, int minhash_bits)
 static uint8_t
 width_for(int bits)
 {
-	uint8_t width = 1;
-
-	while (8 * width < bits)
-		width *= 2;
-	return width;
+	return (uint8_t) (1U << uc_bit_length((unsigned) (bits - 1) / 8));
 }
 
 /* The numbers must be valid. */

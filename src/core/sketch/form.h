@@ -16,7 +16,6 @@
 #ifndef UC_FORM_H
 #define UC_FORM_H
 
-#include "core/base/buffer.h"
 #include "core/base/hash.h"
 #include "core/base/vector.h"
 #include "core/sketch/registers.h"
@@ -76,18 +75,6 @@ uc_form_find(const uint8_t *coupons, unsigned bytes, UcCoupon coupon, unsigned w
 	return uc_find_or_empty(coupons, coupons, bytes, coupon, width);
 }
 
-/* The case of uc_form_add for a list. */
-UC_ALWAYS_INLINE bool
-uc_list_add(uint8_t *list, unsigned bytes, UcCoupon coupon, unsigned width)
-{
-	uint64_t hits = uc_form_find(list, bytes, coupon, width);
-
-	if (hits == 0)
-		return false;
-	uc_store(list + uc_lowest_bit(hits), coupon, width);
-	return true;
-}
-
 /* The offset of a coupon's home stripe. */
 static inline uint32_t
 uc_set_home(uint32_t bytes, UcCoupon coupon)
@@ -134,7 +121,13 @@ uc_form_add(UcParams params, unsigned size_class, uint8_t *form, UcCoupon coupon
 {
 	assert(coupon != 0 && width == params.width);
 	if (size_class < UC_FIRST_SET_CLASS)
-		return uc_list_add(form, uc_form_coupon_bytes(size_class), coupon, width);
+	{
+		uint64_t hits = uc_form_find(form, uc_form_coupon_bytes(size_class), coupon, width);
+
+		if (hits != 0)
+			uc_store(form + uc_lowest_bit(hits), coupon, width);
+		return hits != 0;
+	}
 	if (size_class < UC_DENSE_CLASS)
 		return uc_set_add(params, form, uc_form_coupon_bytes(size_class), coupon, width);
 	uc_dense_add(params, form, uc_coupon_to_hash(coupon, width));

@@ -80,7 +80,6 @@ static int64_t
 union_count(UcHost *host, UcParams params, const UcView *views, size_t count)
 {
 	UcSketch united;
-	UcView view;
 	int64_t estimate;
 
 	uc_sketch_init(&united, host, params);
@@ -89,8 +88,7 @@ union_count(UcHost *host, UcParams params, const UcView *views, size_t count)
 		uc_poll(host);
 		uc_sketch_merge(&united, &views[i]);
 	}
-	view = uc_sketch_view(&united);
-	estimate = uc_estimate(&view);
+	estimate = uc_sketch_estimate(&united);
 	uc_sketch_free(&united);
 	return estimate;
 }
@@ -159,28 +157,15 @@ true_matches(const Sample *sample)
 
 /* By coupons. */
 
-/* The array must have room for twice the count. Returns where in it the result lies. */
-static UcCoupon *
-sorted_distinct(UcHost *host, UcCoupon *coupons, size_t *count)
+/* Sorts and drops repeats. The coupons stay even above sparse_max: they say more than registers. */
+static UcView
+distinct_coupons(const Sample *sample, UcBuffer *buffer)
 {
-	coupons = uc_sort(host, coupons, coupons + *count, *count, 0);
-	*count = uc_unique(coupons, *count);
-	return coupons;
-}
+	size_t count = buffer->size / sizeof(UcCoupon);
+	UcCoupon *spare = uc_buffer_reserve(sample->host, buffer, buffer->size);
+	UcCoupon *coupons = uc_sort(sample->host, spare - count, spare, count, 0);
 
-/* Keeps coupons even if they are more than sparse_max, since they say more than registers. */
-static void
-narrow_input(Sample *sample, Input *input, const UcView *view)
-{
-	size_t count = view->count;
-	UcCoupon *coupons =
-		uc_buffer_reserve(sample->host, &input->coupons, 2 * count * sizeof(UcCoupon));
-
-	for (size_t i = 0; i < count; i++)
-		coupons[i] = uc_coupon_narrow(view->coupons[i], view->params.width, sample->params.width);
-	coupons = sorted_distinct(sample->host, coupons, &count);
-	input->view = uc_view_sparse(sample->params, coupons, (uint32_t) count);
-	input->size = (double) count;
+	return uc_view_sparse(sample->params, coupons, (uint32_t) uc_unique(coupons, count));
 }
 
 /* Coupons must be asked for in ascending order. */
@@ -201,23 +186,26 @@ by_coupons(Sample *sample, const UcView *views)
 	unsigned width = sample->params.width;
 	double chance = uc_collision_chance(width);
 	UcBuffer pooled = {0};
-	UcCoupon *coupons;
-	size_t count;
+	UcView cells;
 
 	for (size_t i = 0; i < sample->count; i++)
 	{
 		Input *input = &sample->inputs[i];
+		size_t bytes = views[i].count * sizeof(UcCoupon);
+		UcCoupon *narrowed = uc_buffer_reserve(sample->host, &input->coupons, 2 * bytes);
 
 		uc_poll(sample->host);
-		narrow_input(sample, input, &views[i]);
+		for (uint32_t c = 0; c < views[i].count; c++)
+			narrowed[c] = uc_coupon_narrow(views[i].coupons[c], views[i].params.width, width);
+		input->coupons.size = bytes;
+		input->view = distinct_coupons(sample, &input->coupons);
+		input->size = input->view.count;
 		uc_buffer_append(sample->host, &pooled, input->view.coupons,
 						 input->view.count * sizeof(UcCoupon));
 	}
-	count = pooled.size / sizeof(UcCoupon);
-	uc_buffer_reserve(sample->host, &pooled, pooled.size);
-	coupons = sorted_distinct(sample->host, (UcCoupon *) pooled.data, &count);
+	cells = distinct_coupons(sample, &pooled);
 
-	for (size_t c = 0; c < count; c++)
+	for (uint32_t c = 0; c < cells.count; c++)
 	{
 		size_t absences = 0;
 		size_t absent = 0;
@@ -225,7 +213,7 @@ by_coupons(Sample *sample, const UcView *views)
 		uc_poll(sample->host);
 		for (size_t i = 0; i < sample->count && absences < 2; i++)
 		{
-			if (input_holds(&sample->inputs[i], coupons[c]))
+			if (input_holds(&sample->inputs[i], cells.coupons[c]))
 				continue;
 			absences++;
 			absent = i;
@@ -236,7 +224,7 @@ by_coupons(Sample *sample, const UcView *views)
 
 	sample->scale = 1;
 	return (Sizes){uc_ids_for_coupons(true_matches(sample), width),
-				   uc_ids_for_coupons((double) count, width)};
+				   uc_ids_for_coupons(cells.count, width)};
 }
 
 /* By minhashes. */

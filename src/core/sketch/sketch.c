@@ -196,28 +196,25 @@ uc_sketch_drop_view(UcSketch *sketch)
 
 /* The shortcuts. */
 
-/* A search without branches. The view has just been decoded, which took longer than this. */
-static bool
-has_coupon(const UcView *view, UcCoupon coupon)
-{
-	bool found = false;
-
-	for (uint32_t i = 0; i < view->count; i++)
-		found |= view->coupons[i] == coupon;
-	return found;
-}
-
 bool
 uc_view_covers(const UcView *view, UcHash hash)
 {
 	UcParams params = view->params;
-	uint8_t value;
+	UcCoupon coupon = uc_coupon_from_hash(hash, params.width);
+	bool found = false;
 
-	if (view->dense == NULL)
-		return has_coupon(view, uc_coupon_from_hash(hash, params.width));
-	value = view->dense[uc_dense_address(params, hash)];
-	return uc_register_add(value, hash.level) == value &&
-		   !uc_minhash_wins(params, view->dense, hash);
+	if (view->dense != NULL)
+	{
+		uint8_t value = view->dense[uc_dense_address(params, hash)];
+
+		return uc_register_add(value, hash.level) == value &&
+			   !uc_minhash_wins(params, view->dense, hash);
+	}
+
+	/* A search without branches. The view has just been decoded, which took longer than this. */
+	for (uint32_t i = 0; i < view->count; i++)
+		found |= view->coupons[i] == coupon;
+	return found;
 }
 
 bool
