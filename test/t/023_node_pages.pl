@@ -2,7 +2,7 @@
 use strict;
 use warnings;
 
-use NodeCompare qw(start_comparing build_probes compare compare_errors thin serial_modes);
+use NodeCompare qw(start_comparing build_probes compare compare_errors thin is_quick serial_modes);
 use NodeQueries qw(make_query conditions pick);
 use Test::More;
 
@@ -29,6 +29,9 @@ sub sql { return $node->safe_psql('utf8', shift) }
 
 		make_query(source => '(SELECT * FROM ' . pick('t', 't', 'parts', 'guarded') . " WHERE $where) AS t", sets => $_ % 4 == 0)
 	} 1 .. 40;
+
+	# Many of those are not read by page, and the few of a quick run may all be such.
+	push @queries, "SELECT k_text, k_enum, $ids, sum(i), max(k_long) FROM parts WHERE k_int4 > 2 GROUP BY ROLLUP (1, 2)" if is_quick();
 	compare('any query', thin(10, @queries), %by_page, counts => 0, share => 0.25);
 }
 
