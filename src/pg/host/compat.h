@@ -61,7 +61,7 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 
 /*
  * 16 keeps the planner's GROUP BY apart from the query's, can sort an aggregate's input below the
- * Agg, and has one check for all rights.
+ * Agg, has one check for all rights, and moved those that a query needs out of its range table.
  */
 #if PG_VERSION_NUM >= 160000
 #define PlannedGroupClause(root) ((root)->processed_groupClause)
@@ -69,11 +69,16 @@ FinalizeInCurrentContext(FunctionCallInfo fcinfo)
 #define ClearPresorted(aggref) ((aggref)->aggpresorted = false)
 #define FunctionAclCheck(function, role) \
 	object_aclcheck(ProcedureRelationId, function, role, ACL_EXECUTE)
+#define RightsOf(item) ((item)->p_perminfo)
+#define TakeRangeTable(query, parser) \
+	((query)->rtable = (parser)->p_rtable, (query)->rteperminfos = (parser)->p_rteperminfos)
 #else
 #define PlannedGroupClause(root) ((root)->parse->groupClause)
 #define GroupByPathkeys(root) ((root)->group_pathkeys)
 #define ClearPresorted(aggref) ((void) 0)
 #define FunctionAclCheck(function, role) pg_proc_aclcheck(function, role, ACL_EXECUTE)
+#define RightsOf(item) ((item)->p_rte)
+#define TakeRangeTable(query, parser) ((query)->rtable = (parser)->p_rtable)
 #endif
 
 /* Before 16, each function that takes the name of a time zone looks it up by itself. */
@@ -108,13 +113,26 @@ DecodeTimezoneNameToTz(const char *name)
 #define foreach_oid(var, list) FOREACH_VALUE(Oid, var, list, list_nth_oid)
 #endif
 
-/* 18 split the header of EXPLAIN, and added a range table entry for GROUP BY. */
+/*
+ * 18 split the header of EXPLAIN, added a range table entry for GROUP BY, simplified ExecutorRun,
+ * lets a module tell its name and version, and retyped the base64 routines.
+ */
 #if PG_VERSION_NUM >= 180000
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
 #define CountExplainedTables(es) ((es)->rtable_size)
+#define ExecutorRunToEnd(run) ExecutorRun(run, ForwardScanDirection, 0)
+#define EXECUTOR_RUN_PARAMETERS QueryDesc *run, ScanDirection direction, uint64 count
+#define EXECUTOR_RUN_ARGUMENTS run, direction, count
+#define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "ucmap", .version = UCMAP_VERSION)
+typedef uint8 Base64Byte;
 #else
 #define CountExplainedTables(es) list_length((es)->rtable)
+#define ExecutorRunToEnd(run) ExecutorRun(run, ForwardScanDirection, 0, true)
+#define EXECUTOR_RUN_PARAMETERS QueryDesc *run, ScanDirection direction, uint64 count, bool once
+#define EXECUTOR_RUN_ARGUMENTS run, direction, count, once
+#define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC
+typedef char Base64Byte;
 #endif
 
 /*
@@ -122,34 +140,6 @@ DecodeTimezoneNameToTz(const char *name)
  * is then NULL or not in a subtotal, depending on the plan.
  */
 #define REPLANS_GROUPING_KEYS (PG_VERSION_NUM < 180000)
-
-/* 16 moved the rights that a query needs out of its range table, and 18 simplified ExecutorRun. */
-#if PG_VERSION_NUM >= 160000
-#define RightsOf(item) ((item)->p_perminfo)
-#define TakeRangeTable(query, parser) \
-	((query)->rtable = (parser)->p_rtable, (query)->rteperminfos = (parser)->p_rteperminfos)
-#else
-#define RightsOf(item) ((item)->p_rte)
-#define TakeRangeTable(query, parser) ((query)->rtable = (parser)->p_rtable)
-#endif
-#if PG_VERSION_NUM >= 180000
-#define ExecutorRunToEnd(run) ExecutorRun(run, ForwardScanDirection, 0)
-#define EXECUTOR_RUN_PARAMETERS QueryDesc *run, ScanDirection direction, uint64 count
-#define EXECUTOR_RUN_ARGUMENTS run, direction, count
-#else
-#define ExecutorRunToEnd(run) ExecutorRun(run, ForwardScanDirection, 0, true)
-#define EXECUTOR_RUN_PARAMETERS QueryDesc *run, ScanDirection direction, uint64 count, bool once
-#define EXECUTOR_RUN_ARGUMENTS run, direction, count, once
-#endif
-
-/* 18 lets a module tell its name and version, and retyped the base64 routines. */
-#if PG_VERSION_NUM >= 180000
-#define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC_EXT(.name = "ucmap", .version = UCMAP_VERSION)
-typedef uint8 Base64Byte;
-#else
-#define UCMAP_MODULE_MAGIC PG_MODULE_MAGIC
-typedef char Base64Byte;
-#endif
 
 /* 19 can aggregate below a join. This is how many rows it expects of the join then. */
 #if PG_VERSION_NUM >= 190000

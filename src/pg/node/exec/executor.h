@@ -96,11 +96,11 @@ void ReleasePartitions(NodeState *node, bool all_claimed);
 
 /* spill_files.c. The files last as long as the scan. */
 
-/* Takes over a temporary file, which must be in the scan's memory context. */
-UcSpillFile *MakeSpillFile(NodeState *node, BufFile *file);
-
-/* A spill file in memory that stays the caller's, and is large enough. */
-UcSpillFile *MakeMemoryFile(NodeState *node, uint8 *memory);
+/*
+ * Takes over a temporary file, which must be in the scan's memory context. If that is NULL, it uses
+ * memory that stays the caller's, and is large enough.
+ */
+UcSpillFile *MakeSpillFile(NodeState *node, BufFile *file, uint8 *memory);
 
 /* Makes a temporary file for the grouper, whose context is the node. */
 UcSpillFile *OpenSpillFile(void *context);

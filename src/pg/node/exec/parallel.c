@@ -146,13 +146,13 @@ OpenExport(void *context, size_t size)
 	if (size > 0 && (size <= MAX_SHARED_BYTES || MayPassFileLimit(size)))
 	{
 		node->exported_memory = dsa_allocate_extended(node->area, size, DSA_ALLOC_HUGE);
-		return MakeMemoryFile(node, dsa_get_address(node->area, node->exported_memory));
+		return MakeSpillFile(node, NULL, dsa_get_address(node->area, node->exported_memory));
 	}
 	node->file_number = (int) pg_atomic_fetch_add_u32(&node->shared->next_file, 1);
 	caller = MemoryContextSwitchTo(node->scan_context);
 	file = BufFileCreateFileSet(&node->shared->files.fs, FileName(node->file_number));
 	MemoryContextSwitchTo(caller);
-	return MakeSpillFile(node, file);
+	return MakeSpillFile(node, file, NULL);
 }
 
 /* Returns 0, 1, 2 and so on, each to only one participant. */
@@ -206,16 +206,14 @@ ImportPartitions(NodeState *node, dsa_pointer next)
 	while (DsaPointerIsValid(next))
 	{
 		const Export *export = dsa_get_address(node->area, next);
-		UcSpillFile *spill;
+		uint8 *memory = dsa_get_address(node->area, export->memory);
+		BufFile *file = NULL;
 
-		if (DsaPointerIsValid(export->memory))
-			spill = MakeMemoryFile(node, dsa_get_address(node->area, export->memory));
-		else
-			spill = MakeSpillFile(node, BufFileOpenFileSet(&node->shared->files.fs,
-														   FileName(export->file_number), O_RDONLY,
-														   false));
-		node->imported_files = lappend(node->imported_files, spill);
-		uc_grouper_import(&node->grouper, spill, export->runs);
+		if (memory == NULL)
+			file = BufFileOpenFileSet(&node->shared->files.fs, FileName(export->file_number),
+									  O_RDONLY, false);
+		node->imported_files = lappend(node->imported_files, MakeSpillFile(node, file, memory));
+		uc_grouper_import(&node->grouper, llast(node->imported_files), export->runs);
 		next = export->next;
 	}
 	MemoryContextSwitchTo(caller);

@@ -13,43 +13,35 @@ typedef struct Spill
 	NodeState *node;
 } Spill;
 
-/* Also counts the bytes, for EXPLAIN. */
+/* The bytes in files are counted, for EXPLAIN. */
 static void
-AppendToFile(UcSpillFile *base, const void *bytes, size_t size)
+AppendBytes(UcSpillFile *base, const void *bytes, size_t size)
 {
 	Spill *spill = (Spill *) base;
 
-	BufFileWrite(spill->file, (void *) bytes, size);
+	if (spill->file == NULL)
+		memcpy(spill->memory + spill->appended, bytes, size);
+	else
+	{
+		BufFileWrite(spill->file, (void *) bytes, size);
+		spill->node->disk_bytes += size;
+		spill->node->peak_disk_bytes = Max(spill->node->peak_disk_bytes, spill->node->disk_bytes);
+	}
 	spill->appended += size;
-	spill->node->disk_bytes += size;
-	spill->node->peak_disk_bytes = Max(spill->node->peak_disk_bytes, spill->node->disk_bytes);
 }
 
+/* A seek works out by itself which of a file's segments has the offset. */
 static void
-ReadFromFile(UcSpillFile *base, uint64_t offset, void *bytes, size_t size)
+ReadBytes(UcSpillFile *base, uint64_t offset, void *bytes, size_t size)
 {
-	BufFile *file = ((Spill *) base)->file;
+	Spill *spill = (Spill *) base;
 
-	/* A seek works out by itself which of the file's segments has the offset. */
-	if (BufFileSeek(file, 0, (off_t) offset, SEEK_SET) != 0 ||
-		BufFileRead(file, bytes, size) != size)
+	if (spill->file == NULL)
+		memcpy(bytes, spill->memory + offset, size);
+	else if (BufFileSeek(spill->file, 0, (off_t) offset, SEEK_SET) != 0 ||
+			 BufFileRead(spill->file, bytes, size) != size)
 		ereport(ERROR, errcode(ERRCODE_IO_ERROR),
 				errmsg("could not read %zu bytes from temporary file: it is too short", size));
-}
-
-static void
-AppendToMemory(UcSpillFile *base, const void *bytes, size_t size)
-{
-	Spill *spill = (Spill *) base;
-
-	memcpy(spill->memory + spill->appended, bytes, size);
-	spill->appended += size;
-}
-
-static void
-ReadFromMemory(UcSpillFile *base, uint64_t offset, void *bytes, size_t size)
-{
-	memcpy(bytes, ((Spill *) base)->memory + offset, size);
 }
 
 /* Closes the file, if there is one. Memory stays its owner's. */
@@ -67,20 +59,12 @@ Close(UcSpillFile *base)
 }
 
 UcSpillFile *
-MakeSpillFile(NodeState *node, BufFile *file)
+MakeSpillFile(NodeState *node, BufFile *file, uint8 *memory)
 {
 	Spill *spill = MemoryContextAlloc(node->scan_context, sizeof(Spill));
 
-	*spill = (Spill){.base = {AppendToFile, ReadFromFile, Close}, .file = file, .node = node};
-	return &spill->base;
-}
-
-UcSpillFile *
-MakeMemoryFile(NodeState *node, uint8 *memory)
-{
-	Spill *spill = MemoryContextAlloc(node->scan_context, sizeof(Spill));
-
-	*spill = (Spill){.base = {AppendToMemory, ReadFromMemory, Close}, .memory = memory};
+	*spill = (Spill){
+		.base = {AppendBytes, ReadBytes, Close}, .memory = memory, .file = file, .node = node};
 	return &spill->base;
 }
 
@@ -93,5 +77,5 @@ OpenSpillFile(void *context)
 	BufFile *file = BufFileCreateTemp(false);
 
 	MemoryContextSwitchTo(caller);
-	return MakeSpillFile(node, file);
+	return MakeSpillFile(node, file, NULL);
 }

@@ -100,24 +100,6 @@ CutOut(Expr **where)
 	return expr;
 }
 
-/* Notes a call that is part of a bucket. Returns false if it is not one of a time that we know. */
-static bool
-AddCall(Bucket *bucket, Expr *call, const Expr *argument, PlanState *parent)
-{
-	const TimeFunction *known = FindTimeFunction(call);
-
-	if (known == NULL || argument != list_nth(((FuncExpr *) call)->args, known->time))
-		return false;
-	if (known->zone != NO_ZONE)
-		bucket->zones =
-			lappend(bucket->zones,
-					known->zone == SESSION_ZONE
-						? NULL
-						: ExecInitExpr(list_nth(((FuncExpr *) call)->args, known->zone), parent));
-	bucket->moves += !known->makes_bucket;
-	return true;
-}
-
 Bucket *
 MakeBucket(Expr *expr, PlanState *parent, Expr **outer)
 {
@@ -130,22 +112,29 @@ MakeBucket(Expr *expr, PlanState *parent, Expr **outer)
 
 	*outer = copyObjectImpl(expr);
 	for (; (argument = FindOnlyVaryingArgument(*column)) != NULL; column = argument)
-		chain = lcons(column, chain);
+		if (!IsA(*column, RelabelType))
+			chain = lcons(column, chain);
 	if (!IsA(*column, Var) || ((Var *) *column)->varattno <= 0 || !FLOAT8PASSBYVAL)
 		return NULL;
 	var = (const Var *) *column;
 	bucket->column = var->varattno - 1;
 	bucket->is_date = getBaseType(var->vartype) == DATEOID;
 
-	argument = column;
 	foreach (cell, chain)
 	{
 		Expr **call = lfirst(cell);
+		const TimeFunction *known = FindTimeFunction(*call);
+		List *args = known != NULL ? ((FuncExpr *) *call)->args : NIL;
 
-		if (!IsA(*call, RelabelType) && !AddCall(bucket, *call, *argument, parent))
+		if (known == NULL || !contain_var_clause(list_nth(args, known->time)))
 			return NULL;
-		argument = call;
-		if (IsA(*call, RelabelType) || !FindTimeFunction(*call)->makes_bucket)
+		if (known->zone == SESSION_ZONE)
+			bucket->zones = lappend(bucket->zones, NULL);
+		else if (known->zone != NO_ZONE)
+			bucket->zones =
+				lappend(bucket->zones, ExecInitExpr(list_nth(args, known->zone), parent));
+		bucket->moves += !known->makes_bucket;
+		if (!known->makes_bucket)
 			continue;
 		CutOut(column);
 		bucket->call = ExecInitExpr(CutOut(call), parent);

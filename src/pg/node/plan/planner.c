@@ -44,21 +44,6 @@ HasInternalState(const PlannerInfo *root)
 	return false;
 }
 
-/* The aggregates of the output and of HAVING. */
-static List *
-CollectAggrefs(const Grouping *grouping)
-{
-	List *found = pull_var_clause(
-		(Node *) list_make2(grouping->rel->reltarget->exprs, grouping->having),
-		PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_INCLUDE_PLACEHOLDERS);
-	ListCell *cell;
-
-	foreach (cell, found)
-		if (!IsA(lfirst(cell), Aggref))
-			found = foreach_delete_current(found, cell);
-	return found;
-}
-
 /* Whether one of the aggregates makes this kind of value. */
 static bool
 AnyMakes(List *transitions, Makes makes)
@@ -264,30 +249,22 @@ FindTopRows(Grouping *grouping)
 		}
 }
 
-/* Adds the planner's estimate for one grouping set. */
-static void
-AddGroupsOfSet(Grouping *grouping, List *keys)
-{
-	EstimationInfo how = {0};
-
-	grouping->groups +=
-		estimate_num_groups(grouping->root, keys, grouping->input->rows, NULL, &how);
-	grouping->is_guess |= (how.flags & SELFLAG_USED_DEFAULT) != 0;
-}
-
-/* Estimates the groups of all sets together. */
+/* Adds up the planner's estimates for all grouping sets. A plain GROUP BY is one set. */
 static void
 EstimateGroups(Grouping *grouping, List *columns)
 {
-	if (grouping->root->parse->groupingSets == NIL)
-		AddGroupsOfSet(grouping, grouping->keys);
-	foreach_ptr (List, set, grouping->root->parse->groupingSets)
+	List *sets = grouping->root->parse->groupingSets;
+
+	foreach_ptr (List, set, sets != NIL ? sets : list_make1(NIL))
 	{
-		List *keys = NIL;
+		List *keys = sets != NIL ? NIL : grouping->keys;
+		EstimationInfo how = {0};
 
 		foreach_int (ref, set)
 			keys = lappend(keys, get_sortgroupref_tle(ref, columns)->expr);
-		AddGroupsOfSet(grouping, keys);
+		grouping->groups +=
+			estimate_num_groups(grouping->root, keys, grouping->input->rows, NULL, &how);
+		grouping->is_guess |= (how.flags & SELFLAG_USED_DEFAULT) != 0;
 	}
 }
 
@@ -303,7 +280,9 @@ PlanGrouping(Grouping *grouping, bool may_be_partial)
 
 	if (!grouping_is_hashable(clauses))
 		return;
-	grouping->transitions = transitions = DescribeAggregates(CollectAggrefs(grouping));
+	grouping->transitions = transitions = DescribeAggregates(pull_var_clause(
+		(Node *) list_make2(grouping->rel->reltarget->exprs, grouping->having),
+		PVC_INCLUDE_AGGREGATES | PVC_RECURSE_WINDOWFUNCS | PVC_INCLUDE_PLACEHOLDERS));
 	if (!(AnyMakes(transitions, MAKES_SKETCH) || AnyMakes(transitions, MAKES_MAP)) ||
 		IsTakenByOthers(grouping->rel->pathlist))
 		return;

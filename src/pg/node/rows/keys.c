@@ -18,31 +18,16 @@
 static bool
 IsBytewise(Oid equality_function, Oid collation)
 {
-	switch (equality_function)
-	{
-		case F_BOOLEQ:
-		case F_BYTEAEQ:
-		case F_CASH_EQ:
-		case F_CHAREQ:
-		case F_DATE_EQ:
-		case F_ENUM_EQ:
-		case F_INT2EQ:
-		case F_INT4EQ:
-		case F_INT8EQ:
-		case F_MACADDR8_EQ:
-		case F_MACADDR_EQ:
-		case F_NETWORK_EQ:
-		case F_OIDEQ:
-		case F_TIME_EQ:
-		case F_TIMESTAMP_EQ:
-		case F_TIMESTAMPTZ_EQ:
-		case F_UUID_EQ:
+	static const Oid bytewise[] = {
+		F_BOOLEQ, F_BYTEAEQ, F_CASH_EQ,		 F_CHAREQ,		   F_DATE_EQ,	 F_ENUM_EQ,
+		F_INT2EQ, F_INT4EQ,	 F_INT8EQ,		 F_MACADDR8_EQ,	   F_MACADDR_EQ, F_NETWORK_EQ,
+		F_OIDEQ,  F_TIME_EQ, F_TIMESTAMP_EQ, F_TIMESTAMPTZ_EQ, F_UUID_EQ};
+
+	for (size_t i = 0; i < lengthof(bytewise); i++)
+		if (equality_function == bytewise[i])
 			return true;
-		case F_TEXTEQ:
-			return OidIsValid(collation) && get_collation_isdeterministic(collation);
-		default:
-			return false;
-	}
+	return equality_function == F_TEXTEQ && OidIsValid(collation) &&
+		   get_collation_isdeterministic(collation);
 }
 
 void
@@ -95,21 +80,6 @@ FindOutputColumns(Node *expr, void *context) /* NOLINT(misc-no-recursion) */
 	return expression_tree_walker(expr, FindOutputColumns, context);
 }
 
-/*
- * The input's columns that the output uses without grouping by them. They depend on a
- * primary key, or the planner has found that they are the same throughout a group.
- */
-static List *
-OtherOutputColumns(const Agg *plan)
-{
-	List *columns = NIL;
-
-	FindOutputColumns((Node *) list_make2(plan->plan.targetlist, plan->plan.qual), &columns);
-	for (int i = 0; i < plan->numCols; i++)
-		columns = list_delete_int(columns, plan->grpColIdx[i] - 1);
-	return columns;
-}
-
 /* "numbers" are those of the plan's keys that the set has. */
 static void
 InitSetKey(SetKey *key, List *numbers, Inputs *inputs, List *others)
@@ -139,16 +109,23 @@ InitSetKey(SetKey *key, List *numbers, Inputs *inputs, List *others)
 void
 InitKeys(Keys *keys, const Agg *plan, Inputs *inputs)
 {
-	List *others = OtherOutputColumns(plan);
+	List *others = NIL;
 	List *all = NIL;
 	List *sets;
 
 	*keys = (Keys){.columns = palloc0(plan->numCols * sizeof(KeyColumn)),
 				   .context = AllocSetContextCreate(CurrentMemoryContext, NODE_NAME " keys",
 													ALLOCSET_DEFAULT_SIZES)};
+
+	/*
+	 * The output may use other columns than those that it groups by. They depend on a primary key,
+	 * or the planner has found that they are the same throughout a group.
+	 */
+	FindOutputColumns((Node *) list_make2(plan->plan.targetlist, plan->plan.qual), &others);
 	for (int i = 0; i < plan->numCols; i++)
 	{
 		InitKeyColumn(&keys->columns[i], plan, i, inputs->columns);
+		others = list_delete_int(others, keys->columns[i].field.index);
 		all = lappend_int(all, i);
 	}
 

@@ -16,19 +16,6 @@
 #include "pg/node/rows/keys.h"
 #include "pg/node/states/riders.h"
 
-static Oid
-GetFunctionOwner(Oid function)
-{
-	HeapTuple tuple = SearchSysCache1(PROCOID, ObjectIdGetDatum(function));
-	Oid owner;
-
-	if (!HeapTupleIsValid(tuple))
-		elog(ERROR, "cache lookup failed for function %u", function);
-	owner = ((Form_pg_proc) GETSTRUCT(tuple))->proowner;
-	ReleaseSysCache(tuple);
-	return owner;
-}
-
 /* Whether a function is this code of ours. The symbol comes first, so no other library loads. */
 static bool
 IsOurFunction(Oid function, const char *symbol, PGFunction address)
@@ -69,7 +56,7 @@ static bool
 IsSmallAndBuiltIn(Form_pg_aggregate form)
 {
 	return form->aggfnoid < FirstGenbkiObjectId && form->aggtransfn < FirstGenbkiObjectId &&
-		   OidIsValid(form->aggcombinefn) &&
+		   OidIsValid(form->aggcombinefn) && !form->aggfinalextra &&
 		   (form->aggtranstype != INTERNALOID ||
 			(form->aggtransspace > 0 && OidIsValid(form->aggserialfn)));
 }
@@ -116,8 +103,7 @@ DescribeAggregate(Aggref *aggref)
 		elog(ERROR, "cache lookup failed for aggregate %u", aggref->aggfnoid);
 	form = (Form_pg_aggregate) GETSTRUCT(tuple);
 	initial = SysCacheGetAttr(AGGFNOID, tuple, Anum_pg_aggregate_agginitval, &isnull);
-	*aggregate = (Aggregate){
-		.aggref = aggref, .final = form->aggfinalfn, .final_extra = form->aggfinalextra};
+	*aggregate = (Aggregate){.aggref = aggref, .final = form->aggfinalfn};
 	*transition = (Transition){.kind = TRANSITION_AGG_NODE,
 							   .aggregates = list_make1(aggregate),
 							   .aggref = aggref,
@@ -158,14 +144,14 @@ NeedsAggNode(List *transitions)
 }
 
 List *
-DescribeAggregates(List *aggrefs)
+DescribeAggregates(List *exprs)
 {
 	Bitmapset *seen = NULL;
 	List *described = NIL;
 	List *transitions = NIL;
 
-	foreach_ptr (Aggref, aggref, aggrefs)
-		if (!bms_is_member(aggref->aggno, seen))
+	foreach_ptr (Aggref, aggref, exprs)
+		if (IsA(aggref, Aggref) && !bms_is_member(aggref->aggno, seen))
 		{
 			seen = bms_add_member(seen, aggref->aggno);
 			described = lappend(described, DescribeAggregate(aggref));
@@ -235,7 +221,8 @@ CheckAggregateRights(List *transitions, bool combines)
 			continue;
 		foreach_ptr (const Aggregate, aggregate, transition->aggregates)
 		{
-			Oid owner = GetFunctionOwner(aggregate->aggref->aggfnoid);
+			Oid owner = GetSysCacheOid1(PROCOID, Anum_pg_proc_proowner,
+										ObjectIdGetDatum(aggregate->aggref->aggfnoid));
 
 			CheckFunctionRights(aggregate->aggref->aggfnoid, GetUserId(), OBJECT_AGGREGATE);
 			CheckFunctionRights(aggregate->final, owner, OBJECT_FUNCTION);

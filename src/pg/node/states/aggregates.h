@@ -31,9 +31,8 @@ typedef enum Makes
 
 typedef struct Aggregate
 {
-	Aggref *aggref; /* its result goes to ecxt_aggvalues[aggref->aggno] */
-	Oid final;		/* or InvalidOid */
-	bool final_extra;
+	Aggref *aggref;				 /* its result goes to ecxt_aggvalues[aggref->aggno] */
+	Oid final;					 /* or InvalidOid */
 	bool returns_sketch;		 /* it has ucsketch_agg's final function */
 	FunctionCallInfo final_call; /* for a called rider, if there is a final function */
 } Aggregate;
@@ -56,8 +55,8 @@ typedef struct Transition
 	int *arguments; /* NO_VALUE for a constant, and for the parameters of a sketch */
 } Transition;
 
-/* Returns the Transitions of some Aggrefs, which may repeat, in the order that PostgreSQL has. */
-List *DescribeAggregates(List *aggrefs);
+/* Returns the Transitions of the Aggrefs in a list, which may repeat, in PostgreSQL's order. */
+List *DescribeAggregates(List *exprs);
 
 /* Whether they include one of TRANSITION_AGG_NODE. They then include no rider. */
 bool NeedsAggNode(List *transitions);

@@ -15,34 +15,28 @@ typedef struct Bits
 	bool nulls[2];
 } Bits;
 
-/* Works out what the calls that share a sketch need of it. */
-static SketchInput
-MakeInput(PlanState *node, const Transition *transition)
-{
-	SketchInput input = {
-		.transition = transition,
-		.id = transition->arguments[0],
-		.filter = transition->filter,
-		.bits = ExecInitExprList(
-			list_delete_first(get_tlist_exprs(transition->aggref->args, false)), node),
-		.role = ROLE_COUNTED};
-
-	foreach_ptr (const Aggregate, aggregate, transition->aggregates)
-		if (aggregate->returns_sketch)
-			input.role = ROLE_ID;
-	input.has_witness = input.role == ROLE_ID && input.filter != NO_VALUE && input.bits != NIL;
-	return input;
-}
-
 void
 InitSketches(Sketches *sketches, PlanState *node, List *transitions)
 {
-	*sketches = (Sketches){.context = CurrentMemoryContext,
-						   .bits_context = node->ps_ExprContext,
-						   .inputs = palloc(list_length(transitions) * sizeof(SketchInput))};
+	*sketches = (Sketches){.context = node->ps_ExprContext,
+						   .inputs = palloc0(list_length(transitions) * sizeof(SketchInput))};
 	foreach_ptr (const Transition, transition, transitions)
 		if (transition->kind == TRANSITION_SKETCH)
-			sketches->inputs[sketches->count++] = MakeInput(node, transition);
+		{
+			SketchInput *input = &sketches->inputs[sketches->count++];
+			List *args = get_tlist_exprs(transition->aggref->args, false);
+
+			input->transition = transition;
+			input->id = transition->arguments[0];
+			input->filter = transition->filter;
+			input->bits = ExecInitExprList(list_delete_first(args), node);
+			input->role = ROLE_COUNTED;
+			foreach_ptr (const Aggregate, aggregate, transition->aggregates)
+				if (aggregate->returns_sketch)
+					input->role = ROLE_ID;
+			input->has_witness =
+				input->role == ROLE_ID && input->filter != NO_VALUE && input->bits != NIL;
+		}
 }
 
 /* Evaluates the parameters. They are constants or the statement's own, so no row is needed. */
@@ -66,7 +60,7 @@ DescribeSketches(Sketches *sketches, UcGrouping *grouping)
 	for (int i = 0; i < sketches->count; i++)
 	{
 		SketchInput *input = &sketches->inputs[i];
-		Bits bits = EvalBits(input, sketches->bits_context);
+		Bits bits = EvalBits(input, sketches->context);
 
 		/* Bad parameters are an error only once a row passes the filter. */
 		if (bits.nulls[0] || bits.nulls[1] || !uc_params_are_valid(bits.values[0], bits.values[1]))
@@ -86,15 +80,15 @@ DescribeSketches(Sketches *sketches, UcGrouping *grouping)
 static void
 ResolveEncoder(const Sketches *sketches, SketchInput *input)
 {
-	input->encoder =
-		EncoderForExpr((Node *) GetArgument(input->transition, 0), input->role, sketches->context);
+	input->encoder = EncoderForExpr((Node *) GetArgument(input->transition, 0), input->role,
+									sketches->context->ecxt_per_query_memory);
 }
 
 /* The checks come in the order that the transition function has. */
 void
 CheckSketchInput(const Sketches *sketches, SketchInput *input)
 {
-	Bits bits = EvalBits(input, sketches->bits_context);
+	Bits bits = EvalBits(input, sketches->context);
 
 	ResolveEncoder(sketches, input);
 	CheckNotNull(bits.nulls[0], "index_bits");

@@ -40,8 +40,7 @@ typedef struct SketchInput
 
 typedef struct Sketches
 {
-	MemoryContext context;
-	ExprContext *bits_context;
+	ExprContext *context;
 	int count;
 	SketchInput *inputs;
 	size_t coupons_bytes;
