@@ -6,8 +6,7 @@
 #include <stdlib.h>
 
 #include "core/sketch/sketch.h"
-#include "core/tracker/partition.h"
-#include "core/tracker/queue.h"
+#include "core/tracker/tracker.h"
 
 /*
  * A region that never reuses memory, and spoils what is freed. Each allocation follows a unit

@@ -4,7 +4,7 @@
  * To leave a counter as it was when memory runs out, each function makes the larger thing beside
  * the old one, and frees the old one last.
  */
-#include "core/tracker/counter.h"
+#include "core/tracker/tracker.h"
 
 #include "core/sketch/estimate.h"
 #include "core/sketch/form.h"
@@ -254,15 +254,6 @@ merge_into_sketch(UcCounters *counters, UcCounter *sketch, UcHost *host, const u
 	return true;
 }
 
-/* The estimate of a sparse sketch, which needs only its count. */
-static inline int64_t
-estimate_coupons(UcParams params, uint32_t count)
-{
-	UcView view = uc_view_sparse(params, NULL, count);
-
-	return uc_estimate(&view);
-}
-
 /* Suffix sketches. */
 
 /* Frees the sketches that have steps before "first", which no answer will need again. */
@@ -437,14 +428,6 @@ try_stamp(const UcCounters *counters, UcCounter *counter, const UcUpdate *update
 	return old_stamp == stamp ? UC_KNOWN : UC_NEW;
 }
 
-/* try_stamp, with the width as a constant. */
-static UcOutcome
-stamp(const UcCounters *counters, UcCounter *counter, const UcUpdate *update)
-{
-	return counters->params.width == 2 ? try_stamp(counters, counter, update, 2)
-									   : try_stamp(counters, counter, update, 4);
-}
-
 /* Suffix sketches of the stamped coupons from "first" on, or 0 if there is no memory. */
 static UcCounter
 make_suffixes(UcCounters *counters, UcCounter stamped, int64_t first)
@@ -504,7 +487,8 @@ uc_counter_add(UcCounters *counters, UcCounter *counter, const UcUpdate *update)
 	assert(update->step >= update->first && update->step - counters->base < UC_STAMPS);
 	while (kind_of(*counter) != KIND_SUFFIXES)
 	{
-		UcOutcome outcome = stamp(counters, counter, update);
+		UcOutcome outcome = counters->params.width == 2 ? try_stamp(counters, counter, update, 2)
+														: try_stamp(counters, counter, update, 4);
 
 		if (outcome != UC_NO_MEMORY ||
 			!replace(counters, counter, promote_stamped(counters, *counter, update->first)))
@@ -558,12 +542,12 @@ uc_counter_estimate(const UcCounters *counters, UcCounter counter, int64_t first
 		counter = suffixes->newest >= first ? suffixes->sketches[suffixes->newest - first] : 0;
 	}
 	else if (counters->steps > 0)
-		return estimate_coupons(params, params.width == 2
-											? count_stamped(counters, counter, first, 2)
-											: count_stamped(counters, counter, first, 4));
+		return uc_sparse_estimate(params, params.width == 2
+											  ? count_stamped(counters, counter, first, 2)
+											  : count_stamped(counters, counter, first, 4));
 	if (is_dense(counter))
 		return uc_tally_estimate(tally_of(params, counter), params);
-	return estimate_coupons(params, count_coupons(params, counter));
+	return uc_sparse_estimate(params, count_coupons(params, counter));
 }
 
 const uint8_t *

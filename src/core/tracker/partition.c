@@ -1,7 +1,7 @@
 /*
  * Finding, adding and removing the keys of a partition.
  */
-#include "core/tracker/partition.h"
+#include "core/tracker/tracker.h"
 
 /* Slots lie in pages of one size, so that what one table frees another can use. */
 #define PAGE_SLOTS 1024
@@ -174,15 +174,6 @@ find_slot(UcSlotPages slots, const UcHashedKey *key)
 							   : key->is_narrow))
 			return slot;
 	}
-}
-
-/* The key's slot, or NULL. */
-static uint64_t *
-look_up(const UcPartition *partition, const UcHashedKey *key)
-{
-	uint64_t *slot = partition->keys > 0 ? find_slot(partition->slots, key) : NULL;
-
-	return slot != NULL && *slot != 0 ? slot : NULL;
 }
 
 /* Frees a key's counter and record, and empties its slot. That may hide the keys after it. */
@@ -372,17 +363,16 @@ uc_partition_merge(UcPartition *partition, const UcHashedKey *key, UcUpdate upda
 UcCounter
 uc_partition_counter(const UcPartition *partition, const UcHashedKey *key)
 {
-	uint64_t *slot = look_up(partition, key);
-
-	return slot != NULL ? *counter_word(slot) & COUNTER_MASK : 0;
+	if (partition->keys == 0)
+		return 0;
+	return *counter_word(find_slot(partition->slots, key)) & COUNTER_MASK;
 }
 
 bool
 uc_partition_remove(UcPartition *partition, const UcHashedKey *key)
 {
-	uint64_t *slot = look_up(partition, key);
-
-	if (slot != NULL)
-		remove_keys(partition, slot, 0);
-	return slot != NULL;
+	if (uc_partition_counter(partition, key) == 0)
+		return false;
+	remove_keys(partition, find_slot(partition->slots, key), 0);
+	return true;
 }

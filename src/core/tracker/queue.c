@@ -1,7 +1,7 @@
 /*
  * Growing, shrinking and editing a queue.
  */
-#include "core/tracker/queue.h"
+#include "core/tracker/tracker.h"
 
 /* An empty queue keeps this much, so that a key that is there can be counted in full memory. */
 #define MIN_CAPACITY 128

@@ -32,25 +32,6 @@
 #include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
-typedef enum ChangeKind
-{
-	CHANGE_ROWS,
-	CHANGE_TRUNCATE,
-	CHANGE_SAVE,
-	CHANGE_CREATE,
-	CHANGE_DROP,
-	CHANGE_DROP_DATABASE
-} ChangeKind;
-
-typedef struct Change
-{
-	struct Change *earlier;
-	ChangeKind kind;
-	Oid object; /* a table; for the last three kinds, a trigger or a database */
-	SubTransactionId subtransaction;
-	UcMark marks[FLEXIBLE_ARRAY_MEMBER]; /* for a TRUNCATE or a save */
-} Change;
-
 Oid table_in_hand = InvalidOid;
 
 /* This transaction's latest change. They are in TopTransactionContext. */
@@ -58,8 +39,7 @@ static Change *changes = NULL;
 
 static object_access_hook_type next_access_hook = NULL;
 
-/* Adds a change to this transaction's list. Its marks, if it has any, are zeros. */
-static Change *
+Change *
 NoteChange(ChangeKind kind, Oid object)
 {
 	size_t marks = kind == CHANGE_TRUNCATE || kind == CHANGE_SAVE ? UC_PARTITIONS : 0;
@@ -76,8 +56,7 @@ NoteChange(ChangeKind kind, Oid object)
 	return change;
 }
 
-/* This transaction's latest change of a kind to a table, or NULL. */
-static const Change *
+const Change *
 FindChange(ChangeKind kind, Oid table)
 {
 	const Change *change = changes;
@@ -85,26 +64,6 @@ FindChange(ChangeKind kind, Oid table)
 	while (change != NULL && (change->kind != kind || change->object != table))
 		change = change->earlier;
 	return change;
-}
-
-bool
-HasChangedRows(Oid table)
-{
-	return FindChange(CHANGE_ROWS, table) != NULL;
-}
-
-const UcMark *
-MarksOfTruncation(Oid table)
-{
-	const Change *change = FindChange(CHANGE_TRUNCATE, table);
-
-	return change != NULL ? change->marks : NULL;
-}
-
-UcMark *
-DropEventsAtCommit(Oid table)
-{
-	return NoteChange(CHANGE_SAVE, table)->marks;
 }
 
 /* The end of a transaction. */
@@ -299,7 +258,7 @@ ucmap_tracker_trigger(PG_FUNCTION_ARGS)
 
 	if (registry != NULL && TRIGGER_FIRED_BY_TRUNCATE(call->tg_event))
 		NoteTruncation(table);
-	else if (registry != NULL && !HasChangedRows(table))
+	else if (registry != NULL && FindChange(CHANGE_ROWS, table) == NULL)
 		NoteChange(CHANGE_ROWS, table);
 	return PointerGetDatum(NULL);
 }

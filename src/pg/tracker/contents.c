@@ -3,7 +3,7 @@
  *
  * The queues are copied first and the table's snapshot is taken second. An event leaves its queue
  * only once it is committed to the table, so each is seen at least once. A tombstone among the
- * events removes its key from the table's part only (core/tracker/queue.h).
+ * events removes its key from the table's part only (core/tracker/tracker.h).
  */
 #include "pg/tracker/tracker.h"
 
@@ -29,18 +29,19 @@ OpenContents(const Tracker *tracker, SharedTracker *shared)
 {
 	Contents contents = {.tracker = tracker, .newest = tracker->definition.steps > 0 ? NO_STEP : 0};
 	Relation table = table_open(tracker->table, NoLock);
+	const Change *truncation = FindChange(CHANGE_TRUNCATE, tracker->table);
 	Snapshot snapshot;
 	UcEvent event;
 
 	if (shared != NULL)
-		contents.events = CopyEvents(shared, MarksOfTruncation(tracker->table), NULL);
+		contents.events = CopyEvents(shared, truncation != NULL ? truncation->marks : NULL, NULL);
 	for (UcSpan events = contents.events; uc_next_event(&events, &event);)
 		if (event.coupon != UC_TOMBSTONE)
 			contents.newest = Max(contents.newest, event.step);
 
 	/* All connections share the keys, so changes that may yet be rolled back must not show. */
 	snapshot = RegisterSnapshot(GetLatestSnapshot());
-	if (HasChangedRows(tracker->table))
+	if (FindChange(CHANGE_ROWS, tracker->table) != NULL)
 		snapshot->curcid = FirstCommandId;
 
 	contents.row = table_slot_create(table, NULL);
@@ -67,7 +68,7 @@ CloseContents(Contents *contents)
 }
 
 bool
-NextMap(Contents *contents, int64 first, int64 last)
+NextMap(Contents *contents, int64 first)
 {
 	MemoryContextReset(contents->row_context);
 	while (table_scan_getnextslot(contents->scan, ForwardScanDirection, contents->row))
@@ -76,7 +77,7 @@ NextMap(Contents *contents, int64 first, int64 last)
 
 		contents->step = CheckRow(contents->tracker, contents->row, false);
 		contents->map = slot_getattr(contents->row, MAP_COLUMN, &isnull);
-		if (contents->step >= first && contents->step <= last && !isnull)
+		if (contents->step >= first && !isnull)
 			return true;
 	}
 	return false;
@@ -128,7 +129,7 @@ EstimateFromTable(const Tracker *tracker, const UcKey *key, int64 step)
 	UcSketch sketch;
 
 	uc_sketch_init(&sketch, &host.base, tracker->definition.value_type.params);
-	while (NextMap(&contents, first, PG_INT64_MAX))
+	while (NextMap(&contents, first))
 	{
 		UcView view;
 
@@ -152,7 +153,7 @@ MakeSnapshot(const Tracker *tracker, SharedTracker *shared, int64 step)
 	UcEvent event;
 
 	uc_builder_init(&builder, &host.base, type);
-	while (NextMap(&contents, first, PG_INT64_MAX))
+	while (NextMap(&contents, first))
 		uc_builder_add_map(&builder, FetchRowMap(&contents));
 	CloseContents(&contents);
 
@@ -177,68 +178,61 @@ MakeSnapshot(const Tracker *tracker, SharedTracker *shared, int64 step)
 
 /* Loading. The keys belong to the loader, so it takes no partition's lock. */
 
-typedef struct Loader
-{
-	SharedTracker *shared;
-	UcNarrowKeys narrow_keys;
-	int64 first;
-	PgHost host;
-} Loader;
-
 /* Adds a sketch to a key. If memory runs out, this frees all that has been loaded, and fails. */
 static void
-LoadSketch(Loader *loader, UcKey key, int64 step, const UcView *view)
+LoadSketch(SharedTracker *shared, UcHost *host, UcKey key, UcUpdate update, UcView view)
 {
-	UcHashedKey hashed = uc_hash_key(loader->narrow_keys, key);
+	UcHashedKey hashed = uc_hash_key(shared->definition.narrow_keys, key);
 
 	CHECK_FOR_INTERRUPTS();
-	if (!uc_partition_merge(&loader->shared->partitions[uc_partition_of(&hashed)].keys, &hashed,
-							(UcUpdate){.step = step, .first = loader->first}, &loader->host.base,
-							view))
+	if (!uc_partition_merge(&shared->partitions[uc_partition_of(&hashed)].keys, &hashed, update,
+							host, &view))
 	{
-		UnloadKeys(loader->shared);
-		ReportTrackerMemoryFull(loader->shared->table);
+		UnloadKeys(shared);
+		ReportTrackerMemoryFull(shared->table);
 	}
 }
 
-/* Adds every key of a stored map. */
+/* Fills empty partitions with the window's rows and events. */
 static void
-LoadMap(Loader *loader, UcSpan map, int64 step)
+LoadContents(SharedTracker *shared, Contents *contents)
 {
+	const Definition *definition = &shared->definition;
+	UcParams params = definition->value_type.params;
+	PgHost host = UnlimitedHost(CurrentMemoryContext, UC_KIND_MAP);
+	int64 first = FirstStep(contents, NO_STEP);
 	UcBuffer scratch = {0};
-	const UcEntry *entry;
-	UcScan scan;
-
-	uc_scan_open(&scan, &loader->host.base, map);
-	while ((entry = uc_scan_next(&scan)) != NULL)
-	{
-		UcView view = uc_scan_view(&scan, &scratch);
-
-		LoadSketch(loader, entry->key, step, &view);
-	}
-	uc_scan_close(&scan);
-	uc_buffer_free(&loader->host.base, &scratch);
-}
-
-/* Applies the queued events in their order, so a tombstone comes before its key's new events. */
-static void
-LoadEvents(Loader *loader, UcSpan events)
-{
 	UcEvent event;
 
-	while (uc_next_event(&events, &event))
-	{
-		UcView view =
-			uc_view_sparse(loader->shared->definition.value_type.params, &event.coupon, 1);
+	pg_atomic_write_u64(&shared->newest, (uint64) contents->newest);
+	for (int i = 0; i < UC_PARTITIONS; i++)
+		uc_partition_init(&shared->partitions[i].keys, params, definition->steps, first);
 
+	while (NextMap(contents, first))
+	{
+		UcUpdate update = {.step = contents->step, .first = first};
+		const UcEntry *entry;
+		UcScan scan;
+
+		uc_scan_open(&scan, &host.base, FetchRowMap(contents));
+		while ((entry = uc_scan_next(&scan)) != NULL)
+			LoadSketch(shared, &host.base, entry->key, update, uc_scan_view(&scan, &scratch));
+		uc_scan_close(&scan);
+	}
+
+	/* The events are in their order, so a tombstone comes before its key's new events. */
+	for (UcSpan events = contents->events; uc_next_event(&events, &event);)
+	{
 		if (event.coupon == UC_TOMBSTONE)
 		{
-			UcHashedKey key = uc_hash_key(loader->narrow_keys, event.key);
+			UcHashedKey key = uc_hash_key(definition->narrow_keys, event.key);
 
-			uc_partition_remove(&loader->shared->partitions[uc_partition_of(&key)].keys, &key);
+			uc_partition_remove(&shared->partitions[uc_partition_of(&key)].keys, &key);
 		}
-		else if (event.coupon != UC_BLANK && event.step >= loader->first)
-			LoadSketch(loader, event.key, event.step, &view);
+		else if (event.coupon != UC_BLANK && event.step >= first)
+			LoadSketch(shared, &host.base, event.key,
+					   (UcUpdate){.step = event.step, .first = first},
+					   uc_view_sparse(params, &event.coupon, 1));
 	}
 }
 
@@ -246,28 +240,17 @@ LoadEvents(Loader *loader, UcSpan events)
 static void
 Load(const Tracker *tracker, SharedTracker *shared)
 {
-	const Definition *definition = &tracker->definition;
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "ucmap tracker load", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	uint64 changes = pg_atomic_read_u64(&shared->changes);
-	Loader loader = {.shared = shared,
-					 .narrow_keys = uc_family_narrow_keys(definition->value_type.key_family),
-					 .host = UnlimitedHost(context, UC_KIND_MAP)};
 	Contents contents;
 
 	/* This also waits for the events that are under way, and no more are taken after it. */
 	UnloadKeys(shared);
 
 	contents = OpenContents(tracker, shared);
-	loader.first = FirstStep(&contents, NO_STEP);
-	pg_atomic_write_u64(&shared->newest, (uint64) contents.newest);
-	for (int i = 0; i < UC_PARTITIONS; i++)
-		uc_partition_init(&shared->partitions[i].keys, definition->value_type.params,
-						  definition->steps, loader.first);
-	while (NextMap(&contents, loader.first, PG_INT64_MAX))
-		LoadMap(&loader, FetchRowMap(&contents), contents.step);
-	LoadEvents(&loader, contents.events);
+	LoadContents(shared, &contents);
 	CloseContents(&contents);
 
 	pg_memory_barrier();

@@ -71,11 +71,10 @@ CompleteWindow(Definition *definition)
 		(int64) rint((double) definition->within / (double) definition->steps);
 	if (definition->step_length < USECS_PER_SEC)
 		return false;
-	definition->kept_steps =
-		definition->keep <= definition->within
-			? definition->steps
-			: (definition->keep + definition->step_length - 1) / definition->step_length;
-	definition->kept_steps = Max(definition->kept_steps, definition->steps);
+	definition->kept_steps = definition->steps;
+	if (definition->keep > definition->within)
+		definition->kept_steps =
+			Max(definition->steps, (definition->keep - 1) / definition->step_length + 1);
 	return true;
 }
 
@@ -152,6 +151,7 @@ ReadDefinition(HeapTuple trigger, TupleDesc descriptor, Definition *definition)
 		is_valid &= uc_family_is_scalar(ParseFamily(args[i]));
 		type->key_shape.families[type->key_shape.count++] = (uint8) ParseFamily(args[i]);
 	}
+	definition->narrow_keys = uc_family_narrow_keys(type->key_family);
 	return is_valid && type->id_family != UC_FAMILY_NONE && CompleteWindow(definition);
 }
 
@@ -409,21 +409,6 @@ GetWindowArgs(FunctionCallInfo fcinfo, int argno, Definition *definition)
 		ereport(ERROR, errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg_internal("%s", problem));
 }
 
-/* The trigger's arguments, as SQL. */
-static char *
-FormatDefinition(const Definition *definition)
-{
-	const UcValueType *type = &definition->value_type;
-	char *args = psprintf("'%d', '" INT64_FORMAT "', '%d', '" INT64_FORMAT "', '%s', '%s'",
-						  type->params.index_bits, definition->within, (int) definition->steps,
-						  definition->keep, uc_family_name(type->id_family),
-						  uc_family_name(type->key_family));
-
-	for (int i = 0; i < type->key_shape.count; i++)
-		args = psprintf("%s, '%s'", args, uc_family_name(type->key_shape.families[i]));
-	return args;
-}
-
 /*
  * Runs what the caller could have typed. The triggers must fire under logical replication too,
  * and without a replica identity a publication would keep rows from being compacted.
@@ -433,17 +418,23 @@ CreateTable(const char *name, Oid function, const Definition *definition)
 {
 	const char *trigger = quote_qualified_identifier(
 		get_namespace_name(get_func_namespace(function)), TRIGGER_FUNCTION);
-	const char *sql =
-		psprintf("CREATE TABLE %1$s (step pg_catalog.timestamptz, map %2$s);"
-				 "CREATE TRIGGER ucmap_tracker AFTER INSERT OR UPDATE OR DELETE ON %1$s"
-				 " FOR EACH ROW EXECUTE FUNCTION %3$s(%4$s);"
-				 "CREATE TRIGGER ucmap_tracker_truncate AFTER TRUNCATE ON %1$s"
-				 " FOR EACH STATEMENT EXECUTE FUNCTION %3$s();"
-				 "ALTER TABLE %1$s ENABLE ALWAYS TRIGGER ucmap_tracker,"
-				 " ENABLE ALWAYS TRIGGER ucmap_tracker_truncate, REPLICA IDENTITY FULL",
-				 name, format_type_be_qualified(GetMapType(function)), trigger,
-				 FormatDefinition(definition));
+	const UcValueType *type = &definition->value_type;
+	const char *args = psprintf("'%d', '" INT64_FORMAT "', '%d', '" INT64_FORMAT "', '%s', '%s'",
+								type->params.index_bits, definition->within,
+								(int) definition->steps, definition->keep,
+								uc_family_name(type->id_family), uc_family_name(type->key_family));
+	const char *sql;
 
+	for (int i = 0; i < type->key_shape.count; i++)
+		args = psprintf("%s, '%s'", args, uc_family_name(type->key_shape.families[i]));
+	sql = psprintf("CREATE TABLE %1$s (step pg_catalog.timestamptz, map %2$s);"
+				   "CREATE TRIGGER ucmap_tracker AFTER INSERT OR UPDATE OR DELETE ON %1$s"
+				   " FOR EACH ROW EXECUTE FUNCTION %3$s(%4$s);"
+				   "CREATE TRIGGER ucmap_tracker_truncate AFTER TRUNCATE ON %1$s"
+				   " FOR EACH STATEMENT EXECUTE FUNCTION %3$s();"
+				   "ALTER TABLE %1$s ENABLE ALWAYS TRIGGER ucmap_tracker,"
+				   " ENABLE ALWAYS TRIGGER ucmap_tracker_truncate, REPLICA IDENTITY FULL",
+				   name, format_type_be_qualified(GetMapType(function)), trigger, args);
 	if (SPI_connect() != SPI_OK_CONNECT || SPI_execute(sql, false, 0) != SPI_OK_UTILITY)
 		elog(ERROR, "could not create the table of tracker %s", name);
 	SPI_finish();

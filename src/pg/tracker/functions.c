@@ -25,6 +25,7 @@
 #include "utils/tuplestore.h"
 #include "utils/wait_event.h"
 
+#include "core/sketch/sketch.h"
 #include "pg/types/encode.h"
 #include "pg/values/params.h"
 
@@ -84,7 +85,6 @@ typedef struct CallSite
 	Known *known;
 	Tracker tracker;
 	SharedTracker *shared;
-	UcNarrowKeys narrow_keys;
 	size_t queue_limit;
 	WriterState worst_state; /* in which events are still taken */
 
@@ -208,7 +208,6 @@ Reopen(CallSite *site, Oid table, AclMode rights)
 		.known = known,
 		.tracker = known->tracker,
 		.shared = known->shared,
-		.narrow_keys = uc_family_narrow_keys(known->tracker.definition.value_type.key_family),
 		.queue_limit = QueueLimit(),
 		.worst_state = WRITER_RUNNING,
 		.step_start = DT_NOEND,
@@ -263,12 +262,13 @@ CheckWritable(const char *function)
 static pg_attribute_always_inline UcHashedKey
 GetKeyArg(FunctionCallInfo fcinfo, CallSite *site)
 {
-	UcValueType *type = &site->tracker.definition.value_type;
+	Definition *definition = &site->tracker.definition;
+	UcKey key = likely(site->key.family == definition->value_type.key_family) &&
+						site->key.method != METHOD_ROW
+					? EncodeKey(&site->key, PG_GETARG_DATUM(1))
+					: EncodeKeyAs(&site->key, PG_GETARG_DATUM(1), &definition->value_type);
 
-	return uc_hash_key(site->narrow_keys, likely(site->key.family == type->key_family) &&
-												  site->key.method != METHOD_ROW
-											  ? EncodeKey(&site->key, PG_GETARG_DATUM(1))
-											  : EncodeKeyAs(&site->key, PG_GETARG_DATUM(1), type));
+	return uc_hash_key(definition->narrow_keys, key);
 }
 
 /* The coupon of the id argument, which must not be NULL. */
@@ -330,7 +330,6 @@ AwaitWriter(CallSite *site, Goal goal)
 {
 	TimestampTz started = GetCurrentTimestamp();
 	const char *name = get_rel_name(site->table);
-	char reason[MAX_REASON_BYTES];
 	uint64 ticket = 0;
 
 	if (OidIsValid(table_in_hand))
@@ -345,6 +344,7 @@ AwaitWriter(CallSite *site, Goal goal)
 		TimestampTz since = started;
 		SharedTracker *shared;
 		bool has_slot = true;
+		const char *reason;
 
 		LWLockAcquire(registry->lock, LW_EXCLUSIVE);
 		shared = FindShared(site->table);
@@ -359,17 +359,15 @@ AwaitWriter(CallSite *site, Goal goal)
 		}
 
 		if (!has_slot)
-			strlcpy(reason, "no background worker slot is free; raise max_worker_processes",
-					MAX_REASON_BYTES);
+			reason = "no background worker slot is free; raise max_worker_processes";
 		else if (shared->failing_since != 0)
 		{
-			strlcpy(reason, shared->save_error, MAX_REASON_BYTES);
+			reason = pstrdup(shared->save_error);
 			since = Max(started, shared->failing_since);
 		}
 		else
 		{
-			strlcpy(reason, shared->writer != NULL ? "it is busy" : "it has not started",
-					MAX_REASON_BYTES);
+			reason = shared->writer != NULL ? "it is busy" : "it has not started";
 			patience = goal == UNTIL_SAVED_AT_LENGTH ? INT_MAX : SLOW_WRITER_PATIENCE;
 		}
 		LWLockRelease(registry->lock);
@@ -698,69 +696,51 @@ DurationGetDatum(int64 microseconds)
 	return IntervalPGetDatum(interval);
 }
 
-/* What the view shows of a tracker's shared memory. */
-typedef struct Status
-{
-	Usage usage;
-	bool is_loaded;
-	TimestampTz last_save;
-	char error[MAX_REASON_BYTES];
-} Status;
-
-/* All zeros for a tracker that is not in memory. */
-static Status
-ReadStatus(Oid table)
-{
-	Status status = {0};
-	SharedTracker *shared;
-
-	if (registry == NULL)
-		return status;
-	LWLockAcquire(registry->lock, LW_SHARED);
-	shared = FindShared(table);
-	if (shared != NULL)
-	{
-		status.usage = MeasureUsage(shared);
-		status.is_loaded =
-			pg_atomic_read_u64(&shared->loaded) >= pg_atomic_read_u64(&shared->changes);
-		status.last_save = shared->last_save;
-		strlcpy(status.error,
-				shared->save_error[0] != '\0' ? shared->save_error : shared->compaction_error,
-				MAX_REASON_BYTES);
-	}
-	LWLockRelease(registry->lock);
-	return status;
-}
-
 /* Adds a tracker's row to the result. */
 static void
 ListTracker(ReturnSetInfo *result, Oid table, const Definition *definition)
 {
 	const UcValueType *type = &definition->value_type;
-	bool endless = definition->steps == 0;
-	Status status = ReadStatus(table);
-	const NullableDatum columns[] = {
-		{ObjectIdGetDatum(table), false},
-		{CStringGetTextDatum(KeyTypeName(type->key_family, &type->key_shape)), false},
-		{CStringGetTextDatum(uc_family_name(type->id_family)), false},
-		{DurationGetDatum(definition->within), endless},
-		{Int32GetDatum((int32) definition->steps), endless},
-		{DurationGetDatum(definition->keep), endless},
-		{Int32GetDatum(type->params.index_bits), false},
-		{Int64GetDatum(status.usage.keys), !status.is_loaded},
-		{Int64GetDatum(status.usage.bytes), false},
-		{Int64GetDatum(status.usage.unsaved), false},
-		{TimestampTzGetDatum(status.last_save), status.last_save == 0},
-		{CStringGetTextDatum(status.error), status.error[0] == '\0'},
-	};
-	Datum values[lengthof(columns)];
-	bool nulls[lengthof(columns)];
+	Usage usage = {0};
+	bool is_loaded = false;
+	TimestampTz last_save = 0;
+	const char *error = "";
+	Datum values[12];
+	bool nulls[lengthof(values)] = {0};
 
-	for (size_t i = 0; i < lengthof(columns); i++)
+	if (registry != NULL)
 	{
-		values[i] = columns[i].value;
-		nulls[i] = columns[i].isnull;
+		SharedTracker *shared;
+
+		LWLockAcquire(registry->lock, LW_SHARED);
+		shared = FindShared(table);
+		if (shared != NULL)
+		{
+			usage = MeasureUsage(shared);
+			is_loaded = pg_atomic_read_u64(&shared->loaded) >= pg_atomic_read_u64(&shared->changes);
+			last_save = shared->last_save;
+			error = pstrdup(shared->save_error[0] != '\0' ? shared->save_error
+														  : shared->compaction_error);
+		}
+		LWLockRelease(registry->lock);
 	}
+
+	values[0] = ObjectIdGetDatum(table);
+	values[1] = CStringGetTextDatum(KeyTypeName(type->key_family, &type->key_shape));
+	values[2] = CStringGetTextDatum(uc_family_name(type->id_family));
+	values[3] = DurationGetDatum(definition->within);
+	values[4] = Int32GetDatum((int32) definition->steps);
+	values[5] = DurationGetDatum(definition->keep);
+	nulls[3] = nulls[4] = nulls[5] = definition->steps == 0;
+	values[6] = Int32GetDatum(type->params.index_bits);
+	values[7] = Int64GetDatum(usage.keys);
+	nulls[7] = !is_loaded;
+	values[8] = Int64GetDatum(usage.bytes);
+	values[9] = Int64GetDatum(usage.unsaved);
+	values[10] = TimestampTzGetDatum(last_save);
+	nulls[10] = last_save == 0;
+	values[11] = CStringGetTextDatum(error);
+	nulls[11] = error[0] == '\0';
 	tuplestore_putvalues(result->setResult, result->setDesc, values, nulls);
 }
 

@@ -178,7 +178,7 @@ ForgetInTable(Target *target, const UcKey *key)
 {
 	Contents contents = OpenContents(&target->tracker, NULL);
 
-	while (NextMap(&contents, PG_INT64_MIN, PG_INT64_MAX))
+	while (NextMap(&contents, PG_INT64_MIN))
 	{
 		PgHost host = UnlimitedHost(contents.row_context, UC_KIND_MAP);
 		NullableDatum step;
@@ -257,7 +257,7 @@ SaveEvents(Oid table)
 	if (shared == NULL || shared->writer != MyProc)
 		return true;
 	SweepKeys(shared);
-	events = CopyEvents(shared, NULL, DropEventsAtCommit(table));
+	events = CopyEvents(shared, NULL, NoteChange(CHANGE_SAVE, table)->marks);
 	if (events.size == 0 || !BeginWriting(&target, table))
 		return true;
 
@@ -291,9 +291,9 @@ ExpireRows(Oid table)
 	if (!TryLock(table, RowExclusiveLock, PATIENT_TRIES) || !BeginWriting(&target, table))
 		return false;
 	contents = OpenContents(&target.tracker, NULL);
-	while (NextMap(&contents, PG_INT64_MIN,
-				   contents.newest - target.tracker.definition.kept_steps - 1))
-		DeleteRow(&target, &contents);
+	while (NextMap(&contents, PG_INT64_MIN))
+		if (contents.step < contents.newest - target.tracker.definition.kept_steps)
+			DeleteRow(&target, &contents);
 	CloseContents(&contents);
 	EndWriting(&target);
 	return true;

@@ -41,20 +41,13 @@ RegionBytes(void)
 	return (size_t) ucmap_tracker_memory * 1024;
 }
 
-/* The region follows the registry, at a cache line. */
-static uint8 *
-RegionStart(void)
-{
-	return (uint8 *) registry + CACHELINEALIGN(sizeof(Registry));
-}
-
 /* The hook by which the postmaster sizes shared memory. */
 static void
 RequestSharedMemory(void)
 {
 	if (next_request_hook != NULL)
 		next_request_hook();
-	RequestAddinShmemSpace(CACHELINEALIGN(sizeof(Registry)) + RegionBytes());
+	RequestAddinShmemSpace(sizeof(Registry) + RegionBytes());
 	RequestNamedLWLockTranche(SHARED_NAME, 1);
 }
 
@@ -67,8 +60,7 @@ StartSharedMemory(void)
 
 	if (next_startup_hook != NULL)
 		next_startup_hook();
-	registry =
-		ShmemInitStruct(SHARED_NAME, CACHELINEALIGN(sizeof(Registry)) + RegionBytes(), &found);
+	registry = ShmemInitStruct(SHARED_NAME, sizeof(Registry) + RegionBytes(), &found);
 
 	/* A process that is not forked would have another secret, and so other hashes. */
 	if (found)
@@ -76,7 +68,7 @@ StartSharedMemory(void)
 
 	*registry = (Registry){.lock = &GetNamedLWLockTranche(SHARED_NAME)->lock};
 	ConditionVariableInit(&registry->progress);
-	created = dsa_create_in_place(RegionStart(), RegionBytes(), registry->lock->tranche, NULL);
+	created = dsa_create_in_place(registry->region, RegionBytes(), registry->lock->tranche, NULL);
 	dsa_pin(created);
 	dsa_set_size_limit(created, RegionBytes());
 	dsa_detach(created);
@@ -126,10 +118,10 @@ AttachToRegion(void)
 	if (area != NULL)
 		return;
 	caller = MemoryContextSwitchTo(TopMemoryContext);
-	area = dsa_attach_in_place(RegionStart(), NULL);
+	area = dsa_attach_in_place(registry->region, NULL);
 	dsa_pin_mapping(area);
-	on_shmem_exit(dsa_on_shmem_exit_release_in_place, PointerGetDatum(RegionStart()));
-	uc_region = (UcRegion){RegionStart(), RegionBytes(), Allocate, Release};
+	on_shmem_exit(dsa_on_shmem_exit_release_in_place, PointerGetDatum(registry->region));
+	uc_region = (UcRegion){registry->region, RegionBytes(), Allocate, Release};
 	MemoryContextSwitchTo(caller);
 }
 
@@ -297,8 +289,8 @@ NeedsSweep(SharedTracker *shared, const SharedPartition *partition)
 	if (pg_atomic_read_u64(&shared->loaded) == 0)
 		return false;
 	pg_read_barrier();
-	return uc_partition_needs_sweep(&partition->keys,
-									NewestStep(shared) - shared->definition.steps);
+	return partition->keys.keys > 0 &&
+		   partition->keys.counters.base < NewestStep(shared) - shared->definition.steps;
 }
 
 void

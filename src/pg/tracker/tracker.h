@@ -31,7 +31,7 @@
  *    event takes no lock, as with a sequence lock: see HotKey in functions.c.
  * 5. The allocator's own locks.
  *
- * WHEN THINGS GO WRONG. An event that finds no memory changes no key (core/tracker/region.h). An
+ * WHEN THINGS GO WRONG. An event that finds no memory changes no key (core/tracker/tracker.h). An
  * event is answered only while a writer is there that will look at its queue again before it ends,
  * so a shutdown loses none. Events leave a queue only as their transaction commits; to save one
  * twice would do no harm. A crash loses the queues. Without preloading there is no shared memory:
@@ -50,9 +50,7 @@
 #include "storage/proc.h"
 
 #include "core/format/header.h"
-#include "core/sketch/sketch.h"
-#include "core/tracker/partition.h"
-#include "core/tracker/queue.h"
+#include "core/tracker/tracker.h"
 
 /* definition.c */
 
@@ -66,6 +64,7 @@
 typedef struct Definition
 {
 	UcValueType value_type;
+	UcNarrowKeys narrow_keys;
 	int64 within;
 	int64 keep;
 	int64 steps;
@@ -169,6 +168,7 @@ typedef struct Registry
 	LWLock *lock;
 	ConditionVariable progress; /* a writer has come, gone or saved */
 	SharedTracker *trackers;	/* the latest first */
+	uint8 region[FLEXIBLE_ARRAY_MEMBER] pg_attribute_aligned(PG_CACHE_LINE_SIZE);
 } Registry;
 
 /* NULL unless the library is preloaded. */
@@ -258,8 +258,8 @@ typedef struct Contents
 Contents OpenContents(const Tracker *tracker, SharedTracker *shared);
 void CloseContents(Contents *contents);
 
-/* Goes to the next row from step "first" to "last" that has a map, and frees the last row's. */
-bool NextMap(Contents *contents, int64 first, int64 last);
+/* Goes to the next row from step "first" on that has a map, and frees the last row's. */
+bool NextMap(Contents *contents, int64 first);
 
 /* The whole of the current row's map. Fails if it does not fit the tracker. */
 UcSpan FetchRowMap(Contents *contents);
@@ -280,19 +280,35 @@ void LoadKeys(const Tracker *tracker, SharedTracker *shared, uint64 wanted);
 
 /* changes.c */
 
+typedef enum ChangeKind
+{
+	CHANGE_ROWS,
+	CHANGE_TRUNCATE,
+	CHANGE_SAVE,
+	CHANGE_CREATE,
+	CHANGE_DROP,
+	CHANGE_DROP_DATABASE
+} ChangeKind;
+
+typedef struct Change
+{
+	struct Change *earlier;
+	ChangeKind kind;
+	Oid object; /* a table; for the last three kinds, a trigger or a database */
+	SubTransactionId subtransaction;
+	UcMark marks[FLEXIBLE_ARRAY_MEMBER]; /* where a TRUNCATE or a save cuts the queues */
+} Change;
+
 /* The table that this process is saving to or compacting, whose trigger then does nothing. */
 extern Oid table_in_hand;
 
 void InstallChangeHooks(void);
 
-/* Whether this transaction has changed the table's rows. */
-bool HasChangedRows(Oid table);
+/* Adds a change to this transaction's list. Its marks, if it has any, are zeros. */
+Change *NoteChange(ChangeKind kind, Oid object);
 
-/* Where the queues ended when this transaction last truncated the table, or NULL. */
-const UcMark *MarksOfTruncation(Oid table);
-
-/* Returns room for marks. The events before them are dropped if this transaction commits. */
-UcMark *DropEventsAtCommit(Oid table);
+/* This transaction's latest change of a kind to a table, or NULL. */
+const Change *FindChange(ChangeKind kind, Oid table);
 
 /* save.c */
 

@@ -44,8 +44,7 @@ typedef struct Task
 	Oid table;
 	uint64 saves_requested;
 	int64 newest;
-	int64 events;
-	bool needs_sweep;
+	Usage usage;
 } Task;
 
 /* The writer's own state. */
@@ -323,8 +322,7 @@ ListTasks(TimestampTz now, bool save_all)
 					  !(save_all && (usage.unsaved > 0 || usage.needs_sweep)))
 			continue;
 		task = palloc(sizeof(Task));
-		*task = (Task){shared->table, shared->saves_requested, newest, usage.unsaved,
-					   usage.needs_sweep};
+		*task = (Task){shared->table, shared->saves_requested, newest, usage};
 		tasks = lappend(tasks, task);
 	}
 	LWLockRelease(registry->lock);
@@ -357,7 +355,7 @@ static void
 RunTask(const Task *task)
 {
 	char reason[MAX_REASON_BYTES];
-	bool saved = (task->events == 0 && !task->needs_sweep) ||
+	bool saved = (task->usage.unsaved == 0 && !task->usage.needs_sweep) ||
 				 RunTransaction(SaveEvents, task->table, "saving a tracker", reason);
 	TimestampTz now = GetCurrentTimestamp();
 	SharedTracker *shared;
@@ -366,12 +364,12 @@ RunTask(const Task *task)
 	shared = FindShared(task->table);
 	if (shared != NULL && shared->writer == MyProc)
 	{
-		if (saved || task->events == 0)
+		if (saved || task->usage.unsaved == 0)
 		{
 			shared->saves_done = task->saves_requested;
-			shared->last_save = task->events > 0 ? now : shared->last_save;
-			shared->uncompacted_saves += task->events > 0;
-			unsaved -= task->events;
+			shared->last_save = task->usage.unsaved > 0 ? now : shared->last_save;
+			shared->uncompacted_saves += task->usage.unsaved > 0;
+			unsaved -= task->usage.unsaved;
 			shared->saved_step = task->newest;
 			shared->failing_since = 0;
 			shared->save_error[0] = '\0';
