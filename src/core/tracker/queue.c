@@ -15,25 +15,18 @@ capacity_for(size_t bytes)
 	return (size_t) 2 << uc_highest_bit(uc_max(bytes, MIN_CAPACITY) - 1);
 }
 
-/* Moves some of the queue's events, its last, to new memory. Returns false if there is none. */
-static bool
-move_events(UcQueue *queue, UcSpan events, size_t capacity)
+bool
+uc_queue_resize(UcQueue *queue, size_t bytes)
 {
-	UcOffset memory = uc_region.allocate(capacity);
+	UcOffset memory = uc_region.allocate(capacity_for(bytes));
 
 	if (memory == 0)
 		return false;
-	memcpy(uc_region_at(memory), events.data, events.size);
+	memcpy(uc_region_at(memory), uc_region_at(queue->memory), uc_queue_size(queue));
 	uc_queue_free(queue);
 	queue->memory = memory;
-	queue->capacity = (uint32_t) capacity;
+	queue->capacity = (uint32_t) capacity_for(bytes);
 	return true;
-}
-
-bool
-uc_queue_grow(UcQueue *queue, size_t bytes)
-{
-	return move_events(queue, uc_queue_events(queue, queue->start), capacity_for(bytes));
 }
 
 UcSpan
@@ -67,13 +60,13 @@ void
 uc_queue_drop(UcQueue *queue, UcMark mark)
 {
 	UcSpan rest = uc_queue_events(queue, mark);
-	size_t capacity = capacity_for(rest.size);
 
 	if (mark.bytes <= queue->start.bytes)
 		return;
-	if (capacity == queue->capacity || !move_events(queue, rest, capacity))
-		memmove(uc_region_at(queue->memory), rest.data, rest.size);
+	memmove(uc_region_at(queue->memory), rest.data, rest.size);
 	queue->start = mark;
+	if (capacity_for(rest.size) != queue->capacity)
+		uc_queue_resize(queue, rest.size);
 }
 
 void

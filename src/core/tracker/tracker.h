@@ -292,8 +292,8 @@ uc_queue_size(const UcQueue *queue)
 	return (size_t) (queue->end.bytes - queue->start.bytes);
 }
 
-/* The slow path of uc_queue_stage. */
-bool uc_queue_grow(UcQueue *queue, size_t bytes);
+/* Moves the events to new memory for so many bytes. Returns false if there is none. */
+bool uc_queue_resize(UcQueue *queue, size_t bytes);
 
 /*
  * Writes an event after the queue's end, or returns false if there is no memory. Its cache miss
@@ -305,7 +305,7 @@ uc_queue_stage(UcQueue *queue, const UcEvent *event)
 	size_t bytes = uc_queue_size(queue) + UC_EVENT_HEADER_BYTES + event->key.length + UC_HEAD_BYTES;
 	uint8_t *to;
 
-	if (uc_unlikely(bytes > queue->capacity) && !uc_queue_grow(queue, bytes))
+	if (uc_unlikely(bytes > queue->capacity) && !uc_queue_resize(queue, bytes))
 		return false;
 	to = (uint8_t *) uc_region_at(queue->memory) + uc_queue_size(queue);
 	uc_store(to, (uint64_t) event->step << UC_EVENT_LENGTH_BITS | event->key.length, 8);

@@ -132,16 +132,17 @@ typedef struct SharedTracker
 	SharedPartition partitions[UC_PARTITIONS];
 
 	/* These never change. */
+	Definition definition;
 	Oid database;
 	Oid table;
 	Oid trigger;
-	Definition definition;
+
+	volatile bool was_used; /* since the writer last looked */
 
 	/* The keys are good for a call if "loaded" has reached what "changes" was when it began. */
 	pg_atomic_uint64 changes; /* counts others' changes to the table, from 1 */
 	pg_atomic_uint64 loaded;  /* what that was before the table was last read, or 0 */
 	pg_atomic_uint64 newest;  /* the latest step that has an event, as a signed number */
-	volatile bool was_used;	  /* since the writer last looked */
 
 	/* The rest is under the registry lock. An event reads "writer_state" under its partition's. */
 	struct SharedTracker *next;
