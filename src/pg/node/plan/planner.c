@@ -249,22 +249,30 @@ FindTopRows(Grouping *grouping)
 		}
 }
 
-/* Adds up the planner's estimates for all grouping sets. A plain GROUP BY is one set. */
+/* Adds the planner's estimate for one grouping set. */
+static void
+AddGroupsOfSet(Grouping *grouping, List *keys)
+{
+	EstimationInfo how = {0};
+
+	grouping->groups +=
+		estimate_num_groups(grouping->root, keys, grouping->input->rows, NULL, &how);
+	grouping->is_guess |= (how.flags & SELFLAG_USED_DEFAULT) != 0;
+}
+
+/* Estimates the groups of all sets together. */
 static void
 EstimateGroups(Grouping *grouping, List *columns)
 {
-	List *sets = grouping->root->parse->groupingSets;
-
-	foreach_ptr (List, set, sets != NIL ? sets : list_make1(NIL))
+	if (grouping->root->parse->groupingSets == NIL)
+		AddGroupsOfSet(grouping, grouping->keys);
+	foreach_ptr (List, set, grouping->root->parse->groupingSets)
 	{
-		List *keys = sets != NIL ? NIL : grouping->keys;
-		EstimationInfo how = {0};
+		List *keys = NIL;
 
 		foreach_int (ref, set)
 			keys = lappend(keys, get_sortgroupref_tle(ref, columns)->expr);
-		grouping->groups +=
-			estimate_num_groups(grouping->root, keys, grouping->input->rows, NULL, &how);
-		grouping->is_guess |= (how.flags & SELFLAG_USED_DEFAULT) != 0;
+		AddGroupsOfSet(grouping, keys);
 	}
 }
 

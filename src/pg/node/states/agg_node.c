@@ -1,22 +1,23 @@
 /*
  * Computing aggregates with a real Agg node, one group at a time.
  *
- * The Agg has no keys, and is rescanned for each group. Its input is a Result that runs a function
- * of ours, which returns the values that the group's records carry. It has an executor state of its
- * own, as the query of an SQL function does, so neither EXPLAIN nor a parallel plan sees it.
+ * The Agg has no keys, and is rescanned for each group. Its input is a small node of ours that
+ * returns the values that the group's records carry. It has an executor state of its own, as the
+ * query of an SQL function does, so neither EXPLAIN nor a parallel plan sees it.
  *
  * So DISTINCT, ORDER BY, WITHIN GROUP and all that an aggregate's functions may ask of their caller
  * are PostgreSQL's business, as are the checks of rights and of the aggregates' definitions.
  */
 #include "pg/node/states/aggregates.h"
 
+#include "nodes/extensible.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 
 /* It is also the state of the Agg's input, the *feed*, with a column for each carried value. */
 struct AggNode
 {
-	ResultState feed;
+	CustomScanState feed;
 	Inputs *inputs;
 	Packing packing; /* that of the carried values, with the feed's columns as its indexes */
 
@@ -34,11 +35,11 @@ struct AggNode
 
 /* Returns the group's next row, or an empty slot after the last. */
 static TupleTableSlot *
-ExecFeed(PlanState *feed)
+ExecFeed(CustomScanState *base)
 {
-	AggNode *node = (AggNode *) feed;
-	TupleTableSlot *slot = ExecClearTuple(feed->ps_ResultTupleSlot);
-	MemoryContext memory = feed->ps_ExprContext->ecxt_per_tuple_memory;
+	AggNode *node = (AggNode *) base;
+	TupleTableSlot *slot = ExecClearTuple(base->ss.ss_ScanTupleSlot);
+	MemoryContext memory = base->ss.ps.ps_ExprContext->ecxt_per_tuple_memory;
 	const uint8 *input = uc_grouper_next_input(node->grouper, node->groups, &node->next_row);
 	MemoryContext caller;
 
@@ -53,30 +54,56 @@ ExecFeed(PlanState *feed)
 	return ExecStoreVirtualTuple(slot);
 }
 
-/* A NULL of the same type, type modifier and collation as a value. */
-static Const *
-DescribeValue(const Inputs *inputs, int index)
+/* BeginAggNode and RunAggNode set the feed up, so it has nothing to begin, rescan or end. */
+static void
+BeginFeed(CustomScanState *base, EState *estate, int eflags)
 {
-	int first = inputs->columns->natts;
-	Form_pg_attribute column;
-
-	if (index >= first)
-	{
-		Node *expr = (Node *) ((Computed *) list_nth(inputs->computed, index - first))->expr;
-
-		return makeNullConst(exprType(expr), exprTypmod(expr), exprCollation(expr));
-	}
-	column = TupleDescAttr(inputs->columns, index);
-	return makeNullConst(column->atttypid, column->atttypmod, column->attcollation);
 }
 
-/* Makes the feed's plan, which only tells the types of its columns, and the packing of those. */
+static void
+LeaveFeedAlone(CustomScanState *base)
+{
+}
+
+/* Called when the Agg sets up its input. The plan is never copied, and points to the state. */
+static Node *
+CreateFeed(CustomScan *plan)
+{
+	static const CustomExecMethods methods = {.CustomName = "UcmapFeed",
+											  .BeginCustomScan = BeginFeed,
+											  .ExecCustomScan = ExecFeed,
+											  .EndCustomScan = LeaveFeedAlone,
+											  .ReScanCustomScan = LeaveFeedAlone};
+	CustomScanState *feed = linitial(plan->custom_private);
+
+	NodeSetTag(feed, T_CustomScanState);
+	feed->methods = &methods;
+	return (Node *) feed;
+}
+
+/* An expression of the same type, type modifier and collation as a value. */
+static Expr *
+DescribeValue(const Inputs *inputs, int index)
+{
+	Form_pg_attribute column;
+
+	if (index >= inputs->columns->natts)
+		return ((Computed *) list_nth(inputs->computed, index - inputs->columns->natts))->expr;
+	column = TupleDescAttr(inputs->columns, index);
+	return (Expr *) makeNullConst(column->atttypid, column->atttypmod, column->attcollation);
+}
+
+/* Makes the feed's plan, and the packing of its columns. */
 static Plan *
 PlanFeed(AggNode *node)
 {
+	static const CustomScanMethods methods = {.CustomName = "UcmapFeed",
+											  .CreateCustomScanState = CreateFeed};
 	const Packing *carried = &node->inputs->carried;
-	Plan *plan = &makeNode(Result)->plan;
+	CustomScan *plan = makeNode(CustomScan);
 
+	plan->methods = &methods;
+	plan->custom_private = list_make1(node);
 	node->packing = *carried;
 	node->packing.fields = palloc(carried->count * sizeof(Field));
 	for (int i = 0; i < carried->count; i++)
@@ -84,9 +111,13 @@ PlanFeed(AggNode *node)
 		Field field = carried->fields[i];
 
 		node->packing.fields[i] = (Field){i, field.length, field.by_value};
-		plan->targetlist = AppendTarget(plan->targetlist, DescribeValue(node->inputs, field.index));
+		plan->custom_scan_tlist =
+			AppendTarget(plan->custom_scan_tlist, DescribeValue(node->inputs, field.index));
+		plan->scan.plan.targetlist =
+			AppendTarget(plan->scan.plan.targetlist,
+						 makeVarFromTargetEntry(INDEX_VAR, llast(plan->custom_scan_tlist)));
 	}
-	return plan;
+	return &plan->scan.plan;
 }
 
 /* The Agg. */
@@ -198,11 +229,6 @@ BeginAggNode(List *transitions, Inputs *inputs, int eflags)
 		palloc0(list_length(node->direct_args) * sizeof(ParamExecData));
 	node->agg = ExecInitNode(plan, node->estate, eflags & EXEC_FLAG_EXPLAIN_ONLY);
 	MemoryContextSwitchTo(caller);
-
-	/* The Result's state moves to where ExecFeed can find the rest from it. */
-	node->feed = *castNode(ResultState, outerPlanState(node->agg));
-	outerPlanState(node->agg) = &node->feed.ps;
-	ExecSetExecProcNode(&node->feed.ps, ExecFeed);
 	return node;
 }
 

@@ -56,7 +56,7 @@ static bool
 IsSmallAndBuiltIn(Form_pg_aggregate form)
 {
 	return form->aggfnoid < FirstGenbkiObjectId && form->aggtransfn < FirstGenbkiObjectId &&
-		   OidIsValid(form->aggcombinefn) && !form->aggfinalextra &&
+		   OidIsValid(form->aggcombinefn) &&
 		   (form->aggtranstype != INTERNALOID ||
 			(form->aggtransspace > 0 && OidIsValid(form->aggserialfn)));
 }
@@ -103,7 +103,8 @@ DescribeAggregate(Aggref *aggref)
 		elog(ERROR, "cache lookup failed for aggregate %u", aggref->aggfnoid);
 	form = (Form_pg_aggregate) GETSTRUCT(tuple);
 	initial = SysCacheGetAttr(AGGFNOID, tuple, Anum_pg_aggregate_agginitval, &isnull);
-	*aggregate = (Aggregate){.aggref = aggref, .final = form->aggfinalfn};
+	*aggregate = (Aggregate){
+		.aggref = aggref, .final = form->aggfinalfn, .final_extra = form->aggfinalextra};
 	*transition = (Transition){.kind = TRANSITION_AGG_NODE,
 							   .aggregates = list_make1(aggregate),
 							   .aggref = aggref,

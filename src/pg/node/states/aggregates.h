@@ -31,8 +31,9 @@ typedef enum Makes
 
 typedef struct Aggregate
 {
-	Aggref *aggref;				 /* its result goes to ecxt_aggvalues[aggref->aggno] */
-	Oid final;					 /* or InvalidOid */
+	Aggref *aggref; /* its result goes to ecxt_aggvalues[aggref->aggno] */
+	Oid final;		/* or InvalidOid */
+	bool final_extra;
 	bool returns_sketch;		 /* it has ucsketch_agg's final function */
 	FunctionCallInfo final_call; /* for a called rider, if there is a final function */
 } Aggregate;

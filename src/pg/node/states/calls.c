@@ -9,7 +9,7 @@
 #include "pg/node/states/riders.h"
 
 #include "catalog/pg_type_d.h"
-#include "nodes/makefuncs.h"
+#include "parser/parse_agg.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 
@@ -29,25 +29,21 @@ typedef struct Called
 
 /* Setting up. */
 
-/* The types are for a polymorphic function to ask for. All arguments start as NULL. */
+/* "call" tells a polymorphic function its types. All arguments start as NULL. */
 static FunctionCallInfo
-PrepareCall(const Rider *rider, Oid function, Oid result_type, List *types)
+PrepareCall(const Called *called, Expr *call)
 {
-	Oid collation = rider->transition->aggref->inputcollid;
-	FuncExpr *call =
-		makeFuncExpr(function, result_type, NIL, InvalidOid, collation, COERCE_EXPLICIT_CALL);
-	FunctionCallInfo fcinfo = palloc0(SizeForFunctionCallInfo(list_length(types)));
-	FmgrInfo *info = palloc(sizeof(FmgrInfo));
+	const FuncExpr *expr = castNode(FuncExpr, call);
+	int count = list_length(expr->args);
+	FunctionCallInfo fcinfo = palloc0(SizeForFunctionCallInfo(count));
+	FmgrInfo *function = palloc(sizeof(FmgrInfo));
 
-	fmgr_info(function, info);
-	fmgr_info_set_expr((Node *) call, info);
-	InitFunctionCallInfoData(*fcinfo, info, list_length(types), collation, (Node *) rider->caller,
-							 NULL);
-	foreach_oid (type, types)
-	{
-		call->args = lappend(call->args, makeNullConst(type, -1, collation));
-		fcinfo->args[foreach_current_index(type)].isnull = true;
-	}
+	fmgr_info(expr->funcid, function);
+	fmgr_info_set_expr((Node *) call, function);
+	InitFunctionCallInfoData(*fcinfo, function, count, expr->inputcollid,
+							 (Node *) called->base.caller, NULL);
+	for (int i = 0; i < count; i++)
+		fcinfo->args[i].isnull = true;
 	return fcinfo;
 }
 
@@ -65,33 +61,69 @@ ReadInitialState(const Transition *transition)
 		.value = OidInputFunctionCall(input, transition->initial_state, input_param, -1)};
 }
 
-/* Prepares all functions. The transition function gets its constant arguments now. */
+/* Prepares the transition function, with its constant arguments in place. */
 static void
-PrepareCalls(Called *called)
+PrepareTransition(Called *called)
 {
-	const Rider *rider = &called->base;
-	const Transition *transition = rider->transition;
-	Oid state = transition->aggref->aggtranstype;
+	const Transition *transition = called->base.transition;
+	Aggref *aggref = transition->aggref;
+	Oid types[FUNC_MAX_ARGS];
+	int count = get_aggregate_argtypes(aggref, types);
+	Expr *call;
 
-	called->advance = PrepareCall(rider, transition->function, state,
-								  lcons_oid(state, list_copy(transition->aggref->aggargtypes)));
-	foreach_ptr (const TargetEntry, arg, transition->aggref->args)
-		if (transition->arguments[foreach_current_index(arg)] == NO_VALUE)
-			called->advance->args[foreach_current_index(arg) + 1] = (NullableDatum){
-				castNode(Const, arg->expr)->constvalue, castNode(Const, arg->expr)->constisnull};
-	foreach_ptr (Aggregate, aggregate, transition->aggregates)
-		if (OidIsValid(aggregate->final))
-			aggregate->final_call = PrepareCall(rider, aggregate->final, aggregate->aggref->aggtype,
-												list_make1_oid(state));
-	called->combine = PrepareCall(rider, transition->combine, state, list_make2_oid(state, state));
-	if (state != INTERNALOID)
+	build_aggregate_transfn_expr(types, count, 0, aggref->aggvariadic, aggref->aggtranstype,
+								 aggref->inputcollid, transition->function, InvalidOid, &call,
+								 NULL);
+	called->advance = PrepareCall(called, call);
+	for (int i = 0; i < count; i++)
+		if (transition->arguments[i] == NO_VALUE)
+		{
+			const Const *constant = castNode(Const, GetArgument(transition, i));
+
+			called->advance->args[i + 1] =
+				(NullableDatum){constant->constvalue, constant->constisnull};
+		}
+}
+
+/* Prepares the functions that save a state and restore it. */
+static void
+PrepareSaving(Called *called)
+{
+	const Transition *transition = called->base.transition;
+	Oid type = transition->aggref->aggtranstype;
+	Expr *call;
+
+	build_aggregate_transfn_expr(&type, 1, 0, false, type, transition->aggref->inputcollid,
+								 transition->combine, InvalidOid, &call, NULL);
+	called->combine = PrepareCall(called, call);
+	AddField(&called->saved, 0, type == INTERNALOID ? BYTEAOID : type);
+	if (type != INTERNALOID)
 		return;
-	called->serialize = PrepareCall(rider, transition->serialize, BYTEAOID, list_make1_oid(state));
+
+	build_aggregate_serialfn_expr(transition->serialize, &call);
+	called->serialize = PrepareCall(called, call);
 
 	/* Its second argument is only there for the sake of its type. */
-	called->deserialize =
-		PrepareCall(rider, transition->deserialize, state, list_make2_oid(BYTEAOID, state));
+	build_aggregate_deserialfn_expr(transition->deserialize, &call);
+	called->deserialize = PrepareCall(called, call);
 	called->deserialize->args[1].isnull = false;
+}
+
+/* Returns NULL for an aggregate whose state is its result. */
+static FunctionCallInfo
+PrepareFinal(const Called *called, const Aggregate *aggregate)
+{
+	Aggref *aggref = aggregate->aggref;
+	Oid types[FUNC_MAX_ARGS];
+	int count = get_aggregate_argtypes(aggref, types);
+	Expr *call;
+
+	if (!OidIsValid(aggregate->final))
+		return NULL;
+	build_aggregate_finalfn_expr(types, aggregate->final_extra ? count + 1 : 1,
+								 aggref->aggtranstype, aggref->aggtype, aggref->inputcollid,
+								 aggregate->final, &call);
+	return PrepareCall(called, call);
 }
 
 /* Changing a state. */
@@ -225,8 +257,12 @@ FinishCalled(const Rider *rider, uint8 *state, const Aggregate *aggregate)
 	FunctionCallInfo final = aggregate->final_call;
 	NullableDatum value = *CalledState(rider, state);
 
-	if (final == NULL || (value.isnull && final->flinfo->fn_strict))
+	if (final == NULL)
 		return value;
+
+	/* Any further arguments are NULL. */
+	if (final->flinfo->fn_strict && (value.isnull || final->nargs > 1))
+		return (NullableDatum){.isnull = true};
 	return Invoke(final, value);
 }
 
@@ -245,7 +281,10 @@ MakeCalled(const Transition *transition, Riders *riders)
 	called->initial = ReadInitialState(transition);
 	get_typlenbyval(type, &called->length, &called->by_value);
 	riders->needs_memory |= !called->by_value || type == INTERNALOID;
-	AddField(&called->saved, 0, type == INTERNALOID ? BYTEAOID : type);
-	PrepareCalls(called);
+
+	PrepareTransition(called);
+	PrepareSaving(called);
+	foreach_ptr (Aggregate, aggregate, transition->aggregates)
+		aggregate->final_call = PrepareFinal(called, aggregate);
 	return &called->base;
 }
