@@ -518,7 +518,7 @@ add_partial_groups(UcGroups *groups, UcSpan records, uint32_t most_new, UcBuffer
 	for (; left > 0 && record < records.data + records.size; left--)
 	{
 		size_t size = uc_partial_group_bytes(groups->grouping, record);
-		uint32_t group;
+		uint32_t group = UINT32_MAX;
 
 		find_groups(groups, &record, 1, most_new, &group, groups->grouping->riders.save != NULL);
 		if (group < groups->count)

@@ -55,8 +55,10 @@ typedef struct FileRuns
 static size_t
 suitable_chunk_bytes(const UcLevel *level)
 {
-	size_t bytes =
-		uc_max(uc_min(level->room / 4 / level->tape_count, MAX_CHUNK_BYTES), MIN_CHUNK_BYTES);
+	size_t bytes;
+
+	assert(level->tape_count > 0);
+	bytes = uc_max(uc_min(level->room / 4 / level->tape_count, MAX_CHUNK_BYTES), MIN_CHUNK_BYTES);
 
 	/* An odd number of cache lines, so that the tapes' ends do not compete for one cache set. */
 	return bytes / 128 * 128 + 64;

@@ -371,11 +371,11 @@ static int64
 GetDurationArg(FunctionCallInfo fcinfo, int argno)
 {
 	const Interval *interval = PG_GETARG_INTERVAL_P(argno);
-	double days = 31.0 * interval->month + interval->day;
+	double whole_days = 31.0 * interval->month + interval->day;
 
-	if (fabs(days) * USECS_PER_DAY + fabs((double) interval->time) > MAX_DURATION)
-		return days * USECS_PER_DAY + (double) interval->time < 0 ? -1 : MAX_DURATION + 1;
-	return (int64) days * USECS_PER_DAY + interval->time;
+	if (fabs(whole_days) * USECS_PER_DAY + fabs((double) interval->time) > MAX_DURATION)
+		return whole_days * USECS_PER_DAY + (double) interval->time < 0 ? -1 : MAX_DURATION + 1;
+	return (int64) whole_days * USECS_PER_DAY + interval->time;
 }
 
 /* Reads within, steps and keep, which start at "argno". */
